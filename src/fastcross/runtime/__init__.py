@@ -1,0 +1,1 @@
+"""Compilation and threads: how work reaches the cores."""

@@ -1,0 +1,170 @@
+"""The `prange` loop that runs every compiled kernel.
+
+A function that closes over a user's kernel misses Numba's disk cache, and a parallel one is slow
+to compile. So there is one cached `prange` loop, which calls a *worker* through its address. A
+worker is a small serial function `worker(packet, tile)`; `packet` points to its arguments, the
+*job*. The worker's status comes back tile by tile, so no exception is lost in the loop.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .compiling import compiled
+
+_WORKER = types.intp(types.intp, types.intp)
+_SPREAD = types.intp(*[types.intp] * 5)
+
+
+def _borrow(builder: Any, kind: Any, value: Any) -> Any:
+    """Strip arrays of their reference counts, which threads would contend for at every entry."""
+    if isinstance(kind, types.Array):
+        return builder.insert_value(value, cgutils.get_null_value(value.type.elements[0]), 0)
+    if isinstance(kind, types.BaseTuple):
+        for place, member in enumerate(kind):
+            item = _borrow(builder, member, builder.extract_value(value, place))
+            value = builder.insert_value(value, item, place)
+    return value
+
+
+@intrinsic
+def _pack(typing: Any, job: Any) -> Any:
+    """Return the address of a copy of `job` on the caller's stack."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(cgutils.alloca_once_value(builder, values[0]), cgutils.intp_t)
+
+    return types.intp(job), generate
+
+
+@intrinsic
+def unpack(typing: Any, packet: Any, reference: Any) -> Any:
+    """Return the job at the address `packet`, given its type."""
+    kind = reference.instance_type
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], context.get_value_type(kind).as_pointer())
+        job = _borrow(builder, kind, builder.load(pointer))
+        context.nrt.incref(builder, kind, job)
+        return job
+
+    return kind(packet, reference), generate
+
+
+def _caller(*, raising: bool) -> Any:
+    """Make an intrinsic that calls a compiled function of integers through its address.
+
+    An exception is passed on if `raising`; otherwise it turns the result into 1.
+    """
+
+    @intrinsic
+    def call(typing: Any, address: Any, integers: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            convention, kinds = context.call_conv, list(integers)
+            kind = convention.get_function_type(types.intp, kinds)
+            function = builder.inttoptr(values[0], kind.as_pointer())
+            arguments = cgutils.unpack_tuple(builder, values[1])
+            status, result = convention.call_function(
+                builder, function, types.intp, kinds, arguments
+            )
+            if raising:
+                with builder.if_then(status.is_error):
+                    convention.return_status_propagate(builder, status)
+            return builder.select(status.is_error, cgutils.intp_t(1), result)
+
+        return types.intp(address, integers), generate
+
+    return call
+
+
+_call = _caller(raising=True)
+_try_call = _caller(raising=False)
+
+
+@functools.partial(compiled, parallel=True)
+def _spread(worker: int, packet: int, first: int, last: int, threads: int) -> int:
+    """Run the tiles `first` to `last` in parallel; return how many threads met an exception."""
+    failures = 0
+    for thread in numba.prange(threads):
+        failed = 0
+        for tile in range(first + numba.int64(thread), last, threads):
+            if failed == 0:
+                failed = _try_call(worker, (packet, tile))
+        failures += failed
+    return failures
+
+
+def _launch(spread: int, worker: int, first: int, last: int, threads: int, job: Any) -> int:
+    packet = _pack(job)
+    if threads > 1:
+        return _call(spread, (worker, packet, first, last, threads))
+    for tile in range(first, last):
+        _call(worker, (packet, tile))
+    return 0
+
+
+def _address(dispatcher: Any, signature: Any) -> int:
+    dispatcher.compile(signature)
+    result = dispatcher.overloads[signature.args]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+@functools.cache
+def _spread_address() -> int:
+    return _address(_spread, _SPREAD)
+
+
+@functools.lru_cache(maxsize=128)
+def _launcher(job_type: Any) -> Any:
+    return numba.njit(types.intp(*_SPREAD.args, job_type), nogil=True)(_launch)
+
+
+class Worker:
+    """A compiled `function(packet, tile) -> 0`, for jobs of one type."""
+
+    def __init__(self, function: Callable[[int, int], int], job_type: Any) -> None:
+        self.dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+        self.address = _address(self.dispatcher, _WORKER)
+        self.launch = _launcher(job_type)
+        self.spread = _spread_address()
+
+    def run(self, job: tuple[Any, ...], first: int, last: int, threads: int) -> None:
+        """Run the tiles `first` to `last`, and raise what the first failing tile raises."""
+        # Numba's workqueue layer aborts on concurrent loops, so a second caller runs serially.
+        if threads > 1 and not _forked and _gate.acquire(blocking=False):
+            try:
+                if not self.launch(self.spread, self.address, first, last, threads, job):
+                    return
+            finally:
+                _gate.release()
+        self.launch(self.spread, self.address, first, last, 1, job)
+
+
+def _inherited_threads() -> bool:
+    """Say whether Numba's threads were started. GNU OpenMP kills a forked child that uses them."""
+    with contextlib.suppress(ValueError):
+        return bool(numba.threading_layer() == "omp")
+    return False
+
+
+def _after_fork() -> None:
+    global _forked, _gate
+    _forked, _gate = _inherited_threads(), threading.Lock()
+
+
+_gate = threading.Lock()
+# A worker process may import the library only after the fork.
+_forked = multiprocessing.parent_process() is not None and _inherited_threads()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

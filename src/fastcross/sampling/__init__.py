@@ -1,0 +1,1 @@
+"""From a kernel to fibers, blocks and entries: the sources that the cross samples."""

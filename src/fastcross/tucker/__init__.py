@@ -1,0 +1,1 @@
+"""The Tucker format: the tensor, its algebra and its files."""

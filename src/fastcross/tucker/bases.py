@@ -1,0 +1,165 @@
+"""Orthonormal bases of long vectors. Vectors are the *rows* of C-ordered arrays here.
+
+Short vectors go through pivoted Gram–Schmidt. Long ones go through repeated Gram matrices in
+cache-sized chunks on all threads, which is many times faster than a tall Householder QR.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from ..runtime.compiling import compiled
+from ..runtime.threads import chunks, thread_map
+from .dense import EPSILON
+
+_SHORT = 2048
+_GROUP = 16  # chunks a task, to keep the pool's overhead small
+
+
+def spans(length: int) -> list[list[slice]]:
+    """Split `range(length)` into tasks, each a list of chunks."""
+    pieces = chunks(length)
+    return [pieces[group] for group in chunks(len(pieces), _GROUP)]
+
+
+def inner_products(left: Array, right: Array) -> Array:
+    """Return `conj(left) @ right.T`."""
+    if left.shape[1] <= _SHORT:
+        return left.conj() @ right.T
+
+    def work(task: list[slice]) -> Array:
+        return np.sum([left[:, part].conj() @ right[:, part].T for part in task], axis=0)
+
+    return np.sum(thread_map(work, spans(left.shape[1])), axis=0)
+
+
+def combine(matrix: Array, vectors: Array, *, overwrite: bool = False) -> Array:
+    """Return `matrix @ vectors`. With `overwrite`, the result may reuse the vectors' memory."""
+    length = vectors.shape[1]
+    if length <= _SHORT:
+        return matrix @ vectors
+    dtype = np.result_type(matrix, vectors)
+    matrix = np.ascontiguousarray(matrix, dtype)
+    reuse = overwrite and dtype == vectors.dtype and len(vectors) >= len(matrix)
+    result = vectors[: len(matrix)] if reuse else np.empty((len(matrix), length), dtype)
+
+    def work(task: list[slice]) -> None:
+        for part in task:
+            result[:, part] = matrix @ vectors[:, part]
+
+    thread_map(work, spans(length))
+    return result
+
+
+@compiled
+def _add_squares(vectors: Array, first: int, total: Array) -> None:
+    for vector in vectors:
+        piece = vector[first : first + len(total)]
+        for i in range(len(total)):
+            total[i] += piece[i].real ** 2 + piece[i].imag ** 2
+
+
+def leverage(vectors: Array) -> Array:
+    """Return the squared norm of each column: for orthonormal vectors, the leverage scores."""
+    vectors = np.ascontiguousarray(vectors)
+    total = np.zeros(vectors.shape[1])
+    thread_map(lambda s: _add_squares(vectors, s.start, total[s]), chunks(len(total), 2**14))
+    return total
+
+
+@compiled
+def _dot(left: Array, right: Array) -> complex:
+    total = left[0] * 0
+    for i in range(len(left)):
+        total += np.conj(left[i]) * right[i]
+    return total
+
+
+@compiled
+def _project_out(unit: Array, vector: Array) -> float:
+    """Remove the part of `vector` along `unit`, and return the squared norm of the rest."""
+    weight = _dot(unit, vector)
+    square = 0.0
+    for i in range(len(unit)):
+        vector[i] -= weight * unit[i]
+        square += vector[i].real ** 2 + vector[i].imag ** 2
+    return square
+
+
+@compiled
+def _gram_schmidt(basis: Array, rank: int, vectors: Array, floors: Array, chosen: Array) -> int:
+    squares = np.empty(len(vectors))
+    for j in range(len(vectors)):
+        squares[j] = _dot(vectors[j], vectors[j]).real
+        for a in range(rank):
+            squares[j] = _project_out(basis[a], vectors[j])
+    count = 0
+    while rank + count < len(basis):
+        best, largest = -1, 0.0
+        for j in range(len(vectors)):
+            if squares[j] > floors[j] and squares[j] > largest:
+                best, largest = j, squares[j]
+        if best < 0:
+            break
+        # Cancellation leaves a pivot slightly inside the span, so it is projected out again.
+        pivot, before = vectors[best], np.inf
+        while floors[best] < largest < 0.25 * before:
+            before = largest
+            for a in range(rank + count):
+                largest = _project_out(basis[a], pivot)
+        squares[best] = 0.0
+        if largest <= floors[best]:
+            continue
+        unit, scale = basis[rank + count], largest**-0.5
+        for i in range(len(unit)):
+            unit[i] = pivot[i] * scale
+        chosen[count] = best
+        count += 1
+        for j in range(len(vectors)):
+            if squares[j] > floors[j]:
+                squares[j] = _project_out(unit, vectors[j])
+    return count
+
+
+def extend(basis: Array, vectors: Array, floors: Array, cap: int) -> tuple[Array, Array]:
+    """Extend an orthonormal basis by pivoted Gram–Schmidt, to at most `cap` vectors.
+
+    Afterwards each of `vectors`, which are overwritten, is within its floor of the span. Returns
+    the new basis and the places of the vectors that joined it, in order.
+    """
+    rank = len(basis)
+    room = max(min(rank + len(vectors), cap, vectors.shape[1]), rank)
+    grown = np.empty((room, vectors.shape[1]), vectors.dtype)
+    grown[:rank] = basis
+    chosen = np.empty(room - rank, np.int64)
+    count = _gram_schmidt(grown, rank, vectors, floors * floors + 1e-290, chosen)
+    return grown[: rank + count], chosen[:count]
+
+
+def orthonormalize(vectors: Array, floors: Array) -> tuple[Array, Array, Array]:
+    """Return `spanning, rotation, coordinates` for a span that holds each vector to its floor.
+
+    `rotation @ spanning` is an orthonormal basis, and `coordinates.T` times that basis gives the
+    vectors back. The product is left to the caller, who usually has a rotation to merge with it.
+    `vectors` must have norms of about 1, or 0, and is overwritten.
+    """
+    if vectors.shape[1] <= _SHORT:
+        basis, _ = extend(vectors[:0], vectors / floors[:, None], np.ones(len(floors)), len(floors))
+        if len(basis):
+            return basis, np.eye(len(basis)), basis.conj() @ vectors.T
+    else:
+        coordinates = np.eye(len(vectors))
+        while True:
+            values, axes = np.linalg.eigh(inner_products(vectors, vectors))
+            # Directions lost in the Gram matrix's rounding are magnified for the next pass.
+            lengths = np.sqrt(np.maximum(values, 64 * EPSILON * values[-1]))
+            coordinates = lengths[:, None] * (axes.conj().T @ coordinates)
+            keep = (np.abs(coordinates) > floors / np.sqrt(len(floors))).any(axis=1)
+            if not keep.any():
+                break
+            rotation, coordinates = (axes[:, keep] / lengths[keep]).T, coordinates[keep]
+            if values[keep][0] > values[-1] / 16:
+                return vectors, rotation, coordinates
+            vectors = combine(rotation, vectors, overwrite=True)
+    return np.eye(1, vectors.shape[1], dtype=vectors.dtype), np.eye(1), np.zeros((1, len(floors)))

@@ -1,0 +1,85 @@
+"""Small dense tensors, such as cores: unfoldings, mode products and the sequential HOSVD."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from ..checks import Array
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def norm(array: Array) -> float:
+    """Return the Frobenius norm, without overflow or underflow in the squares."""
+    square = np.vdot(array, array).real
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    peak = float(np.abs(array).max(initial=0.0))
+    if peak == 0 or not math.isfinite(peak):
+        return peak
+    scaled = np.abs(array) / peak
+    return peak * math.sqrt(np.vdot(scaled, scaled))
+
+
+def unfold(array: Array, mode: int) -> Array:
+    """Return the matrix whose columns are the fibers of `mode`, in C order of the other modes."""
+    size = array.shape[mode]
+    stack = array.reshape(math.prod(array.shape[:mode]), size, -1)
+    return stack.transpose(1, 0, 2).reshape(size, -1)
+
+
+def multiply(array: Array, matrices: Sequence[Array]) -> Array:
+    """Return `array ×_0 matrices[0] ×_1 matrices[1] ...`."""
+    # Each product moves its mode to the back, so that none of them needs a transposed copy.
+    for matrix in matrices:
+        array = array.reshape(matrix.shape[1], -1).T @ matrix.T
+    return array.reshape([len(matrix) for matrix in matrices])
+
+
+def multiply_mode(array: Array, matrix: Array, mode: int) -> Array:
+    """Return `array ×_mode matrix`."""
+    before, size, after = array.shape[:mode], array.shape[mode], array.shape[mode + 1 :]
+    if math.prod(after) == 1:
+        product = array.reshape(-1, size) @ matrix.T
+    else:
+        product = matrix @ array.reshape(math.prod(before), size, -1)
+    return product.reshape((*before, len(matrix), *after))
+
+
+def left_singular(matrix: Array) -> tuple[Array, Array]:
+    """Return the left singular vectors and the singular values, each accurate to eps·σ_max."""
+    rows, columns = matrix.shape
+    if columns > 2 * rows:
+        (factorize,) = get_lapack_funcs(("geqrt",), (matrix,))
+        matrix = np.triu(factorize(min(rows, 16), matrix.T)[0][:rows]).T
+    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    return left, values
+
+
+def truncate(
+    array: Array, tolerance: float, caps: Sequence[int]
+) -> tuple[Array, list[Array], float]:
+    """Return the sequential HOSVD's core, its orthonormal factors and its error.
+
+    The error is at most `tolerance` unless a cap binds. Each mode takes an equal share of what
+    the modes before it left of the squared tolerance.
+    """
+    scale = norm(array) or 1.0
+    budget, lost = min(tolerance / scale, 1e100) ** 2, 0.0
+    ndim, sizes = array.ndim, array.shape
+    factors = []
+    for mode, (size, cap) in enumerate(zip(sizes, caps)):
+        matrix = array.reshape(size, -1)
+        left, values = left_singular(matrix)
+        tails = np.cumsum((values[::-1] / scale) ** 2)
+        share = max(budget - lost, budget / ndim) / (ndim - mode) if mode else budget / ndim
+        rank = min(max(len(tails) - int(tails.searchsorted(share, "right")), 1), cap)
+        if rank < len(tails):
+            lost += tails[len(tails) - rank - 1]
+        factors.append(left[:, :rank])
+        array = matrix.T @ factors[-1].conj()
+    return array.reshape([f.shape[1] for f in factors]), factors, scale * math.sqrt(lost)

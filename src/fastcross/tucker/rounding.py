@@ -1,0 +1,131 @@
+"""The HOSVD of an array, and rounded sums, distances and least squares over Tucker tensors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..runtime.threads import serial_blas
+from . import dense
+from .joint import JointBasis
+from .tensor import Truncation, Tucker, assemble, require_tucker
+
+_BASIS_SHARE = 0.05  # of a rounded sum's absolute tolerance, spent on a smaller joint basis
+
+
+def hosvd(
+    array: Any,
+    *,
+    rtol: float | None = None,
+    atol: float = 0.0,
+    max_rank: int | Sequence[int] | None = None,
+) -> Tucker:
+    """Compress a dense array by the sequentially truncated HOSVD, at O(n^(d+1)).
+
+    Parameters
+    ----------
+    array : array with two or more modes
+    rtol, atol, max_rank
+        As in `Tucker.round`.
+
+    Examples
+    --------
+    >>> hosvd(np.add.outer(np.arange(50), np.arange(60)), rtol=1e-10).ranks
+    (2, 2)
+    """
+    values = checks.numeric_array("array", array)
+    checks.shape("array.shape", values.shape)
+    return assemble(*Truncation(rtol, atol, max_rank, values.ndim).apply(values))
+
+
+@serial_blas
+def rounded_sum(
+    tensors: Iterable[Tucker],
+    weights: Sequence[complex] | Array | None = None,
+    *,
+    rtol: float | None = None,
+    atol: float = 0.0,
+    max_rank: int | Sequence[int] | None = None,
+) -> Tucker:
+    """Return the weighted sum of many tensors, truncated once.
+
+    The terms meet in the joint span of their factors, so the block-diagonal core of the plain
+    sum is never formed.
+
+    Parameters
+    ----------
+    tensors : Tucker tensors of one shape
+    weights : one number per tensor, 1 by default
+    rtol, atol, max_rank
+        As in `Tucker.round`; `rtol` is relative to the sum.
+
+    Examples
+    --------
+    >>> t = hosvd(np.eye(3))
+    >>> round(rounded_sum([t, t, t], [1, 2, -1]).norm() ** 2, 9)
+    12.0
+    """
+    terms = _same_shape(tensors)
+    scales = np.ones(len(terms)) if weights is None else checks.numeric_array("weights", weights)
+    if scales.shape != (len(terms),):
+        raise ValueError(f"weights must hold {len(terms)} numbers, got shape {scales.shape}")
+    truncation = Truncation(rtol, atol, max_rank, terms[0].ndim)
+    spent = _BASIS_SHARE * truncation.atol
+    shares = [spent / len(terms) / float(abs(scale)) if scale else np.inf for scale in scales]
+    joint = JointBasis(terms, shares)
+    core, rotations = truncation.apply(joint.combination(scales.tolist()), spent)
+    return assemble(core, joint.factors(rotations))
+
+
+@serial_blas
+def distance(first: Tucker, second: Tucker, accuracy: float = 0.0) -> float:
+    """Return `‖first − second‖` to within `accuracy`, without cancellation in the squares."""
+    return dense.norm(JointBasis([first, second], [accuracy / 2] * 2).combination([1.0, -1.0]))
+
+
+@serial_blas
+def lstsq(tensors: Iterable[Tucker], target: Tucker, *, rcond: float = 1e-13) -> Array:
+    """Return the weights γ that minimise `‖Σ γ_j·tensors[j] − target‖` (the paper's Algorithm 4).
+
+    The problem is solved on the cores in one orthonormal basis per mode, not by normal equations.
+
+    Parameters
+    ----------
+    tensors : Tucker tensors of one shape
+    target : Tucker
+    rcond : float
+        With the tensors scaled to norm 1, singular values below `rcond` times the largest count
+        as zero, so dependent tensors give bounded weights.
+
+    Examples
+    --------
+    >>> a, b = hosvd(np.eye(3)), hosvd(np.ones((3, 3)))
+    >>> lstsq([a, b], 2 * a - b).round(9)
+    array([ 2., -1.])
+    """
+    terms = _same_shape(tensors)
+    require_tucker("target", target, terms[0].shape)
+    joint = JointBasis([*terms, target], [0.0] * (len(terms) + 1))
+    cores = [joint.core(j) for j in range(len(terms) + 1)]
+    return fit(cores[:-1], cores[-1], checks.real("rcond", rcond))
+
+
+def fit(cores: Sequence[Array], target: Array, rcond: float) -> Array:
+    """Solve the least-squares problem for cores that share a basis."""
+    lengths = np.array([dense.norm(core) or 1.0 for core in cores])
+    columns = np.array([core.ravel() for core in cores]).T / lengths
+    return np.linalg.lstsq(columns, target.ravel(), rcond=rcond)[0] / lengths
+
+
+def _same_shape(tensors: Iterable[Tucker]) -> list[Tucker]:
+    if not checks.is_sequence(tensors):
+        raise TypeError(f"tensors must be a sequence of Tucker tensors, got {checks.show(tensors)}")
+    terms = list(tensors)
+    if not terms:
+        raise ValueError("tensors must hold at least one tensor, got none")
+    shape = require_tucker("tensors[0]", terms[0]).shape
+    return [require_tucker(f"tensors[{j}]", term, shape) for j, term in enumerate(terms)]

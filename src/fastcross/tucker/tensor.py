@@ -1,0 +1,260 @@
+"""The Tucker tensor."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import checks, limits
+from ..checks import Array
+from ..runtime.threads import serial_blas
+from . import bases, dense
+from .entries import entries
+from .indexing import read
+from .joint import JointBasis
+
+
+class Tucker:
+    """An immutable tensor `core ×_0 factors[0] ×_1 factors[1] ...`.
+
+    Indexing follows NumPy's basic rules and gives a scalar or a dense array. Sums, differences,
+    and products and quotients with a scalar give Tucker tensors and never go dense.
+
+    Parameters
+    ----------
+    core : array of shape (r_0, ..., r_{d-1})
+    factors : sequence of arrays of shape (n_k, r_k)
+        Any factors are accepted, and copied. Those that the library returns are orthonormal.
+
+    Attributes
+    ----------
+    core : ndarray
+        Read-only, float64 or complex128.
+    factors : tuple of ndarray
+        Read-only, of the core's type.
+
+    Examples
+    --------
+    >>> t = Tucker([[2.0]], [np.ones((10**6, 1)), np.arange(4)[:, None]])
+    >>> float((t + t)[999_999, 3].round(9))
+    12.0
+    """
+
+    core: Array
+    factors: tuple[Array, ...]
+    _orthonormal: bool
+
+    # NumPy then leaves `np.float64(2) * t` to `__rmul__` instead of making `t` dense.
+    __array_ufunc__ = None
+
+    def __init__(self, core: Any, factors: Sequence[Any]) -> None:
+        core = checks.numeric_array("core", core)
+        if not checks.is_sequence(factors):
+            raise TypeError(f"factors must be a sequence of matrices, got {checks.show(factors)}")
+        matrices = [checks.numeric_array(f"factors[{k}]", f) for k, f in enumerate(factors)]
+        if core.ndim < 2 or core.size == 0:
+            raise ValueError(f"core must have at least 2 modes, none empty, got shape {core.shape}")
+        if len(matrices) != core.ndim:
+            raise ValueError(
+                f"factors must hold {core.ndim} matrices for a core of shape {core.shape}, "
+                f"got {len(matrices)}"
+            )
+        for k, (matrix, rank) in enumerate(zip(matrices, core.shape)):
+            if matrix.ndim != 2 or matrix.shape[1] != rank or len(matrix) == 0:
+                raise ValueError(
+                    f"factors[{k}] must have shape (n, {rank}) with n >= 1 for a core of shape "
+                    f"{core.shape}, got shape {matrix.shape}"
+                )
+        limits.require_shape("factors", [len(matrix) for matrix in matrices])
+        self._adopt(core.copy(), [matrix.copy(order="F") for matrix in matrices], False)
+
+    def _adopt(self, core: Array, factors: Sequence[Array], orthonormal: bool) -> None:
+        dtype = np.result_type(core, *factors)
+        self.core = np.ascontiguousarray(core, dtype)
+        self.factors = tuple(np.asfortranarray(factor, dtype) for factor in factors)
+        self._orthonormal = orthonormal
+        for array in (self.core, *self.factors):
+            array.flags.writeable = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The size of each mode."""
+        return tuple(len(factor) for factor in self.factors)
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The shape of the core."""
+        return self.core.shape
+
+    @property
+    def ndim(self) -> int:
+        """The number of modes."""
+        return self.core.ndim
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float64 or complex128."""
+        return self.core.dtype
+
+    @property
+    def size(self) -> int:
+        """The number of entries, as a Python integer."""
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the core and the factors take."""
+        return self.core.nbytes + sum(factor.nbytes for factor in self.factors)
+
+    def __repr__(self) -> str:
+        memory = limits.format_bytes(self.nbytes)
+        return f"Tucker(shape={self.shape}, ranks={self.ranks}, {self.dtype}, {memory})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return assemble, (self.core, self.factors, self._orthonormal)
+
+    def __getitem__(self, key: Any) -> Any:
+        return read(self.core, self.factors, key)
+
+    @serial_blas
+    def at(self, indices: Any) -> Array:
+        """Return the entries at an (m, d) array of integer indices."""
+        points = checks.indices("indices", indices, self.shape, IndexError)
+        return entries(self.core, self.factors, points)
+
+    def full(self) -> Array:
+        """Return the dense array, or raise `TooLargeError` past 2^30 entries."""
+        return self[...]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a Tucker tensor cannot be viewed as an array without a copy")
+        return np.asarray(self.full(), dtype)
+
+    def __add__(self, other: Tucker) -> Tucker:
+        return _exact_sum(self, other, 1.0) if isinstance(other, Tucker) else NotImplemented
+
+    def __sub__(self, other: Tucker) -> Tucker:
+        return _exact_sum(self, other, -1.0) if isinstance(other, Tucker) else NotImplemented
+
+    def __neg__(self) -> Tucker:
+        return self * -1.0
+
+    def __mul__(self, other: Any) -> Tucker:
+        if not _is_scalar(other):
+            return NotImplemented
+        tensor = self.orthonormalize()
+        return assemble(tensor.core * _scalar(other), tensor.factors)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: complex) -> Tucker:
+        if not _is_scalar(other):
+            return NotImplemented
+        if other == 0:
+            raise ZeroDivisionError("division of a Tucker tensor by zero")
+        tensor = self.orthonormalize()
+        return assemble(tensor.core / _scalar(other), tensor.factors)
+
+    def orthonormalize(self) -> Tucker:
+        """Return the same tensor with orthonormal factors, at O(d·n·r²)."""
+        if self._orthonormal:
+            return self
+        with serial_blas:
+            joint = JointBasis([self], [0.0])
+            return assemble(joint.core(0), joint.factors())
+
+    def norm(self) -> float:
+        """Return the Frobenius norm."""
+        return dense.norm(self.orthonormalize().core)
+
+    @serial_blas
+    def inner(self, other: Tucker) -> Any:
+        """Return the sum of `conj(self) * other` over all entries, like `numpy.vdot`."""
+        left = self.orthonormalize()
+        right = require_tucker("other", other, self.shape).orthonormalize()
+        overlaps = [bases.inner_products(u.T, v.T) for u, v in zip(left.factors, right.factors)]
+        return np.vdot(left.core, dense.multiply(right.core, overlaps))
+
+    @serial_blas
+    def round(
+        self,
+        *,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        max_rank: int | Sequence[int] | None = None,
+    ) -> Tucker:
+        """Truncate by the sequential HOSVD of the core, at O(d·n·r² + d·r^(d+1)).
+
+        Parameters
+        ----------
+        rtol, atol : float
+            The error is at most `max(atol, rtol·‖self‖)`. By default only rounding noise goes,
+            which is `rtol=1e-14`.
+        max_rank : int, or one per mode
+            A cap on the ranks, which takes precedence over the tolerance.
+        """
+        truncation = Truncation(rtol, atol, max_rank, self.ndim)
+        tensor = self.orthonormalize()
+        core, rotations = truncation.apply(tensor.core)
+        factors = [bases.combine(r.T, f.T).T for r, f in zip(rotations, tensor.factors)]
+        return assemble(core, factors)
+
+
+class Truncation:
+    """The checked arguments `rtol`, `atol` and `max_rank` of a rounding."""
+
+    def __init__(self, rtol: float | None, atol: float, max_rank: Any, ndim: int) -> None:
+        self.rtol = 1e-14 if rtol is None else checks.real("rtol", rtol)
+        self.atol = checks.real("atol", atol)
+        self.caps = checks.rank_caps(max_rank, ndim)
+
+    def apply(self, array: Array, spent: float = 0.0) -> tuple[Array, list[Array]]:
+        """Return the core and factors of `array`, of whose tolerance `spent` is used up."""
+        size = dense.norm(array)
+        if not math.isfinite(size):
+            raise OverflowError("the norm of the tensor overflows float64")
+        return dense.truncate(array, max(self.atol, self.rtol * size) - spent, self.caps)[:2]
+
+
+def assemble(core: Array, factors: Sequence[Array], orthonormal: bool = True) -> Tucker:
+    """Make a tensor that takes over the library's own arrays, with no check and no copy."""
+    tensor = Tucker.__new__(Tucker)
+    tensor._adopt(core, factors, orthonormal)
+    return tensor
+
+
+def constant(shape: Sequence[int], value: complex = 0.0) -> Tucker:
+    """Return the rank-1 tensor whose entries all equal `value`."""
+    core = np.full([1] * len(shape), value * math.prod(math.sqrt(n) for n in shape))
+    return assemble(core, [np.full((n, 1), n**-0.5) for n in shape])
+
+
+def require_tucker(name: str, value: Any, shape: Sequence[int] | None = None) -> Tucker:
+    """Return `value` if it is a `Tucker`, of `shape` if that is given."""
+    if not isinstance(value, Tucker):
+        advice = "; pass its .tensor" if hasattr(value, "tensor") else ""
+        raise TypeError(f"{name} must be a fastcross.Tucker, got {type(value).__name__}{advice}")
+    if shape is not None and value.shape != tuple(shape):
+        raise ValueError(f"{name} must have shape {tuple(shape)}, got shape {value.shape}")
+    return value
+
+
+def _is_scalar(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0
+    return isinstance(value, (numbers.Complex, np.bool_))
+
+
+def _scalar(value: Any) -> complex:
+    return complex(value) if np.iscomplexobj(value) else float(value)
+
+
+@serial_blas
+def _exact_sum(left: Tucker, right: Tucker, sign: float) -> Tucker:
+    joint = JointBasis([left, require_tucker("the second operand", right, left.shape)], [0.0, 0.0])
+    return assemble(joint.combination([1.0, sign]), joint.factors())
