@@ -1,5 +1,7 @@
 """Tucker cross approximation and PDE solvers for tensors far too large to store."""
 
+from .approximation.api import apply, cross, cross_step, stencil
+from .calculus import integrate, interpolate, resample
 from .errors import ConvergenceWarning, KernelError, TooLargeError
 from .grid import Grid
 from .results import CrossRecord, CrossResult, SolveRecord, SolveResult, StepResult
@@ -19,7 +21,14 @@ __all__ = [
     "StepResult",
     "TooLargeError",
     "Tucker",
+    "apply",
+    "cross",
+    "cross_step",
     "hosvd",
+    "integrate",
+    "interpolate",
     "lstsq",
+    "resample",
     "rounded_sum",
+    "stencil",
 ]

@@ -12,9 +12,9 @@ import numpy as np
 from .. import checks, limits
 from ..checks import Array
 from ..runtime.threads import serial_blas
-from . import bases, dense
+from . import bases, dense, exchange, extrema, modes
 from .entries import entries
-from .indexing import read
+from .indexing import read, restrict
 from .joint import JointBasis
 
 
@@ -22,7 +22,7 @@ class Tucker:
     """An immutable tensor `core ×_0 factors[0] ×_1 factors[1] ...`.
 
     Indexing follows NumPy's basic rules and gives a scalar or a dense array. Sums, differences,
-    and products and quotients with a scalar give Tucker tensors and never go dense.
+    entry-wise products, and products and quotients with a scalar give Tucker tensors.
 
     Parameters
     ----------
@@ -50,6 +50,8 @@ class Tucker:
 
     # NumPy then leaves `np.float64(2) * t` to `__rmul__` instead of making `t` dense.
     __array_ufunc__ = None
+    # Python would otherwise walk through `__getitem__`, one dense slice after another.
+    __iter__ = __contains__ = None
 
     def __init__(self, core: Any, factors: Sequence[Any]) -> None:
         core = checks.numeric_array("core", core)
@@ -74,11 +76,16 @@ class Tucker:
 
     def _adopt(self, core: Array, factors: Sequence[Array], orthonormal: bool) -> None:
         dtype = np.result_type(core, *factors)
-        self.core = np.ascontiguousarray(core, dtype)
-        self.factors = tuple(np.asfortranarray(factor, dtype) for factor in factors)
-        self._orthonormal = orthonormal
+        vars(self).update(
+            core=np.ascontiguousarray(core, dtype),
+            factors=tuple(np.asfortranarray(factor, dtype) for factor in factors),
+            _orthonormal=orthonormal,
+        )
         for array in (self.core, *self.factors):
             array.flags.writeable = False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"cannot set {name}: a Tucker tensor is immutable, so make a new one")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -120,6 +127,11 @@ class Tucker:
     def __getitem__(self, key: Any) -> Any:
         return read(self.core, self.factors, key)
 
+    @property
+    def subtensor(self) -> _Subtensors:
+        """Indexing that gives a Tucker tensor: `t.subtensor[::2, 5, 10:20]` has two modes."""
+        return _Subtensors(self)
+
     @serial_blas
     def at(self, indices: Any) -> Array:
         """Return the entries at an (m, d) array of integer indices."""
@@ -146,7 +158,7 @@ class Tucker:
 
     def __mul__(self, other: Any) -> Tucker:
         if not _is_scalar(other):
-            return NotImplemented
+            return self.multiply(other) if isinstance(other, Tucker) else NotImplemented
         tensor = self.orthonormalize()
         return assemble(tensor.core * _scalar(other), tensor.factors)
 
@@ -204,6 +216,131 @@ class Tucker:
         factors = [bases.combine(r.T, f.T).T for r, f in zip(rotations, tensor.factors)]
         return assemble(core, factors)
 
+    def multiply(
+        self,
+        other: Tucker,
+        *,
+        rtol: float | None = None,
+        atol: float = 0.0,
+        max_rank: int | Sequence[int] | None = None,
+    ) -> Tucker:
+        """Return the entry-wise product, rounded as by `round`; `rtol` is 1e-12 by default.
+
+        A small product is formed exactly and then rounded. A large one is sampled by `apply`, in
+        O(d·n·r) memory, and issues a `ConvergenceWarning` if it stops short of the tolerance.
+        """
+        from .product import multiply
+
+        return multiply(self, other, rtol, atol, max_rank)
+
+    def sum(self, axis: Any = None, dtype: None = None, out: None = None) -> Any:
+        """Sum over an axis, several, or all; this leaves a scalar, a 1-D array or a Tucker."""
+        _refuse(dtype=dtype, out=out)
+        axes = modes.axes("axis", axis, self.ndim)
+        return contract(self, {k: np.ones(self.shape[k]) for k in axes})
+
+    def mean(self, axis: Any = None, dtype: None = None, out: None = None) -> Any:
+        """Average over an axis, several, or all, like `sum`."""
+        _refuse(dtype=dtype, out=out)
+        axes = modes.axes("axis", axis, self.ndim)
+        return contract(self, {k: np.full(self.shape[k], 1 / self.shape[k]) for k in axes})
+
+    def mode_product(self, matrix: Any, mode: int) -> Tucker:
+        """Multiply each fiber of `mode` by an m x n array, sparse matrix or `LinearOperator`."""
+        mode, factors = modes.axis("mode", mode, self.ndim), list(self.factors)
+        factors[mode] = modes.times_factor(matrix, factors[mode], mode)
+        return assemble(self.core, factors, False).orthonormalize()
+
+    def transpose(self, *axes: Any) -> Tucker:
+        """Permute the modes as `numpy.ndarray.transpose` does; by default, reverse them."""
+        order, tensor = modes.permutation(axes, self.ndim), self.orthonormalize()
+        return assemble(tensor.core.transpose(order), [tensor.factors[k] for k in order])
+
+    @property
+    def T(self) -> Tucker:
+        """The tensor with its modes reversed."""
+        return self.transpose()
+
+    def conj(self) -> Tucker:
+        """Return the complex conjugate."""
+        tensor = self.orthonormalize()
+        return assemble(tensor.core.conj(), [factor.conj() for factor in tensor.factors])
+
+    @property
+    def real(self) -> Tucker:
+        """The real part, as a float64 tensor of up to twice the ranks."""
+        tensor = self.orthonormalize()
+        if self.dtype.kind != "c":
+            return tensor
+        core, factors = modes.with_real_factors(tensor.core, tensor.factors)
+        return assemble(core.real, factors, False).round(atol=1e-14 * tensor.norm())
+
+    @property
+    def imag(self) -> Tucker:
+        """The imaginary part, like `real`."""
+        return (self * -1j).real if self.dtype.kind == "c" else constant(self.shape)
+
+    def singular_values(self) -> tuple[Array, ...]:
+        """Return the singular values of each mode's unfolding, largest first."""
+        core = self.orthonormalize().core
+        return tuple(dense.left_singular(dense.unfold(core, k))[1] for k in range(self.ndim))
+
+    @serial_blas
+    def argmax(self) -> tuple[int, ...]:
+        """Return the index of the largest entry of a real tensor.
+
+        Up to 2^24 entries, all are compared. Past that it is a deterministic search along fibers
+        from many starts, among them the rows that any narrow peak must occupy. That finds a local
+        maximum, as a rule the global one; no affordable method can promise it.
+        """
+        if self.dtype.kind == "c":
+            raise TypeError("a complex tensor has no minimum or maximum; use its .real or .imag")
+        tensor = self.orthonormalize()
+        return extrema.argmax(tensor.core, tensor.factors)
+
+    def argmin(self) -> tuple[int, ...]:
+        """Return the index of the smallest entry, found as in `argmax`."""
+        return (-self).argmax()
+
+    def max(self, axis: None = None, out: None = None) -> float:
+        """Return the entry at `argmax()`, which is never above the true maximum."""
+        _refuse(axis=axis, out=out)
+        return self[self.argmax()]
+
+    def min(self, axis: None = None, out: None = None) -> float:
+        """Return the entry at `argmin()`, which is never below the true minimum."""
+        _refuse(axis=axis, out=out)
+        return self[self.argmin()]
+
+    def to_tensorly(self) -> Any:
+        """Return a copy as a TensorLy `TuckerTensor`."""
+        return exchange.to_tensorly(self.core, self.factors)
+
+    def to_pyttb(self) -> Any:
+        """Return a copy of a real tensor as a `pyttb.ttensor`."""
+        return exchange.to_pyttb(self.core, self.factors)
+
+    @staticmethod
+    def from_tensorly(tensor: Any) -> Tucker:
+        """Convert a TensorLy `TuckerTensor` of any backend."""
+        return Tucker(*exchange.from_tensorly(tensor)).orthonormalize()
+
+    @staticmethod
+    def from_pyttb(tensor: Any) -> Tucker:
+        """Convert a `pyttb.ttensor`."""
+        return Tucker(*exchange.from_pyttb(tensor)).orthonormalize()
+
+
+class _Subtensors:
+    def __init__(self, tensor: Tucker) -> None:
+        self.tensor = tensor
+
+    __iter__ = None
+
+    def __getitem__(self, key: Any) -> Tucker:
+        core, factors = restrict(self.tensor.core, self.tensor.factors, key)
+        return assemble(core, factors, False).orthonormalize()
+
 
 class Truncation:
     """The checked arguments `rtol`, `atol` and `max_rank` of a rounding."""
@@ -234,6 +371,19 @@ def constant(shape: Sequence[int], value: complex = 0.0) -> Tucker:
     return assemble(core, [np.full((n, 1), n**-0.5) for n in shape])
 
 
+@serial_blas
+def contract(tensor: Tucker, vectors: dict[int, Array]) -> Any:
+    """Sum each mode in `vectors` with those weights, leaving a scalar, a vector or a tensor."""
+    tensor = tensor.orthonormalize()
+    rows = {
+        k: bases.inner_products(v.conj()[None], tensor.factors[k].T)[0] for k, v in vectors.items()
+    }
+    core, factors = modes.drop(tensor.core, tensor.factors, rows)
+    if len(factors) < 2:
+        return factors[0] @ core if factors else core[()]
+    return assemble(core, factors)
+
+
 def require_tucker(name: str, value: Any, shape: Sequence[int] | None = None) -> Tucker:
     """Return `value` if it is a `Tucker`, of `shape` if that is given."""
     if not isinstance(value, Tucker):
@@ -244,6 +394,13 @@ def require_tucker(name: str, value: Any, shape: Sequence[int] | None = None) ->
     return value
 
 
+def _refuse(**given: Any) -> None:
+    """Refuse the arguments that are there only because NumPy's functions pass them."""
+    for name, value in given.items():
+        if value is not None:
+            raise TypeError(f"{name} must be None for a Tucker tensor, got {checks.show(value)}")
+
+
 def _is_scalar(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 0
@@ -251,7 +408,9 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _scalar(value: Any) -> complex:
-    return complex(value) if np.iscomplexobj(value) else float(value)
+    scalar = complex(value) if np.iscomplexobj(value) else float(value)
+    checks.number("the scalar", scalar)
+    return scalar
 
 
 @serial_blas
