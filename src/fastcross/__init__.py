@@ -1,5 +1,6 @@
 """Tucker cross approximation and PDE solvers for tensors far too large to store."""
 
+from . import plot
 from .approximation.api import apply, cross, cross_step, stencil
 from .calculus import integrate, interpolate, resample
 from .errors import ConvergenceWarning, KernelError, TooLargeError
@@ -28,6 +29,7 @@ __all__ = [
     "integrate",
     "interpolate",
     "lstsq",
+    "plot",
     "resample",
     "rounded_sum",
     "stencil",

@@ -1,0 +1,196 @@
+"""Pictures of fields and runs. They need matplotlib: `pip install "fastcross[plot]"`.
+
+Each function draws on `ax`, or on a new figure, and returns the axes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import checks
+from .checks import Array
+from .grid import Grid, require_grid
+from .results import CrossRecord, SolveRecord
+from .tucker import modes
+from .tucker.indexing import read, select
+from .tucker.tensor import Tucker, require_tucker
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "field", "ranks", "singular_values"]
+
+# Modes often have equal curves, which hollow markers of different shapes keep apart.
+_MARKERS = "os^vD<>p"
+
+
+def field(
+    tensor: Any,
+    grid: Grid | None = None,
+    *,
+    axes: Sequence[int] = (0, 1),
+    index: int | Sequence[int] | None = None,
+    resolution: int = 512,
+    colorbar: bool = True,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw a two-dimensional slice of a tensor; of a complex one, the magnitude.
+
+    Parameters
+    ----------
+    tensor : Tucker, or a result that holds one
+    grid : Grid, optional
+        Gives coordinates in place of indices.
+    axes : (int, int)
+        The horizontal and the vertical mode.
+    index : int, or one for each of the other modes in order
+        Where to cut them; in the middle by default.
+    resolution : int
+        A longer mode is subsampled to this many rows, which can miss a narrower feature. Draw a
+        `subtensor` to zoom in.
+    colorbar : bool
+    ax : matplotlib Axes, optional
+    **style
+        Passed to `imshow`, such as `cmap`, `norm` or `vmin`.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> ones = Tucker([[[1.0]]], [np.ones((10**5, 1))] * 3)
+    >>> field(ones, index=7, ax=Figure().subplots()).get_title()
+    'i2 = 7'
+    """
+    tensor = _tensor(tensor)
+    if grid is not None:
+        require_tucker("tensor", tensor, require_grid("grid", grid).shape)
+    shown = modes.axes("axes", axes, tensor.ndim)
+    if len(shown) != 2:
+        raise ValueError(f"axes must be two modes, got {checks.show(axes)}")
+    resolution = checks.integer("resolution", resolution)
+    cuts = _cuts(tensor.shape, shown, index)
+    factors, _ = select(tensor.factors, tuple(cuts.get(k, slice(None)) for k in range(tensor.ndim)))
+    extent: list[float] = []
+    for k in shown:
+        size, count = tensor.shape[k], min(tensor.shape[k], resolution)
+        factors[k] = factors[k][((np.arange(count) + 0.5) * size / count).astype(np.int64)]
+        first, step = (0.0, 1.0) if grid is None else (grid.axes[k][0], grid.spacing[k])
+        extent += [first - step / 2, first + step * (size - 0.5)]
+    image = read(
+        tensor.core, factors, tuple(0 if k in cuts else slice(None) for k in range(tensor.ndim))
+    )
+    image = image.T if shown[0] < shown[1] else image
+    is_complex = np.iscomplexobj(image)
+
+    ax = _axes(ax)
+    style = {"origin": "lower", "aspect": "auto", "extent": extent} | style
+    picture = ax.imshow(np.abs(image) if is_complex else image, **style)
+    if colorbar:
+        ax.figure.colorbar(picture, ax=ax, label="magnitude" if is_complex else "")
+    names = [f"{'i' if grid is None else 'x'}{k}" for k in range(tensor.ndim)]
+    places = {k: f"{i}" if grid is None else f"{grid.axes[k][i]:.4g}" for k, i in cuts.items()}
+    title = ", ".join(f"{names[k]} = {place}" for k, place in places.items())
+    ax.set(xlabel=names[shown[0]], ylabel=names[shown[1]], title=title)
+    return ax
+
+
+def convergence(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw a cross's estimated error, or a solver's residual, against the iteration.
+
+    `result` is a result or its `.history`. `style` goes to `Axes.plot`; with a `label`, several
+    runs on the same axes get a legend.
+    """
+    history = _history(result)
+    is_cross = isinstance(history[0], CrossRecord)
+    values = np.array([record.error if is_cross else record.residual for record in history])
+    ax = _axes(ax)
+    style.setdefault("marker", "o")
+    ax.plot([record.iteration for record in history], values, **style)
+    _finish(ax, "iteration", "estimated relative error" if is_cross else "residual", values)
+    return ax
+
+
+def ranks(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw each mode's rank against the iteration, for a result or its `.history`."""
+    history = _history(result)
+    ax = _axes(ax)
+    iterations = [record.iteration for record in history]
+    for mode, own in enumerate(zip(*[record.ranks for record in history])):
+        ax.plot(iterations, own, **(_mode_style(mode) | style))
+    ax.locator_params(axis="y", integer=True)
+    ax.update_datalim([(iterations[0], 0)])
+    ax.autoscale_view()
+    _finish(ax, "iteration", "rank")
+    return ax
+
+
+def singular_values(tensor: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw each mode's singular values over the norm, for a tensor or a result that holds one."""
+    tensor = _tensor(tensor).orthonormalize()
+    spectra = [values / (tensor.norm() or 1.0) for values in tensor.singular_values()]
+    ax = _axes(ax)
+    for mode, values in enumerate(spectra):
+        ax.plot(np.arange(1, len(values) + 1), values, **(_mode_style(mode) | style))
+    _finish(ax, "number", "singular value / norm", np.concatenate(spectra))
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        message = 'fastcross.plot needs matplotlib: pip install "fastcross[plot]"'
+        raise ImportError(message) from error
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be matplotlib Axes, got {checks.show(ax)}")
+    return ax
+
+
+def _tensor(value: Any) -> Tucker:
+    return require_tucker("tensor", getattr(value, "tensor", value))
+
+
+def _history(result: Any) -> list[Any]:
+    records = getattr(result, "history", result)
+    history = list(records) if checks.is_sequence(records) else [None]
+    if not all(isinstance(record, (CrossRecord, SolveRecord)) for record in history):
+        raise TypeError(f"result must be a result or its history, got {checks.show(result)}")
+    if not history:
+        raise ValueError("result must have a history of at least one record, got none")
+    return history
+
+
+def _cuts(shape: tuple[int, ...], shown: Sequence[int], index: Any) -> dict[int, int]:
+    """Return the row at which each mode that is not shown is cut."""
+    cuts = {}
+    others = [k for k in range(len(shape)) if k not in shown]
+    for k, row in zip(others, checks.per_mode("index", index, len(others))):
+        row = shape[k] // 2 if row is None else checks.integer("index", row, -shape[k])
+        if row >= shape[k]:
+            raise ValueError(f"index must be below {shape[k]} for mode {k}, got {row}")
+        cuts[k] = row % shape[k]
+    return cuts
+
+
+def _mode_style(mode: int) -> dict[str, Any]:
+    return {"label": f"mode {mode}", "marker": _MARKERS[mode % len(_MARKERS)], "fillstyle": "none"}
+
+
+def _finish(ax: Axes, xlabel: str, ylabel: str, logarithmic: Array | None = None) -> None:
+    """Label a line plot, on a log scale if `logarithmic` holds values that one can show."""
+    from matplotlib.ticker import MaxNLocator
+
+    if logarithmic is not None and (np.isfinite(logarithmic) & (logarithmic > 0)).any():
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    ax.grid(True, alpha=0.3)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
