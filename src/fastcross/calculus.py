@@ -56,19 +56,19 @@ def resample(tensor: Tucker, grid: Grid, new_grid: Grid, *, homogeneous: bool = 
             f"new_grid must have the bounds of grid, {list(grid.bounds)}, "
             f"got {list(new_grid.bounds)}"
         )
+    tensor = tensor.orthonormalize()
     if new_grid == grid:
-        return tensor.orthonormalize()
+        return tensor
     length = sum(n * rank for n, rank in zip(new_grid.shape, tensor.ranks))
-    limits.require_memory("the resampled factors", 2 * length * tensor.dtype.itemsize)
-    factors = []
-    for factor, boundary, size, new_boundary in zip(
-        tensor.factors, grid.boundary, new_grid.shape, new_grid.boundary
-    ):
-        old, new = LAYOUTS[boundary], LAYOUTS[new_boundary]
+    limits.require_memory("the resampled factors", length * tensor.dtype.itemsize)
+    core, factors = tensor.core, list(tensor.factors)
+    for mode, (factor, size) in enumerate(zip(tensor.factors, new_grid.shape)):
+        old, new = LAYOUTS[grid.boundary[mode]], LAYOUTS[new_grid.boundary[mode]]
         ratio = (len(factor) + old.extra_cells) / (size + new.extra_cells)
         positions = (np.arange(size) + new.first_node) * ratio - old.first_node
-        factors.append(_rows_at(factor, positions, boundary, homogeneous))
-    return assemble(tensor.core, factors, False).orthonormalize()
+        rows = _rows_at(factor, positions, grid.boundary[mode], homogeneous)
+        core, factors[mode] = modes.absorb(core, rows, mode)
+    return assemble(core, factors)
 
 
 @serial_blas

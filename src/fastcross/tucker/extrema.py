@@ -15,8 +15,8 @@ from .indexing import read
 
 EXHAUSTIVE = 2**24  # entries up to which all are compared
 
-_SAMPLED_ROWS = 1024  # of a long mode, for the first, cheap stage
-_RANDOM_STARTS = 64
+_SAMPLED_ROWS = 512  # of each kind in a long mode, for the first, cheap stage
+_RANDOM_STARTS = 512
 _FINALISTS = 6
 _SWEEPS = 200
 _BATCH = 2**18  # entries held at a time
@@ -32,7 +32,10 @@ def argmax(core: Array, factors: Sequence[Array]) -> tuple[int, ...]:
         return tuple(map(int, np.unravel_index(read(core, factors, ...).argmax(), shape)))
     rng = np.random.default_rng(0)
     pivots = [_pivots(factor) for factor in factors]
-    rows = [_sample(factor, own, rng) for factor, own in zip(factors, pivots)]
+    rows = [
+        np.union1d(own, _sample(factor, dense.unfold(core, mode), rng))
+        for mode, (factor, own) in enumerate(zip(factors, pivots))
+    ]
     sampled = [factor[own] for factor, own in zip(factors, rows)]
     peaks = _slice_peaks(dense.multiply(core, [f[own] for f, own in zip(factors, pivots)]))
     starts = np.vstack(
@@ -59,13 +62,17 @@ def _pivots(factor: Array) -> Array:
     return rows
 
 
-def _sample(factor: Array, pivots: Array, rng: np.random.Generator) -> Array:
-    """Return the sorted rows for the first stage: pivots, the columns' extremes, and a spread."""
+def _sample(factor: Array, unfolding: Array, rng: np.random.Generator) -> Array:
+    """Return rows for the first stage: the heaviest slices, the columns' extremes, and a spread."""
     if len(factor) <= _SAMPLED_ROWS:
         return np.arange(len(factor))
+    left, values = dense.left_singular(unfolding)
+    weights = left * (values / (values[0] or 1.0))
+    squares = [((factor[part] @ weights) ** 2).sum(axis=1) for part in chunks(len(factor))]
+    heaviest = np.concatenate(squares).argpartition(-_SAMPLED_ROWS)[-_SAMPLED_ROWS:]
     edges = np.linspace(0, len(factor), _SAMPLED_ROWS + 1).astype(np.int64)
     spread = rng.integers(edges[:-1], edges[1:])
-    return np.unique(np.concatenate([pivots, factor.argmax(0), factor.argmin(0), spread]))
+    return np.concatenate([heaviest, factor.argmax(0), factor.argmin(0), spread])
 
 
 def _slice_peaks(block: Array) -> Array:

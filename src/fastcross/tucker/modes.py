@@ -10,7 +10,7 @@ import scipy.sparse
 
 from .. import checks, limits
 from ..checks import Array
-from . import dense
+from . import bases, dense
 
 
 def axis(name: str, value: Any, ndim: int) -> int:
@@ -61,7 +61,21 @@ def times_factor(matrix: Any, factor: Array, mode: int) -> Array:
         )
     limits.require_shape("matrix", matrix.shape)
     limits.require_memory("the new factor", matrix.shape[0] * factor[0].nbytes)
-    return checks.numeric_array("matrix times the factor", matrix @ factor)
+    return np.array(checks.numeric_array("matrix times the factor", matrix @ factor), order="F")
+
+
+def absorb(core: Array, factor: Array, mode: int) -> tuple[Array, Array]:
+    """Make one factor orthonormal, in place, and return the core that goes with it and the factor.
+
+    This is for a new Fortran-ordered factor beside others that are orthonormal already.
+    """
+    vectors = factor.T
+    lengths = np.array([dense.norm(vector) for vector in vectors])
+    vectors /= np.where(lengths > 0, lengths, 1.0)[:, None]
+    floors = np.full(len(vectors), 4 * dense.EPSILON)
+    spanning, rotation, coordinates = bases.orthonormalize(vectors, floors)
+    basis = bases.combine(rotation, spanning, overwrite=True)
+    return dense.multiply_mode(core, coordinates * lengths, mode), basis.T
 
 
 def with_real_factors(core: Array, factors: Sequence[Array]) -> tuple[Array, list[Array]]:
@@ -69,6 +83,6 @@ def with_real_factors(core: Array, factors: Sequence[Array]) -> tuple[Array, lis
     parts = [2 if factor.imag.any() else 1 for factor in factors]
     ranks = [count * rank for count, rank in zip(parts, core.shape)]
     limits.require_entries("the core", ranks, core.itemsize, limits.MAX_CORE_ENTRIES)
-    units = [np.kron([[1], [1j]][:count], np.eye(r)) for count, r in zip(parts, core.shape)]
+    units = [np.vstack([np.eye(r), 1j * np.eye(r)][:count]) for count, r in zip(parts, core.shape)]
     split = [np.vstack([f.real.T, f.imag.T][:count]).T for count, f in zip(parts, factors)]
     return dense.multiply(core, units), split

@@ -10,7 +10,8 @@ import numpy as np
 from .. import limits
 from ..runtime.threads import serial_blas
 from .rounding import hosvd
-from .tensor import Truncation, Tucker, assemble, require_tucker
+from .tensor import Tucker, assemble, require_tucker
+from .truncation import Truncation
 
 RTOL = 1e-12
 

@@ -12,7 +12,8 @@ from ..checks import Array
 from ..runtime.threads import serial_blas
 from . import dense
 from .joint import JointBasis
-from .tensor import Truncation, Tucker, assemble, require_tucker
+from .tensor import Tucker, assemble, require_tucker
+from .truncation import Truncation
 
 _BASIS_SHARE = 0.05  # of a rounded sum's absolute tolerance, spent on a smaller joint basis
 

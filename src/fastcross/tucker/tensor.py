@@ -16,6 +16,7 @@ from . import bases, dense, exchange, extrema, modes
 from .entries import entries
 from .indexing import read, restrict
 from .joint import JointBasis
+from .truncation import Truncation
 
 
 class Tucker:
@@ -245,11 +246,14 @@ class Tucker:
         axes = modes.axes("axis", axis, self.ndim)
         return contract(self, {k: np.full(self.shape[k], 1 / self.shape[k]) for k in axes})
 
+    @serial_blas
     def mode_product(self, matrix: Any, mode: int) -> Tucker:
         """Multiply each fiber of `mode` by an m x n array, sparse matrix or `LinearOperator`."""
-        mode, factors = modes.axis("mode", mode, self.ndim), list(self.factors)
-        factors[mode] = modes.times_factor(matrix, factors[mode], mode)
-        return assemble(self.core, factors, False).orthonormalize()
+        mode, tensor = modes.axis("mode", mode, self.ndim), self.orthonormalize()
+        factors = list(tensor.factors)
+        product = modes.times_factor(matrix, factors[mode], mode)
+        core, factors[mode] = modes.absorb(tensor.core, product, mode)
+        return assemble(core, factors)
 
     def transpose(self, *axes: Any) -> Tucker:
         """Permute the modes as `numpy.ndarray.transpose` does; by default, reverse them."""
@@ -340,22 +344,6 @@ class _Subtensors:
     def __getitem__(self, key: Any) -> Tucker:
         core, factors = restrict(self.tensor.core, self.tensor.factors, key)
         return assemble(core, factors, False).orthonormalize()
-
-
-class Truncation:
-    """The checked arguments `rtol`, `atol` and `max_rank` of a rounding."""
-
-    def __init__(self, rtol: float | None, atol: float, max_rank: Any, ndim: int) -> None:
-        self.rtol = 1e-14 if rtol is None else checks.real("rtol", rtol)
-        self.atol = checks.real("atol", atol)
-        self.caps = checks.rank_caps(max_rank, ndim)
-
-    def apply(self, array: Array, spent: float = 0.0) -> tuple[Array, list[Array]]:
-        """Return the core and factors of `array`, of whose tolerance `spent` is used up."""
-        size = dense.norm(array)
-        if not math.isfinite(size):
-            raise OverflowError("the norm of the tensor overflows float64")
-        return dense.truncate(array, max(self.atol, self.rtol * size) - spent, self.caps)[:2]
 
 
 def assemble(core: Array, factors: Sequence[Array], orthonormal: bool = True) -> Tucker:
