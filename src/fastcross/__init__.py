@@ -6,6 +6,7 @@ from .calculus import integrate, interpolate, resample
 from .errors import ConvergenceWarning, KernelError, TooLargeError
 from .grid import Grid
 from .results import CrossRecord, CrossResult, SolveRecord, SolveResult, StepResult
+from .tucker.files import load
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker
 
@@ -28,6 +29,7 @@ __all__ = [
     "hosvd",
     "integrate",
     "interpolate",
+    "load",
     "lstsq",
     "plot",
     "resample",

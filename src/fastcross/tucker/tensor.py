@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -315,6 +316,12 @@ class Tucker:
         """Return the entry at `argmin()`, which is never below the true minimum."""
         _refuse(axis=axis, out=out)
         return self[self.argmin()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one `.npz` file for `load`, under exactly this name and atomically."""
+        from .files import save
+
+        save(self, path)
 
     def to_tensorly(self) -> Any:
         """Return a copy as a TensorLy `TuckerTensor`."""
