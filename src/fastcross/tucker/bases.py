@@ -53,7 +53,8 @@ def combine(matrix: Array, vectors: Array, *, overwrite: bool = False) -> Array:
 
 
 @compiled
-def _add_squares(vectors: Array, first: int, total: Array) -> None:
+def add_squares(vectors: Array, first: int, total: Array) -> None:
+    """Add to `total` the squared norms of the columns from `first` on."""
     for vector in vectors:
         piece = vector[first : first + len(total)]
         for i in range(len(total)):
@@ -64,7 +65,10 @@ def leverage(vectors: Array) -> Array:
     """Return the squared norm of each column: for orthonormal vectors, the leverage scores."""
     vectors = np.ascontiguousarray(vectors)
     total = np.zeros(vectors.shape[1])
-    thread_map(lambda s: _add_squares(vectors, s.start, total[s]), chunks(len(total), 2**14))
+    if len(total) <= _SHORT:
+        add_squares(vectors, 0, total)
+    else:
+        thread_map(lambda s: add_squares(vectors, s.start, total[s]), chunks(len(total), 2**14))
     return total
 
 

@@ -1,0 +1,1 @@
+"""Cross²-DEIM: index selection, the adaptive loop and the error check."""

@@ -1,0 +1,99 @@
+"""From a sketch to the whole mode: each chosen fiber is sampled once in full.
+
+The fibers are multiplied by the matrix that makes them orthonormal on the sketch. If the sketch
+stood for the mode, they are then nearly orthonormal, and one Cholesky factor finishes the job. If
+it did not, their Gram matrix shows it, or a few spare fibers do, which the sketch predicts to lie
+in their span. The rows at fault then get into the next sketch.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from ..runtime.threads import thread_map
+from ..sampling.source import Fibers
+from ..tucker import bases, dense
+from .model import Basis
+from .probes import Axis, draw_probes, worst
+from .skeleton import Skeleton
+
+SPARES = 2
+_STRETCH = 16.0  # the squared norm that a unit vector of the sketch may have on the whole mode
+
+
+def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
+    """Return the basis of mode `k` on all its rows.
+
+    If spare fibers miss the span by more than `target` on rows that the sketch lacks, or the
+    sketch misjudged the basis, the mode gets a better sketch and None is returned. With no
+    `target` the basis is returned whatever its quality.
+    """
+    mode, rank = skeleton.modes[k], skeleton.modes[k].rank
+    places = _spare_places(skeleton, 0 if target is None else SPARES)
+    spares = np.stack([m.rows[p] for m, p in zip(skeleton.modes, places.T)], axis=1)
+    anchors = np.concatenate([mode.anchors, spares])
+    fibers = skeleton.sampler.read(Fibers(k, anchors, np.arange(mode.n)))
+    coordinates = (fibers[:, mode.rows] * mode.weights) @ mode.basis.conj().T
+    gram, leverage = _precondition(fibers, coordinates)
+    values, misses = fibers[:rank], fibers[rank:]
+
+    stretch = np.linalg.eigvalsh(gram)
+    faithful = stretch[0] > 1e-2 and stretch[-1] < _STRETCH
+    if not faithful:
+        lengths = np.sqrt(gram.diagonal().real)[:, None]
+        spanning, rotation, _ = bases.orthonormalize(values / lengths, np.full(rank, dense.EPSILON))
+        values, gram = bases.combine(rotation, spanning), np.eye(len(rotation))
+        leverage = bases.leverage(values)
+
+    importance = leverage / leverage.sum()
+    points = []
+    if target is not None:
+        for miss, weight, spare in zip(misses, skeleton.fiber_weights(k, places), spares):
+            error = dense.norm(miss)
+            if error * weight > target and error > 3 * dense.norm(miss[mode.rows] * mode.weights):
+                squares = np.abs(miss) ** 2
+                capped = np.minimum(squares, (0.1 * target / weight) ** 2)
+                importance = importance + capped / capped.sum()
+                for row in worst(squares, skeleton.options.rank_step or 1):
+                    points.append([*spare[:k], row, *spare[k + 1 :]])
+        if points or (stretch[-1] >= _STRETCH):
+            if mode.importance is not None:
+                importance += mode.importance / max(mode.importance.sum(), 1e-300)
+            mode.importance, mode.density = importance, 2 * mode.density
+            found = np.array(points, np.int64).reshape(-1, skeleton.ndim)
+            skeleton.resketch(k, found[:, k])
+            skeleton.add_points(found)
+            return None
+    cholesky = np.linalg.cholesky(gram)
+    return Basis(values, Axis(mode.n, None, importance), None, cholesky)
+
+
+def _spare_places(skeleton: Skeleton, count: int) -> Array:
+    """Return places for spare fibers: anywhere, and where the approximation has its mass."""
+    axes = [mode.axis() for mode in skeleton.modes]
+    return draw_probes(axes, count // 2, count - count // 2, skeleton.rng).places
+
+
+def _precondition(fibers: Array, coordinates: Array) -> tuple[Array, Array]:
+    """Turn the chosen fibers into the basis and the spares into their misses, in place.
+
+    `coordinates` holds each fiber's coefficients in the sketch's basis. Returns the basis's Gram
+    matrix and its leverage scores, from the same pass over the memory.
+    """
+    rank = coordinates.shape[1]
+    lengths = np.abs(coordinates[:rank]).max(axis=1)
+    inverse = np.linalg.inv(np.tril(coordinates[:rank]) / lengths[:, None]) / lengths
+    leverage = np.zeros(fibers.shape[1])
+
+    def work(task: list[slice]) -> Array:
+        gram = np.zeros((rank, rank), fibers.dtype)
+        for part in task:
+            values = inverse @ fibers[:rank, part]
+            fibers[:rank, part] = values
+            fibers[rank:, part] -= coordinates[rank:] @ values
+            gram += values @ values.conj().T
+            bases.add_squares(values, 0, leverage[part])
+        return gram
+
+    return np.sum(thread_map(work, bases.spans(fibers.shape[1])), axis=0), leverage

@@ -1,0 +1,185 @@
+"""What the cross knows about one mode: its sketch, its fibers, their basis and the block's rows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from ..checks import Array
+from ..tucker import bases, dense
+from . import selection
+from .probes import Axis
+from .sketch import SIZE, Sketch, draw_sketch
+
+ROUNDING = 4 * dense.EPSILON
+_AMPLIFICATION = 3.0  # the variance that a fit on the block's rows may gain at any row
+
+
+class Mode:
+    """One mode of a cross.
+
+    Attributes
+    ----------
+    anchors
+        An index on each chosen fiber (the paper's complement set).
+    basis
+        Orthonormal rows that span the weighted fibers; the paper's U, transposed.
+    chosen
+        The places in the sketch of the block's rows (the paper's main set). They only grow.
+    reach
+        Per sketch row, 1/sqrt(leverage): the weight that it has as one of the block's rows.
+    importance, centres
+        What the next sketch should favour: a score for each of the n rows, and single rows.
+    levels
+        Pairs of a rank and the relative error that the block showed at that rank.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        ndim: int,
+        rng: np.random.Generator,
+        importance: Array | None,
+        centres: list[int],
+    ) -> None:
+        self.n = self.cap = n
+        self.importance, self.centres, self.density = importance, centres, SIZE
+        self.rows, self.weights = draw_sketch(n, SIZE, rng, importance, centres)
+        self.anchors = np.empty((0, ndim), np.int64)
+        self.basis = np.empty((0, len(self.rows)))
+        self.chosen = np.empty(0, np.int64)
+        self.levels: list[tuple[int, float]] = []
+        self.refresh()
+
+    @property
+    def rank(self) -> int:
+        """The number of fibers."""
+        return len(self.basis)
+
+    @property
+    def slack(self) -> int:
+        """How many more rows than fibers the block has. Only these can show a missing fiber."""
+        return len(self.chosen) - self.rank
+
+    @property
+    def whole(self) -> bool:
+        """Whether the sketch is the whole mode."""
+        return len(self.rows) == self.n
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the block has every row of the sketch."""
+        return len(self.chosen) == len(self.rows)
+
+    def refresh(self, basis: Array | None = None) -> None:
+        """Renew what derives from the basis, or from a guess at it."""
+        self.values = (self.basis if basis is None else basis) / self.weights
+        self.leverage = bases.leverage(self.values)
+        self.reach = self._reach(self.leverage, len(self.values))
+        self.unit = self.values * self.reach
+        self.covered = False
+
+    def _reach(self, leverage: Array, rank: int) -> Array:
+        # The floor keeps rows where the basis vanishes from dominating.
+        return (leverage + 0.02 * max(rank, 1) / self.n) ** -0.5
+
+    def follow(self, guides: list[tuple[Array, int]]) -> None:
+        """Start from the rows that carry the guides; the first stands in for the basis."""
+        for place, (guide, offset) in enumerate(guides):
+            values = np.ascontiguousarray(guide[:, self.rows + offset])
+            if place == 0:
+                self.refresh(values * self.weights)
+                self.cover()
+            else:
+                unit = values * self._reach(bases.leverage(values), len(values))
+                self.add_rows(selection.cover(unit, self.chosen, 10 * _AMPLIFICATION))
+
+    def absorb(self, anchors: Array, fibers: Array, floors: Array) -> int:
+        """Add the fibers that lie further than their floors from the span; return how many."""
+        weighted = fibers * self.weights
+        floors = np.maximum(floors, ROUNDING * np.sqrt(bases.leverage(weighted.T)))
+        # Pivots go by how far a fiber is above its own floor.
+        weighted /= floors[:, None] + 1e-150
+        basis, joined = bases.extend(self.basis, weighted, np.ones(len(floors)), self.cap)
+        if len(joined):
+            self.basis = basis
+            self.anchors = np.concatenate([self.anchors, anchors[joined]])
+            self.refresh()
+        return len(joined)
+
+    def keep(self, rank: int) -> None:
+        """Drop all but the first `rank` fibers."""
+        self.anchors, self.basis = self.anchors[:rank], self.basis[:rank]
+        self.refresh()
+
+    def add_rows(self, places: Array) -> None:
+        """Add places of the sketch to the block's rows."""
+        if len(places):
+            self.chosen = np.array(list(dict.fromkeys(self.chosen.tolist() + places.tolist())))
+
+    def cover(self) -> int:
+        """Add the rows that the basis needs for a stable fit; return how many."""
+        if self.covered or not len(self.unit):
+            return 0
+        added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack)
+        self.chosen = np.concatenate([self.chosen, added])
+        self.covered = True
+        return len(added)
+
+    def explore(self, count: int, rng: np.random.Generator) -> None:
+        """Add rows between the present ones, until the block has `count` of them."""
+        count = min(count, len(self.rows)) - len(self.chosen)
+        if count > 0:
+            added = selection.explore(self.unit, self.chosen, count, rng)
+            self.chosen = np.concatenate([self.chosen, added])
+
+    def block_weights(self) -> Array:
+        """Return weights for the block's rows under which its norm is about the tensor's."""
+        return self.reach[self.chosen] * math.sqrt(max(len(self.values), 1) / len(self.chosen))
+
+    def complement(self) -> Array:
+        """Return orthonormal rows that annihilate the basis on the block's weighted rows."""
+        count = len(self.chosen)
+        if self.rank == 0:
+            return np.eye(count)
+        factorize, expand = get_lapack_funcs(("geqrf", "ormqr"), (self.unit,))
+        packed, scalars = factorize(self.unit[:, self.chosen].T)[:2]
+        tail = np.eye(count, self.slack, -self.rank, self.unit.dtype, order="F")
+        return expand("L", "N", packed, scalars, tail, 64 * count, overwrite_c=True)[0].conj().T
+
+    def fit(self, values: Array) -> Array:
+        """Return the matrix that takes data on the block's rows to coefficients of `values`.
+
+        `values` holds the basis on those rows, one vector a row. This is the paper's
+        pseudo-inverse, with each row weighted by its reach.
+        """
+        reach = self.reach[self.chosen]
+        design = (values * reach).T
+        (solve,) = get_lapack_funcs(("gels",), (design,))
+        _, solution, singular = solve(design, np.diag(reach.astype(design.dtype)))
+        return np.linalg.pinv(design) * reach if singular else solution[: len(values)]
+
+    def axis(self) -> Axis:
+        """Describe the sketch for drawing probes."""
+        squares = self.weights**2
+        shares = squares * self.leverage
+        masses = None if self.whole else squares / squares.sum()
+        return Axis(len(self.rows), masses, shares / shares.sum() if self.rank else None)
+
+    def next_sketch(self, rng: np.random.Generator, rows: Array | None = None) -> Sketch:
+        """Draw a new sketch that holds the block's rows and `rows`."""
+        keep = self.rows[self.chosen]
+        if rows is not None:
+            self.centres = rows.tolist() + self.centres
+            keep = np.concatenate([keep, rows])
+        return draw_sketch(self.n, self.density, rng, self.importance, self.centres, keep)
+
+    def move_to(self, sketch: Sketch, fibers: Array) -> None:
+        """Go over to another sketch, given the chosen fibers' values on it."""
+        self.chosen = sketch.rows.searchsorted(self.rows[self.chosen])
+        self.rows, self.weights = sketch
+        anchors, self.anchors, self.basis = self.anchors, self.anchors[:0], fibers[:0]
+        self.refresh()
+        self.absorb(anchors, fibers, np.zeros(len(fibers)))

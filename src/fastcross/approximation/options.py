@@ -1,0 +1,71 @@
+"""The settings of one cross approximation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..tucker.tensor import Tucker, require_tucker
+
+MAX_RANK = 300
+MAX_ITER = 100
+#: A feature on 0.1% of the entries escapes this many probes about once in 30,000 runs.
+PROBES = 12288
+
+
+@dataclass(frozen=True)
+class CrossOptions:
+    """Checked arguments of `cross`, which describes them."""
+
+    rtol: float
+    atol: float
+    caps: tuple[int, ...]
+    rng: np.random.Generator
+    start: Tucker | None = None
+    hints: Array | None = None
+    max_iter: int = MAX_ITER
+    max_evaluations: int | None = None
+    rank_step: int = 4
+    probes: int = PROBES
+    follow_source: bool = True
+    """Whether the source's guides add rows to those of `start`; a solver's early steps skip it."""
+
+    def tolerance(self, norm: float, scale: float = 1.0) -> float:
+        """Return the error allowed for a tensor of this norm, both in units of `scale`."""
+        return max(min(self.atol / scale, 1e100), self.rtol * norm)
+
+
+def tolerances(rtol: Any, atol: Any) -> tuple[float, float]:
+    """Return `rtol` and `atol`, of which one must be positive."""
+    rtol, atol = checks.real("rtol", rtol), checks.real("atol", atol)
+    if rtol == 0 and atol == 0:
+        raise ValueError("rtol or atol must be positive, got rtol=0 and atol=0")
+    return rtol, atol
+
+
+def cross_options(shape: tuple[int, ...], given: dict[str, Any]) -> CrossOptions:
+    """Check the arguments that the public functions share; `given` maps names to values."""
+    start, hints, budget = given["start"], given["hints"], given["max_evaluations"]
+    if start is not None:
+        start = require_tucker("start", start, shape)
+    caps = checks.rank_caps(given["max_rank"], len(shape))
+    rank_step = checks.integer("rank_step", given["rank_step"], 0)
+    if rank_step == 0:
+        if start is None:
+            raise ValueError("rank_step=0 keeps the ranks of start, but start is None")
+        caps = tuple(map(min, caps, start.ranks))
+    return CrossOptions(
+        *tolerances(given["rtol"], given["atol"]),
+        caps=caps,
+        rng=checks.generator(given["rng"]),
+        start=start,
+        hints=None if hints is None else checks.indices("hints", hints, shape),
+        max_iter=checks.integer("max_iter", given["max_iter"]),
+        max_evaluations=None if budget is None else checks.integer("max_evaluations", budget),
+        rank_step=rank_step,
+        probes=checks.integer("probes", given["probes"], 16),
+    )

@@ -1,0 +1,97 @@
+"""The cross's view of a source: counted, checked, and scaled so that squares stay in range."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import Array
+from ..errors import NonFiniteError
+from ..progress import Monitor
+from ..runtime.compiling import compiled
+from ..runtime.threads import chunks, thread_map
+from ..sampling.source import Request, Source, size
+
+_RANGE = 1e40  # samples up to this many times the scale are safe to weight and square
+
+
+class OutOfEvaluations(Exception):
+    """The next samples would pass `max_evaluations`."""
+
+
+class StartOver(Exception):
+    """A sample at `index` outgrew the scale, or was the first complex one."""
+
+    def __init__(self, index: tuple[int, ...]) -> None:
+        self.index = index
+
+
+@compiled
+def _largest_bits(bits: Array) -> int:
+    """Return the largest magnitude among floats seen as integers, where NaN sorts last."""
+    largest = 0
+    for i in range(len(bits)):
+        largest = max(largest, bits[i] & 0x7FFFFFFFFFFFFFFF)
+    return largest
+
+
+def _peak(values: Array) -> float:
+    bits = values.reshape(-1).view(np.int64)
+    largest = max(thread_map(lambda part: _largest_bits(bits[part]), chunks(len(bits), 2**20)))
+    return float(np.int64(largest).view(np.float64))
+
+
+class Sampler:
+    """Reads from a source in units of `scale`, a power of two."""
+
+    def __init__(self, source: Source, budget: int | None, monitor: Monitor) -> None:
+        self.source, self.monitor = source, monitor
+        self.shape = source.shape
+        self.budget = math.inf if budget is None else budget
+        self.evaluations = 0
+        self.reserved = 0  # evaluations held back for finishing the run
+        self.scale = 0.0  # until a sample is not zero
+        self.dtype: np.dtype[np.generic] = np.dtype(float)
+
+    @property
+    def remaining(self) -> float:
+        """How many more entries may be sampled."""
+        return self.budget - self.evaluations - self.reserved
+
+    def read(self, request: Request) -> Array:
+        """Answer one request."""
+        return self.read_all([request])[0]
+
+    def read_all(self, requests: Sequence[Request]) -> list[Array]:
+        """Answer several requests at once."""
+        count = sum(map(size, requests))
+        if count > self.remaining:
+            raise OutOfEvaluations
+        answers = self.source.read_all(requests) if requests else []
+        self.evaluations += count
+        self.monitor.show(evaluations=self.evaluations)
+        fresh, surprise = self.scale == 0, None
+        for request, values in zip(requests, answers):
+            peak = _peak(values)
+            if not math.isfinite(peak):
+                place = int(np.isfinite(values).argmin())
+                index = request.as_fibers().index(place)
+                value = values.flat[place]
+                kind = "NaN" if np.isnan(value) else "infinity"
+                raise NonFiniteError(f"the kernel gave {kind} ({value}) at index {index}", index)
+            rescale = peak / _RANGE > self.scale or (peak > 0 and self.scale == 0)
+            if rescale:
+                exponent = min(max(math.frexp(peak)[1], -1000), 1000)
+                self.scale = 1.0 if 1e-10 < peak < 1e10 else math.ldexp(1.0, exponent)
+            if rescale or values.dtype.itemsize > self.dtype.itemsize:
+                self.dtype = np.result_type(self.dtype, values)
+                surprise = request.as_fibers().index(int(np.abs(values).argmax()))
+        if surprise is not None and not fresh:
+            raise StartOver(surprise)
+        answers = [values.astype(self.dtype, copy=False) for values in answers]
+        if self.scale not in (0.0, 1.0):
+            for values in answers:
+                values *= 1 / self.scale
+        return answers

@@ -1,0 +1,148 @@
+"""Index selection: which rows carry a basis, and which fibers a block lacks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from ..runtime.compiling import compiled
+
+_RIDGE = 1e-7
+
+
+@compiled
+def _column_squares(matrix: Array) -> Array:
+    squares = np.zeros(matrix.shape[1])
+    for row in matrix:
+        for i in range(len(squares)):
+            squares[i] += row[i].real ** 2 + row[i].imag ** 2
+    return squares
+
+
+@compiled
+def _overlaps(matrix: Array, column: int, out: Array) -> None:
+    """Set `out` to the inner products of one column with all the columns."""
+    out[:] = 0
+    for row in matrix:
+        weight = np.conj(row[column])
+        for i in range(len(out)):
+            out[i] += weight * row[i]
+
+
+@compiled
+def _deflate(matrix: Array, column: int, strength: float, squares: Array, work: Array) -> None:
+    """Multiply by `I − strength·c·cᴴ` for one column c, and renew the columns' squared norms."""
+    _overlaps(matrix, column, work)
+    squares[:] = 0.0
+    for row in matrix:
+        weight = row[column] * strength
+        for i in range(len(work)):
+            value = row[i] - weight * work[i]
+            row[i] = value
+            squares[i] += value.real**2 + value.imag**2
+
+
+@compiled
+def _total_and_best(squares: Array) -> tuple[float, int]:
+    total, best, largest = 0.0, 0, -1.0
+    for i in range(len(squares)):
+        total += squares[i]
+        if squares[i] > largest:
+            best, largest = i, squares[i]
+    return total, best
+
+
+@compiled
+def pivot_columns(matrix: Array, target: float, most: int, per_row: bool) -> tuple[Array, Array]:
+    """Choose columns by pivoted QR, which on a basis is QDEIM. `matrix` is overwritten.
+
+    Stops at `most` columns, or when the residual's Frobenius norm is within `target`; with
+    `per_row`, the norm is divided by the root of the number of dimensions left. Returns the
+    columns, and that norm before each step and after the last.
+    """
+    squares = _column_squares(matrix)
+    work = np.empty(len(squares), matrix.dtype)
+    chosen, levels = np.empty(most, np.int64), np.empty(most + 1)
+    count = 0
+    while True:
+        total, best = _total_and_best(squares)
+        levels[count] = np.sqrt(total / max(len(matrix) - count, 1) if per_row else total)
+        if count == most or levels[count] <= target or squares[best] < 1e-290:
+            return chosen[:count], levels[: count + 1]
+        chosen[count] = best
+        _deflate(matrix, best, 1 / squares[best], squares, work)
+        count += 1
+
+
+def qdeim(basis: Array) -> Array:
+    """Return one column of the r x n orthonormal `basis` per vector, by QDEIM."""
+    return pivot_columns(np.array(basis, order="C"), 0.0, len(basis), False)[0]
+
+
+@compiled
+def _cover(whitened: Array, free: Array, limit: float, least: int) -> Array:
+    squares = _column_squares(whitened)
+    work = np.empty(len(squares), whitened.dtype)
+    chosen = np.empty(len(squares), np.int64)
+    for count in range(len(squares)):
+        best, largest = -1, -1.0
+        for i in range(len(squares)):
+            if free[i] and squares[i] > largest:
+                best, largest = i, squares[i]
+        if best < 0 or (largest <= limit and count >= least):
+            return chosen[:count]
+        chosen[count], free[best] = best, False
+        root = np.sqrt(1 + largest)
+        _deflate(whitened, best, 1 / (root * (1 + root)), squares, work)
+    return chosen
+
+
+def cover(basis: Array, rows: Array, limit: float, least: int = 0) -> Array:
+    """Return the columns to add to `rows` so that fitting `basis` on them is well conditioned.
+
+    A least-squares fit on the chosen columns amplifies the variance of noise at column c by
+    `cᴴ (B Bᴴ)⁻¹ c`, where B holds those columns. The worst column joins until none is above
+    `limit` and `least` have joined. From no rows this is QDEIM followed by greedy oversampling.
+    """
+    chosen = basis[:, rows]
+    gram = chosen @ chosen.conj().T
+    gram.flat[:: len(gram) + 1] += _RIDGE
+    free = np.ones(basis.shape[1], np.bool_)
+    free[rows] = False
+    return _cover(np.linalg.inv(np.linalg.cholesky(gram)) @ basis, free, limit, least)
+
+
+@compiled
+def _spread(basis: Array, overlaps: Array, rows: Array, jitter: Array, count: int) -> Array:
+    squares = _column_squares(basis)
+    nearest = np.zeros(len(squares))
+    for j in range(len(rows)):
+        scale = 1 / (squares[rows[j]] + 1e-300)
+        for i in range(len(squares)):
+            overlap = overlaps[j, i]
+            nearest[i] = max(nearest[i], (overlap.real**2 + overlap.imag**2) * scale)
+        jitter[rows[j]] = -1.0
+    work = np.empty(len(squares), basis.dtype)
+    chosen = np.empty(count, np.int64)
+    for j in range(count):
+        best, largest = 0, -np.inf
+        for i in range(len(squares)):
+            score = jitter[i] * (abs(squares[i] - nearest[i]) + 1e-9)
+            if score > largest:
+                best, largest = i, score
+        chosen[j], jitter[best] = best, -1.0
+        _overlaps(basis, best, work)
+        scale = 1 / (squares[best] + 1e-300)
+        for i in range(len(squares)):
+            nearest[i] = max(nearest[i], (work[i].real ** 2 + work[i].imag ** 2) * scale)
+    return chosen
+
+
+def explore(basis: Array, rows: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return `count` more columns of `basis`, each as unlike the chosen ones as possible.
+
+    For a smooth kernel these lie between the pivots, where interpolation errs most. Only the
+    basis is consulted, so the order of the indices does not matter.
+    """
+    jitter = 1 + 0.25 * rng.random(basis.shape[1])
+    return _spread(basis, basis[:, rows].conj().T @ basis, rows, jitter, count)

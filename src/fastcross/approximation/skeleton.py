@@ -1,0 +1,232 @@
+"""The sampled skeleton of a tensor: a block, and fibers in each mode. It only ever grows.
+
+This is the paper's pass (rows by DEIM, a block on them, fibers by DEIM on the block's unfoldings,
+a least-squares core) with nested index sets, so that no entry of the block is sampled twice.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import limits
+from ..checks import Array
+from ..sampling.source import Block, Fibers
+from ..tucker import bases, dense
+from . import selection
+from .mode import ROUNDING, Mode
+from .model import Basis, Model
+from .options import CrossOptions
+from .sampler import Sampler
+from .sketch import WHOLE
+
+_FREE_BLOCK = 2**18  # a block may always grow to this many entries,
+_INFLATION = 12  # or to this many times the core's
+_BLOCK_COPIES = 4
+
+
+class OutOfMemory(Exception):
+    """The next block would pass the memory budget."""
+
+
+class Skeleton:
+    """The modes of a cross, and the block on their chosen rows (the paper's W)."""
+
+    def __init__(self, sampler: Sampler, options: CrossOptions, hints: Array) -> None:
+        self.sampler, self.options, self.rng = sampler, options, options.rng
+        self.ndim = len(sampler.shape)
+        self.modes = []
+        for k, n in enumerate(sampler.shape):
+            guides = [] if options.start is None else [(options.start.factors[k].T, 0)]
+            if options.follow_source or not guides:
+                guides += sampler.source.guides(k)
+            mode = Mode(n, self.ndim, self.rng, _importance(n, guides), hints[:, k].tolist())
+            mode.follow(guides)
+            self.modes.append(mode)
+        self.block = np.empty([0] * self.ndim)
+        self.add_points(hints[:16])
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The number of fibers in each mode."""
+        return tuple(mode.rank for mode in self.modes)
+
+    def _block_limit(self) -> int:
+        return max(_FREE_BLOCK, _INFLATION * math.prod(len(m.values) for m in self.modes))
+
+    def add_points(self, points: Array) -> None:
+        """Put into the block those of the (m, d) `points` that it has room for."""
+        for point in points:
+            if math.prod(len(mode.chosen) + 1 for mode in self.modes) > self._block_limit():
+                break
+            for mode, row in zip(self.modes, point):
+                mode.add_rows(mode.rows.searchsorted([row]))
+
+    def grow_rows(self, slacks: Sequence[int]) -> bool:
+        """Give each mode the rows that its basis needs and `slacks` more; say if any were new."""
+        before = [len(mode.chosen) for mode in self.modes]
+        for mode in self.modes:
+            mode.cover()
+        least = [max(len(mode.chosen), 1) for mode in self.modes]
+        counts = [
+            min(max(len(mode.values) + slack, low), mode.n)
+            for mode, slack, low in zip(self.modes, slacks, least)
+        ]
+        limit = self._block_limit()
+        while math.prod(counts) > limit and counts != least:
+            counts[max(range(self.ndim), key=lambda k: counts[k] / least[k])] -= 1
+        for k, (mode, count) in enumerate(zip(self.modes, counts)):
+            if not mode.whole and 3 * count > len(mode.rows):
+                mode.density *= 2
+                self.resketch(k)
+            mode.explore(count, self.rng)
+        return counts != before
+
+    def extend_block(self) -> None:
+        """Sample the slabs that the newest rows add to the block."""
+        old, rows = self.block.shape, [mode.rows[mode.chosen] for mode in self.modes]
+        new = tuple(map(len, rows))
+        if new == old:
+            return
+        count = math.prod(new)
+        if count > limits.MAX_CORE_ENTRIES or not limits.fits(
+            2 * _BLOCK_COPIES * count * self.sampler.dtype.itemsize
+        ):
+            raise OutOfMemory
+        slabs = [
+            (*map(slice, old[:k]), slice(old[k], None), *[slice(None)] * (self.ndim - k - 1))
+            for k in range(self.ndim)
+            if new[k] > old[k] and all(old[:k])
+        ]
+        answers = self.sampler.read_all(
+            [Block([r[part] for r, part in zip(rows, slab)]) for slab in slabs]
+        )
+        block = np.empty(new, self.sampler.dtype)
+        block[tuple(map(slice, old))] = self.block
+        for slab, values in zip(slabs, answers):
+            block[slab] = values
+        self.block = block
+
+    def weighted_block(self) -> Array:
+        """Return the block, weighted so that norms on it estimate norms on the tensor."""
+        weights = np.ones(1)
+        for mode in self.modes[1:]:
+            weights = np.multiply.outer(weights, mode.block_weights()).ravel()
+        weighted = self.block.reshape(-1, len(weights)) * weights
+        weighted *= self.modes[0].block_weights()[:, None]
+        return weighted.reshape(self.block.shape)
+
+    def add_fibers(self, weighted: Array, norm: float, target: float) -> list[float]:
+        """Add in each mode the fibers of the block that its basis misses by more than `target`.
+
+        Returns each mode's error as far as the block can tell: after the new fibers, or before
+        the last one if they used up the block's rows.
+        """
+        requests, errors = [], []
+        for k, mode in enumerate(self.modes):
+            slack, gain = mode.slack, math.sqrt(len(mode.chosen))
+            if slack <= 0 or norm == 0:
+                errors.append(0.0)
+                continue
+            residual = dense.unfold(dense.multiply_mode(weighted, mode.complement(), k), k)
+            aim = min(target, 0.5 * norm) / gain
+            most = min(slack, residual.shape[1], max(mode.cap - mode.rank, 0))
+            columns, levels = selection.pivot_columns(
+                np.ascontiguousarray(residual), aim, most, True
+            )
+            levels = levels[:slack] * gain
+            mode.levels += enumerate((levels / norm).tolist(), mode.rank)
+            errors.append(0.0 if mode.exhausted and len(columns) == slack else float(levels[-1]))
+            if len(columns):
+                requests.append(Fibers(k, self._anchors(k, columns), mode.rows))
+        for request, fibers in zip(requests, self.sampler.read_all(requests)):
+            mode = self.modes[request.mode]
+            if not mode.absorb(request.anchors, fibers, np.zeros(len(fibers))):
+                errors[request.mode] = 0.0  # what the block showed was rounding error
+        return errors
+
+    def _anchors(self, k: int, columns: Array) -> Array:
+        shape = list(self.block.shape)
+        shape[k] = 1
+        places = np.unravel_index(columns, shape)
+        return np.stack([m.rows[m.chosen[p]] for m, p in zip(self.modes, places)], axis=1)
+
+    def fiber_weights(self, k: int, places: Array) -> Array:
+        """Return the factors that scale up the errors of mode-`k` fibers to the whole tensor."""
+        weights = np.ones(len(places))
+        for other, mode in enumerate(self.modes):
+            if other != k:
+                weights *= mode.reach[places[:, other]] * math.sqrt(max(mode.rank, 1))
+        return weights
+
+    def model(self, lifted: Sequence[Basis | None] | None = None) -> Model:
+        """Fit the core to the block, in the sketches' bases or in the `lifted` ones."""
+        modes = [
+            basis or Basis(mode.values, mode.axis(), None if mode.whole else mode.rows)
+            for mode, basis in zip(self.modes, lifted or [None] * self.ndim)
+        ]
+        if 0 in self.ranks:
+            return Model(np.empty([0] * self.ndim), [m._replace(cholesky=None) for m in modes])
+        inverses = [
+            mode.fit(b.values[:, mode.rows[mode.chosen] if b.rows is None else mode.chosen])
+            for mode, b in zip(self.modes, modes)
+        ]
+        return Model(dense.multiply(self.block, inverses), modes)
+
+    def chase(self, points: Array, floor: float) -> None:
+        """Climb along fibers from `points` to where the error peaks, and keep what is found.
+
+        Fibers whose error, scaled up to the whole tensor, is above `floor` join the bases, and
+        the peaks join the block.
+        """
+        for k, mode in enumerate(self.modes):
+            if not np.isin(points[:, k], mode.rows).all():
+                self.resketch(k, points[:, k])
+        model = self.model()
+        places = np.stack([m.rows.searchsorted(p) for m, p in zip(self.modes, points.T)], axis=1)
+        for k, mode in enumerate(self.modes):
+            anchors = model.indices(places).copy()
+            fibers = self.sampler.read(Fibers(k, anchors, mode.rows))
+            errors = np.abs(fibers - model.fibers(k, places))
+            floors = floor / self.fiber_weights(k, places)
+            if mode.rank == 0:
+                floors[0] = 0.0
+            places[:, k] = (errors * np.minimum(mode.reach, mode.weights)).argmax(axis=1)
+            mode.absorb(anchors, fibers, floors)
+        self.add_points(model.indices(places))
+
+    def resketch(self, k: int, rows: Array | None = None) -> None:
+        """Draw a new sketch of mode `k`, which holds `rows`."""
+        mode = self.modes[k]
+        sketch = mode.next_sketch(self.rng, rows)
+        if mode.rank:
+            fibers = self.sampler.read(Fibers(k, mode.anchors, sketch.rows))
+        else:
+            fibers = np.empty((0, len(sketch.rows)))
+        mode.move_to(sketch, fibers)
+
+    def retreat(self) -> None:
+        """Forget the rows and fibers that the block does not back yet."""
+        for mode, count in zip(self.modes, self.block.shape):
+            mode.chosen = mode.chosen[:count]
+            rank = min(mode.rank, count)
+            if rank:
+                pivots = np.abs(np.linalg.qr(mode.unit[:rank, mode.chosen].T, "r").diagonal())
+                weak = pivots < math.sqrt(ROUNDING) * pivots.max()
+                rank = int(weak.argmax()) if weak.any() else rank
+            mode.keep(rank)
+
+
+def _importance(n: int, guides: list[tuple[Array, int]]) -> Array | None:
+    """Return the guides' leverage on each of the n rows, if the mode is long enough to sketch."""
+    if n <= WHOLE or not guides:
+        return None
+    total, scores, owner = np.zeros(n), np.empty(0), None
+    for guide, offset in guides:
+        # Consecutive guides are often one factor at several offsets.
+        if owner != (owner := guide.ctypes.data):
+            scores = bases.leverage(guide)
+        total += scores[offset : offset + n]
+    return total

@@ -1,0 +1,76 @@
+"""The rules by which a cross ends: what counts as converged, and what counts as noise."""
+
+from __future__ import annotations
+
+import enum
+import math
+import statistics
+from collections.abc import Sequence
+
+#: The share of the tolerance that the probes may find before truncation. The margin absorbs the
+#: estimate's own scatter, and leaves the truncation nearly all of the tolerance.
+ACCEPTED = 0.25
+#: The relative error that the final HOSVD's own rounding adds.
+FINAL_ROUNDING = 1e-15
+
+_NOISE_BELOW = 1e-4  # a plateau above this relative level is taken for high rank, not for noise
+
+
+class Stop(enum.Enum):
+    """Why a cross ended; the value says so to the user."""
+
+    CONVERGED = "converged: the estimated error {error:.1e} is within the tolerance"
+    ZERO = (
+        "converged to the zero tensor: all {evaluations:,} samples were zero; if the kernel has "
+        "a small feature, pass an index inside it in hints"
+    )
+    RANK = (
+        "not converged: the ranks reached max_rank={caps} with the error at {error:.1e}; raise "
+        "max_rank or loosen the tolerance, unless the tensor is not of low rank"
+    )
+    FIXED = (
+        "not converged: rank_step=0 holds the ranks at {caps}, with the error at {error:.1e}; "
+        "raise rank_step or loosen the tolerance"
+    )
+    NOISE = (
+        "not converged: the kernel's values have a noise floor, from rounding or otherwise, that "
+        "holds the error at {error:.1e}; raise rtol or atol above it"
+    )
+    ITERATIONS = "not converged: max_iter was reached with the error at {error:.1e}; raise max_iter"
+    EVALUATIONS = (
+        "not converged: max_evaluations does not allow the next samples, with the error at "
+        "{error:.1e}; raise max_evaluations"
+    )
+    MEMORY = (
+        "not converged: the ranks outgrew the memory budget with the error at {error:.1e}; "
+        "loosen the tolerance, or raise FASTCROSS_MEMORY_GB if the machine has room"
+    )
+    CALLBACK = "not converged: the callback stopped the run with the error at {error:.1e}"
+
+
+def truncation_budget(error: float, tolerance: float) -> float:
+    """Return how much truncation may add to a probed `error`; 0 if that is too large already.
+
+    The error is taken 30% above its estimate, and may be partly aligned with what is truncated.
+    """
+    room = 0.98 * tolerance - 0.3 * error
+    return math.sqrt((room - 1.3 * error) * (room + 1.3 * error)) if room > 1.3 * error else 0.0
+
+
+def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> int | None:
+    """Return the rank at which a mode's error stopped falling, if it has.
+
+    `levels` holds ranks with their relative errors, oldest first. A plateau may also be a run of
+    equal singular values, so it must be long, unless it lies where rounding would put it.
+    """
+    if len(levels) < 8:
+        return None
+    level = statistics.median(value for _, value in levels[-8:])
+    if level > _NOISE_BELOW:
+        return None
+    rank = levels[-1][0]
+    first = min(r for r, value in levels if value <= 2 * level)
+    rounding = level < 1e-13 or (single_precision and 1e-9 < level < 1e-6)
+    if rank >= (first + 10 if rounding else max(first + 48, 2.5 * first)):
+        return first
+    return None

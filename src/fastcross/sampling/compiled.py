@@ -1,0 +1,234 @@
+"""`@njit` kernels: the loop compiled around each one, and its runs over tiles of a request."""
+
+from __future__ import annotations
+
+import functools
+import re
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.registry import cpu_target
+
+from ..checks import Array
+from ..errors import KernelError
+from ..runtime.parallel import Worker, unpack
+from ..runtime.threads import thread_count
+from . import signatures
+from .domain import Domain
+from .source import Fibers, Request, Source
+from .window import WindowType, open_window
+
+_TILE = 4096  # entries at most
+_WORTH_THREADS = 3e-5  # seconds
+_SLICE = 0.25  # seconds between returns to Python, where Ctrl-C is seen
+
+# One loop serves fibers, blocks and points. It is written as text because the kernel's number of
+# arguments, and the type of each coordinate, are only known with the kernel.
+_LOOP = """
+def worker(packet, tile):
+    out, anchors, rows, mode, height, width, axes, planes, tables, h, args = unpack(packet, Job)
+    length = len(rows)
+    across = (length + width - 1) // width
+    top, left = tile // across * height, tile % across * width
+    for fiber in range(uintp(top), uintp(min(top + height, len(anchors)))):
+        {fixed}
+        for position in range(uintp(left), uintp(min(left + width, length))):
+            row, place = rows[position], fiber * uintp(length) + position
+            {moving}
+            out[place] = kernel({arguments})
+    return 0
+"""
+
+
+class Form(NamedTuple):
+    """The arguments that a kernel gets before `args`: its fields, then its coordinates."""
+
+    coordinates: str
+    """"spread" for i, j, k; "point" for a tuple; "stencil" for the tuples x and h; or "none"."""
+    fields: tuple[np.dtype[Any], ...] = ()
+    radius: int | None = None
+    """Fields are windows of this radius, or plain numbers if None."""
+
+
+def _array(dtype: Any, ndim: int = 1, *, readonly: bool = True) -> Any:
+    return types.Array(dtype, ndim, "C", readonly=readonly)
+
+
+def _cause(error: Exception) -> str:
+    """Return the lines of a Numba error that say what is wrong and where."""
+    lines = [line.strip() for line in re.sub(r"\x1b\[\d*m", "", str(error)).splitlines()]
+    telling = [line for line in lines if line and not line.startswith(("Failed in", "During:"))]
+    inner = [line for line in telling if line.startswith(("TypingError:", "File "))]
+    return "\n".join(dict.fromkeys([*telling[:2], *inner[:2]])) or repr(error)
+
+
+def _result_type(kernel: Any, parameters: Sequence[Any]) -> Any:
+    name = signatures.name_of(kernel)
+    context = cpu_target.typing_context
+    try:
+        signature = context.resolve_function_type(numba.typeof(kernel), tuple(parameters), {})
+    except Exception as error:
+        raise KernelError(f"{name} does not compile: {_cause(error)}") from error
+    if signature is None:
+        given = ", ".join(map(str, parameters))
+        raise KernelError(f"{name} has no signature that accepts ({given})")
+    returned = types.unliteral(signature.return_type)
+    # A kernel that returns nothing on some paths raises there, which names the index.
+    returned = returned.type if isinstance(returned, types.Optional) else returned
+    if not isinstance(returned, (types.Number, types.Boolean)):
+        what = "nothing (None)" if returned == types.none else returned
+        raise KernelError(f"{name} must return one number, but returns {what}")
+    return types.complex128 if isinstance(returned, types.Complex) else types.float64
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], args: Any) -> tuple[Worker, type]:
+    """Compile the loop around `kernel`; an item of `axes` is a dtype, or None for an index."""
+    ndim = len(axes)
+    scalars = [types.int64 if axis is None else numba.from_dtype(axis) for axis in axes]
+    numbers = [numba.from_dtype(dtype) for dtype in form.fields]
+    namespace: dict[str, Any] = {"kernel": kernel, "unpack": unpack, "uintp": numba.uintp}
+    if form.radius is None:
+        parameters = list(numbers)
+        arguments = [f"planes[{f}][0, place]" for f in range(len(numbers))]
+    else:
+        parameters = [WindowType(number, ndim, form.radius) for number in numbers]
+        namespace |= {f"W{f}": kind for f, kind in enumerate(parameters)} | {"window": open_window}
+        arguments = [f"window(W{f}, planes[{f}], place, tables[{f}])" for f in range(len(numbers))]
+
+    point = ", ".join(f"x{k}" for k in range(ndim))
+    spacing = types.UniTuple(types.float64, ndim)
+    text, kinds = {
+        "none": ([], []),
+        "spread": ([point], scalars),
+        "point": ([f"({point})"], [types.Tuple(scalars)]),
+        "stencil": ([f"({point})", "h"], [types.Tuple(scalars), spacing]),
+    }[form.coordinates]
+    result = _result_type(kernel, [*parameters, *kinds, *args])
+
+    def coordinate(k: int, index: str) -> str:
+        return index if axes[k] is None else f"axes[{k}][uintp({index})]"
+
+    modes = range(ndim if text else 0)
+    source = _LOOP.format(
+        fixed="; ".join(f"c{k} = {coordinate(k, f'anchors[fiber, {k}]')}" for k in modes),
+        moving="; ".join(f"x{k} = {coordinate(k, 'row')} if mode == {k} else c{k}" for k in modes),
+        arguments=", ".join([*arguments, *text, *[f"args[{j}]" for j in range(len(args))]]),
+    )
+    job = types.Tuple(
+        [
+            _array(result, readonly=False),
+            _array(types.int64, 2),
+            _array(types.int64),
+            *[types.intp] * 3,
+            types.Tuple([types.none if x is None else _array(s) for x, s in zip(axes, scalars)]),
+            types.Tuple([_array(number, 2) for number in numbers]),
+            types.Tuple([] if form.radius is None else [_array(types.int64)] * len(numbers)),
+            spacing,
+            args,
+        ]
+    )
+    namespace["Job"] = job
+    exec(source, namespace)
+    return Worker(namespace["worker"], job), complex if result == types.complex128 else float
+
+
+def _compiled_args(args: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
+    """Return `args` as the loop takes them, and their Numba type."""
+    values, kinds = [], []
+    for place, value in enumerate(args):
+        try:
+            values.append(np.asarray(value) if isinstance(value, list) else value)
+            kinds.append(numba.typeof(values[-1]))
+        except Exception as error:
+            raise KernelError(
+                f"args[{place}] is a {type(value).__name__}, which an @njit kernel cannot take; "
+                "pass numbers, arrays or tuples of them"
+            ) from error
+    return tuple(values), types.Tuple(kinds)
+
+
+class CompiledKernel:
+    """An `@njit` kernel bound to its domain and arguments."""
+
+    def __init__(
+        self,
+        kernel: Any,
+        form: Form,
+        domain: Domain,
+        args: tuple[Any, ...],
+        spacing: tuple[float, ...] | None = None,
+    ) -> None:
+        self.kernel, self.axes = kernel, domain.axes
+        self.spacing = spacing or (1.0,) * len(domain.shape)
+        self.args, args_type = _compiled_args(args)
+        kinds = tuple(None if axis is None else axis.dtype for axis in domain.axes)
+        self.worker, self.dtype = _compile(kernel, form, kinds, args_type)
+        # A kernel with a parallel loop of its own must not be nested in ours.
+        self.serial = bool(kernel.targetoptions.get("parallel"))
+        self.seconds_per_entry: float | None = None
+
+    def __call__(
+        self, fibers: Fibers, planes: tuple[Array, ...] = (), tables: tuple[Array, ...] = ()
+    ) -> Array:
+        """Return the kernel's values on `fibers`, flat; `planes` holds the fields' values."""
+        count, length = fibers.shape
+        out = np.empty(count * length, self.dtype)
+        area = min(max(len(out) // 32, 1), _TILE)
+        across = -(-length // area)
+        width = -(-length // across)
+        height = max(area // width, 1)
+        tiles = across * -(-count // height)
+
+        def job(height: int, width: int) -> tuple[Any, ...]:
+            layout = (out, fibers.anchors, fibers.rows, fibers.mode, height, width)
+            return (*layout, self.axes, planes, tables, self.spacing, self.args)
+
+        threads = 1 if self.serial else thread_count()
+        first = 0
+        while first < tiles:
+            rate = self.seconds_per_entry
+            step = threads if rate is None else int(_SLICE / (rate * area) / threads + 1) * threads
+            last = min(first + step, tiles)
+            entries = (last - first) * height * width
+            short = rate is not None and rate * entries < _WORTH_THREADS
+            began = time.perf_counter()
+            try:
+                self.worker.run(job(height, width), first, last, 1 if short else threads)
+            except Exception as error:
+                place = self._first_failure(job(1, 1), len(out))
+                index = None if place is None else fibers.index(place)
+                raise signatures.failure(self.kernel, index, error) from error
+            self.seconds_per_entry = (time.perf_counter() - began + 1e-9) / entries
+            first = last
+        return out
+
+    def _first_failure(self, job: tuple[Any, ...], count: int) -> int | None:
+        """Bisect for the first entry that raises, with one entry a tile."""
+        low, high = 0, count
+        while low < high:
+            middle = max((low + high) // 2, low + 1)
+            try:
+                self.worker.run(job, low, middle, 1)
+                low = middle
+            except Exception:
+                if middle == low + 1:
+                    return low
+                high = middle
+        return None
+
+
+class CompiledSource(Source):
+    """An `@njit` function of the indices or coordinates."""
+
+    def __init__(self, kernel: Any, domain: Domain, args: tuple[Any, ...]) -> None:
+        self.shape = domain.shape
+        point = signatures.takes_point(kernel, len(self.shape), len(args))
+        self.evaluate = CompiledKernel(kernel, Form("point" if point else "spread"), domain, args)
+
+    def read(self, request: Request) -> Array:
+        return self.evaluate(request.as_fibers()).reshape(request.shape)
