@@ -6,6 +6,11 @@ from .calculus import integrate, interpolate, resample
 from .errors import ConvergenceWarning, KernelError, TooLargeError
 from .grid import Grid
 from .results import CrossRecord, CrossResult, SolveRecord, SolveResult, StepResult
+from .solvers.anderson import anderson
+from .solvers.poisson import Poisson
+from .solvers.residual import solve
+from .solvers.semilinear import solve_semilinear
+from .solvers.stepping import evolve
 from .tucker.files import load
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker
@@ -18,14 +23,17 @@ __all__ = [
     "CrossResult",
     "Grid",
     "KernelError",
+    "Poisson",
     "SolveRecord",
     "SolveResult",
     "StepResult",
     "TooLargeError",
     "Tucker",
+    "anderson",
     "apply",
     "cross",
     "cross_step",
+    "evolve",
     "hosvd",
     "integrate",
     "interpolate",
@@ -34,5 +42,7 @@ __all__ = [
     "plot",
     "resample",
     "rounded_sum",
+    "solve",
+    "solve_semilinear",
     "stencil",
 ]

@@ -67,6 +67,10 @@ class Monitor:
         if self.visible:
             fields = record._asdict()
             self.show(fields.pop("iteration"), **fields)
+        return self.halts(record)
+
+    def halts(self, record: Any) -> bool:
+        """Give `record` to the callback, and say whether that wants to stop."""
         try:
             return self.callback is not None and bool(self.callback(record))
         except StopIteration:

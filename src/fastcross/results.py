@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import sys
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .errors import ConvergenceWarning
 
@@ -122,9 +125,28 @@ class StepResult(SolveResult):
         return f"{super().__repr__()}, time {self.time:g}"
 
 
+_shortfalls: contextvars.ContextVar[list[Any] | None] = contextvars.ContextVar(
+    "shortfalls", default=None
+)
+
+
+@contextlib.contextmanager
+def collect_shortfalls() -> Iterator[list[Any]]:
+    """Gather the results that stop short, in place of their warnings, for an enclosing run."""
+    results: list[Any] = []
+    token = _shortfalls.set(results)
+    try:
+        yield results
+    finally:
+        _shortfalls.reset(token)
+
+
 def warn_if_short(result: CrossResult | SolveResult) -> None:
     """Issue the run's one `ConvergenceWarning`, from the line that called the library."""
     if result.converged:
+        return
+    if (collected := _shortfalls.get()) is not None:
+        collected.append(result)
         return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import limits
 from ..checks import Array
-from ..errors import NonFiniteError
 from ..progress import Monitor
-from ..results import CrossRecord, CrossResult
+from ..results import CrossRecord
 from ..runtime.threads import serial_blas
 from ..sampling.source import Block, Points, Source
-from ..tucker import bases, dense
-from ..tucker.tensor import Tucker, assemble, constant
+from ..tucker import dense
 from . import stopping
 from .lifting import SPARES, lift
 from .mode import ROUNDING
 from .model import Basis, Model
 from .options import CrossOptions
+from .outcome import Check, Outcome, conclude
 from .probes import Axis, draw_probes, every_entry, worst
 from .sampler import OutOfEvaluations, Sampler, StartOver
 from .skeleton import OutOfMemory, Skeleton
@@ -33,37 +30,31 @@ _LAST_PROBES = 512  # for the error of a run that stops short
 _MOST_DOUBLINGS = 4  # of the probes, after checks that found a missed feature
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Outcome:
-    """A result, with what the solvers need to know about it."""
-
-    result: CrossResult
-    stop: Stop
-    absolute_error: float
-
-
-class Check(NamedTuple):
-    """What a set of probes found."""
-
-    model: Model
-    error: float
-    points: Array
-    """Where the error is largest."""
-    thorough: bool
-    """Whether the probes were enough to confirm convergence."""
-
-
 @serial_blas
 def approximate(source: Source, options: CrossOptions, monitor: Monitor | None = None) -> Outcome:
     """Approximate `source` to the tolerance in `options`."""
     sampler = Sampler(source, options.max_evaluations, monitor or Monitor())
     hints = np.empty((0, len(source.shape)), np.int64) if options.hints is None else options.hints
     history: list[CrossRecord] = []
+    limits.require_memory(f"a cross of shape {source.shape}", 8 * (SPARES + 4) * sum(source.shape))
+    if math.prod(source.shape) <= min(options.probes, sampler.remaining):
+        return conclude(*_read_whole(sampler), options, sampler, history, 1)
     while True:
+        run = _Run(sampler, options, hints, history)
         try:
-            return _Run(sampler, options, hints, history).run()
+            return conclude(*run.run(), options, sampler, history, max(run.iteration, 1))
         except StartOver as surprise:
             hints = np.concatenate([[surprise.index], hints])
+
+
+def _read_whole(sampler: Sampler) -> tuple[Check, Stop]:
+    """Read a tensor that has no more entries than the check would sample."""
+    values = sampler.read(Block([np.arange(n) for n in sampler.shape]))
+    if not values.any():
+        return Check(Model.zero(sampler.shape), 0.0, None, True), Stop.ZERO
+    core, factors, _ = dense.truncate(values, 0.0, sampler.shape)
+    model = Model(core, [Basis(factor.T.copy(), Axis(len(factor))) for factor in factors])
+    return Check(model, 0.0, None, True), Stop.CONVERGED
 
 
 class _Run:
@@ -74,7 +65,6 @@ class _Run:
     ) -> None:
         self.sampler, self.options, self.hints, self.history = sampler, options, hints, history
         self.shape, self.size = sampler.shape, math.prod(sampler.shape)
-        limits.require_memory(f"a cross of shape {self.shape}", 8 * (SPARES + 4) * sum(self.shape))
         self.aim = _AIM / math.sqrt(len(self.shape))
         self.misses = 0  # checks that found an error above the tolerance
         self.strikes = 0  # checks that failed while a mode could not grow
@@ -82,9 +72,8 @@ class _Run:
         self.lifted: dict[int, tuple[Array, Basis]] = {}
         self.iteration = len(history)
 
-    def run(self) -> Outcome:
-        if self.size <= min(self.options.probes, self.sampler.remaining):
-            return self._read_whole()
+    def run(self) -> tuple[Check, Stop]:
+        """Return the last model with its error, and why the run ended."""
         self.skeleton = Skeleton(self.sampler, self.options, self.hints)
         self._set_caps()
         try:
@@ -93,7 +82,7 @@ class _Run:
             stop, check = Stop.EVALUATIONS, None
         except OutOfMemory:
             stop, check = Stop.MEMORY, None
-        return self._finish(check or self._salvage(), stop)
+        return check or self._salvage(), stop
 
     def _iterate(self) -> tuple[Stop, Check | None]:
         """The loop of C2D."""
@@ -126,7 +115,9 @@ class _Run:
 
     def _set_caps(self) -> None:
         """Cap each mode a little above `max_rank`, for the truncation to choose from."""
-        room = limits.memory_budget() / (4 * 8 * sum(self.shape)) if max(self.shape) > 2**12 else 1e9
+        room = (
+            limits.memory_budget() / (4 * 8 * sum(self.shape)) if max(self.shape) > 2**12 else 1e9
+        )
         self.reasons = []
         for mode, cap in zip(self.skeleton.modes, self.options.caps):
             cap += max(4, cap // 8)
@@ -223,8 +214,7 @@ class _Run:
 
     def _search(self) -> Check:
         """Look for an entry that is not zero, with more and more probes."""
-        modes = [Basis(np.empty((0, n)), Axis(n)) for n in self.shape]
-        zero = Model(np.empty([0] * len(self.shape)), modes)
+        zero = Model.zero(self.shape)
         count, most = min(256, self.options.probes), self.sampler.source.zero_search
         check = self._probe(self.skeleton.model(), count)
         if check.error and not len(self.hints):
@@ -301,81 +291,8 @@ class _Run:
             mode.keep(mode.rank - 1)
         model = None if 0 in skeleton.ranks else self._lift(None)
         if model is None:
-            return Check(Model(np.empty([0] * skeleton.ndim), []), math.inf, self.hints, False)
+            return Check(Model.zero(self.shape), math.inf, None, False)
         count = int(min(4 * _LAST_PROBES, self.options.probes, sampler.remaining - len(self.hints)))
         if count < 16:
-            return Check(model, model.norm, self.hints, False)
+            return Check(model, model.norm, None, False)
         return self._probe(model, count)._replace(thorough=False)
-
-    def _read_whole(self) -> Outcome:
-        """Compress a tensor with no more entries than the check would sample."""
-        values = self.sampler.read(Block([np.arange(n) for n in self.shape]))
-        if not values.any():
-            values = np.empty([0] * values.ndim)
-        if max(self.shape) > 512:
-            values, factors, _ = dense.truncate(values, 0.0, self.shape) if values.size else (
-                values, [np.empty((n, 0)) for n in self.shape], 0.0)
-        else:
-            factors = [np.eye(n) for n in self.shape]
-        model = Model(values, [Basis(f.T.copy(), Axis(len(f))) for f in factors])
-        stop = Stop.NOISE if values.size else Stop.ZERO
-        return self._finish(Check(model, 0.0, self.hints, True), stop)
-
-    def _finish(self, check: Check, stop: Stop) -> Outcome:
-        """Truncate the model, and say whether it meets the tolerance."""
-        model, options, scale = check.model, self.options, self.sampler.scale or 1.0
-        if model.core.size:
-            tolerance = self._tolerance(model.norm)
-            error = math.hypot(check.error, stopping.FINAL_ROUNDING * model.norm)
-            budget = stopping.truncation_budget(error, tolerance)
-            allowed = (budget or 0.3 * error) if options.rank_step else 0.0
-            self.lifted.clear()
-            core, factors, lost = model.truncate(allowed, options.caps)
-            if not math.isfinite(model.norm * scale):
-                raise NonFiniteError("the kernel's values are so large that their norm overflows")
-            tensor = assemble(core * scale, factors)
-            if budget and check.thorough and lost <= budget * (1 + 1e-9):
-                stop = Stop.CONVERGED
-            elif lost > max(budget, error):
-                stop = stop if stop is Stop.MEMORY or not check.thorough else self._rank_stop()
-            elif stop is Stop.CONVERGED:
-                stop = Stop.NOISE
-            error = math.hypot(error, lost)
-            relative = error / max(model.norm, error)
-        else:
-            tensor, error = constant(self.shape), check.error
-            relative = 0.0 if stop is Stop.ZERO else 1.0
-        if not options.rank_step:
-            tensor = _padded(tensor, options.caps, options.rng)
-        return self._outcome(tensor, stop, relative, error * scale)
-
-    def _rank_stop(self) -> Stop:
-        return Stop.RANK if self.options.rank_step else Stop.FIXED
-
-    def _outcome(self, tensor: Tucker, stop: Stop, relative: float, absolute: float) -> Outcome:
-        evaluations, iterations = self.sampler.evaluations, max(self.iteration, 1)
-        record = CrossRecord(iterations, relative, tensor.ranks, evaluations)
-        if len(self.history) < iterations:
-            self.history.append(record)
-            self.sampler.monitor.report(record)
-        self.history[-1] = record
-        caps = self.options.caps
-        status = stop.value.format(
-            error=relative, evaluations=evaluations, caps=caps[0] if len(set(caps)) == 1 else caps
-        )
-        converged = stop in (Stop.CONVERGED, Stop.ZERO)
-        result = CrossResult(
-            tensor, converged, status, relative, iterations, evaluations, self.history
-        )
-        return Outcome(result, stop, absolute)
-
-
-def _padded(tensor: Tucker, ranks: tuple[int, ...], rng: np.random.Generator) -> Tucker:
-    """Return the same tensor with orthonormal factors of `ranks`, as far as its shape allows."""
-    factors = []
-    for factor, rank in zip(tensor.factors, ranks):
-        missing = min(rank, len(factor)) - factor.shape[1]
-        extra = rng.standard_normal((missing, len(factor))).astype(factor.dtype)
-        factors.append(bases.extend(factor.T, extra, np.zeros(missing), rank)[0].T)
-    widths = [(0, f.shape[1] - rank) for f, rank in zip(factors, tensor.ranks)]
-    return assemble(np.pad(tensor.core, widths), factors)

@@ -175,7 +175,9 @@ def apply(
     ]
     with Monitor("apply", callback, progress) as monitor:
         where = Domain(shape, (None,) * len(shape))
-        source = KernelOfFields(kernel, fields, where, checks.arguments(args), vectorized=vectorized)
+        source = KernelOfFields(
+            kernel, fields, where, checks.arguments(args), vectorized=vectorized
+        )
         return _reported(approximate(source, options, monitor).result)
 
 

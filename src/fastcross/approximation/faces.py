@@ -11,9 +11,9 @@ from ..sampling.boundary import BoundaryData, Face, ghost_term
 from ..tucker.tensor import Tucker
 from .adaptive import approximate
 from .options import MAX_RANK, CrossOptions
+from .stopping import EXACT_DATA
 
 _FINEST = 1e-14
-_GOOD_ENOUGH = 1e-13  # data at their own rounding error are as exact as data can be
 
 
 class Faces(NamedTuple):
@@ -33,7 +33,7 @@ def compress_faces(
         source = data.source(grid, face, edges and face.name == "boundary_values")
         source.zero_search = 2**16
         result = approximate(source, options).result
-        if not result.converged and result.error > _GOOD_ENOUGH:
+        if not result.converged and result.error > EXACT_DATA:
             failure = f"{result.status} (in {face.name} on axis {face.axis})"
         if result.tensor.core.any():
             tensors.append((face, result.tensor))

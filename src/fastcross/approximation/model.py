@@ -39,6 +39,11 @@ class Model:
                 )
         self.norm = dense.norm(self.orthonormal_core)
 
+    @classmethod
+    def zero(cls, shape: Sequence[int]) -> Model:
+        """Return the model with no fibers, on all rows."""
+        return cls(np.empty([0] * len(shape)), [Basis(np.empty((0, n)), Axis(n)) for n in shape])
+
     @property
     def complete(self) -> bool:
         """Whether the model covers every row of every mode."""

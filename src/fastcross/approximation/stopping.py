@@ -12,6 +12,8 @@ from collections.abc import Sequence
 ACCEPTED = 0.25
 #: The relative error that the final HOSVD's own rounding adds.
 FINAL_ROUNDING = 1e-15
+#: Input data compressed to this relative error are at their own rounding, and count as exact.
+EXACT_DATA = 1e-13
 
 _NOISE_BELOW = 1e-4  # a plateau above this relative level is taken for high rank, not for noise
 
@@ -54,7 +56,7 @@ def truncation_budget(error: float, tolerance: float) -> float:
     The error is taken 30% above its estimate, and may be partly aligned with what is truncated.
     """
     room = 0.98 * tolerance - 0.3 * error
-    return math.sqrt((room - 1.3 * error) * (room + 1.3 * error)) if room > 1.3 * error else 0.0
+    return room * math.sqrt(1 - (1.3 * error / room) ** 2) if room > 1.3 * error else 0.0
 
 
 def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> int | None:

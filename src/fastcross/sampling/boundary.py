@@ -49,7 +49,10 @@ class BoundaryData:
     def faces(self, grid: Grid) -> list[Face]:
         """Return the faces of `grid` that have data."""
         faces = []
-        kinds = [("boundary_values", self.values, "dirichlet"), ("boundary_flux", self.flux, "neumann")]
+        kinds = [
+            ("boundary_values", self.values, "dirichlet"),
+            ("boundary_flux", self.flux, "neumann"),
+        ]
         for name, given, kind in kinds:
             if given is None:
                 continue
@@ -61,14 +64,18 @@ class BoundaryData:
             ]
             if not places:
                 raise ValueError(f"{name} is given, but {grid} has no {kind.title()} face")
-            for key, data in (given if isinstance(given, Mapping) else dict.fromkeys(places, given)).items():
+            for key, data in (
+                given if isinstance(given, Mapping) else dict.fromkeys(places, given)
+            ).items():
                 place = (key[0], _SIDES.get(key[1], key[1])) if np.shape(key) == (2,) else None
                 if place not in places:
                     raise ValueError(
                         f"{name} has the key {key!r}, which is not a {kind.title()} face; the "
                         'keys are (axis, "low") and (axis, "high")'
                     )
-                faces.append(Face(*place, data if callable(data) else checks.number(name, data), name))
+                faces.append(
+                    Face(*place, data if callable(data) else checks.number(name, data), name)
+                )
         return faces
 
     def takes(self, kernel: Any, ndim: int) -> tuple[Any, ...]:
@@ -105,7 +112,9 @@ def ghost_weights(grid: Grid, face: Face, radius: int) -> Array:
         if grid.boundary[face.axis] == "dirichlet":
             outwards[:1] = 1.0  # the first ghost node lies on the face
     weights = np.zeros(n + 2 * radius)
-    weights[radius + n + np.arange(radius) if face.side else radius - 1 - np.arange(radius)] = outwards
+    weights[radius + n + np.arange(radius) if face.side else radius - 1 - np.arange(radius)] = (
+        outwards
+    )
     return weights
 
 

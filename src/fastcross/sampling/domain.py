@@ -35,7 +35,9 @@ def parse_domain(domain: Any) -> Domain:
             f"got {checks.show(domain)}"
         )
     items = list(domain)
-    axes = tuple(_axis(k, item) if checks.is_sequence(item) else None for k, item in enumerate(items))
+    axes = tuple(
+        _axis(k, item) if checks.is_sequence(item) else None for k, item in enumerate(items)
+    )
     sizes = [item if axis is None else len(axis) for item, axis in zip(items, axes)]
     return Domain(checks.shape("domain", sizes), axes)
 

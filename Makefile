@@ -1,0 +1,43 @@
+# Each target creates the environment that it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint accuracy bench bench-quick compare paper docs clean
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# The peers need PyTorch, pinned to the version that the comparison was made with.
+$(VENV)/.extra-peers: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet torch==2.13.0
+	$(BIN)/python -m pip install --quiet --editable ".[peers,plot]"
+	touch $@
+
+$(VENV)/.extra-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+demo: $(VENV)/.base
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.extra-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+accuracy: $(VENV)/.base
+	$(BIN)/python -m validation.accuracy
+
+docs: $(VENV)/.extra-docs
+	$(BIN)/mkdocs build --strict
+
+clean:
+	rm -rf $(VENV) .asv build dist site

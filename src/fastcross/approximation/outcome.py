@@ -1,0 +1,101 @@
+"""The end of a cross: truncate the last model, and say whether it meets the tolerance."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import NonFiniteError
+from ..results import CrossRecord, CrossResult
+from ..tucker import bases
+from ..tucker.tensor import Tucker, assemble, constant
+from . import stopping
+from .model import Model
+from .options import CrossOptions
+from .sampler import Sampler
+from .stopping import Stop
+
+
+class Check(NamedTuple):
+    """What a set of probes found, in the sampler's units."""
+
+    model: Model
+    error: float
+    points: Any
+    """The indices where the error is largest, if the run may go on."""
+    thorough: bool
+    """Whether the probes were enough to confirm convergence."""
+
+
+class Outcome(NamedTuple):
+    """A result, with what the solvers need to know about it."""
+
+    result: CrossResult
+    stop: Stop
+    absolute_error: float
+
+
+def conclude(
+    check: Check,
+    stop: Stop,
+    options: CrossOptions,
+    sampler: Sampler,
+    history: list[CrossRecord],
+    iterations: int,
+) -> Outcome:
+    """Return the outcome of a run that ended with `check`, for the reason `stop`."""
+    scale = sampler.scale or 1.0
+    if check.model.core.size:
+        tensor, error, stop = _truncate(check, stop, options, scale)
+        relative = error / max(check.model.norm, error)
+    else:
+        tensor, error = constant(sampler.shape), check.error
+        tensor = assemble(tensor.core.astype(sampler.dtype), tensor.factors)
+        relative = 0.0 if stop is Stop.ZERO else 1.0
+    if not options.rank_step:
+        tensor = _padded(tensor, options.caps, options.rng)
+        stop = Stop.FIXED if stop is Stop.RANK else stop
+
+    record = CrossRecord(iterations, relative, tensor.ranks, sampler.evaluations)
+    if len(history) < iterations:
+        history.append(record)
+        sampler.monitor.report(record)
+    history[-1] = record
+    caps = options.caps[0] if len(set(options.caps)) == 1 else options.caps
+    status = stop.value.format(error=relative, evaluations=sampler.evaluations, caps=caps)
+    converged = stop in (Stop.CONVERGED, Stop.ZERO)
+    result = CrossResult(
+        tensor, converged, status, relative, iterations, sampler.evaluations, history
+    )
+    return Outcome(result, stop, error * scale)
+
+
+def _truncate(
+    check: Check, stop: Stop, options: CrossOptions, scale: float
+) -> tuple[Tucker, float, Stop]:
+    """Return the final tensor, its error, and the reason that holds after truncation."""
+    model = check.model
+    if not math.isfinite(model.norm * scale):
+        raise NonFiniteError("the kernel's values are so large that their norm overflows")
+    error = math.hypot(check.error, stopping.FINAL_ROUNDING * model.norm)
+    budget = stopping.truncation_budget(error, options.tolerance(model.norm, scale))
+    allowed = (budget or 0.3 * error) if options.rank_step else 0.0
+    core, factors, lost = model.truncate(allowed, options.caps)
+    if check.thorough and budget and lost <= budget * (1 + 1e-9):
+        stop = Stop.CONVERGED
+    elif stop is Stop.CONVERGED:
+        stop = Stop.RANK if lost > max(budget, error) else Stop.NOISE
+    return assemble(core * scale, factors), math.hypot(error, lost), stop
+
+
+def _padded(tensor: Tucker, ranks: tuple[int, ...], rng: np.random.Generator) -> Tucker:
+    """Return the same tensor with orthonormal factors of `ranks`, as far as its shape allows."""
+    factors = []
+    for factor, rank in zip(tensor.factors, ranks):
+        missing = min(rank, len(factor)) - factor.shape[1]
+        extra = rng.standard_normal((missing, len(factor))).astype(factor.dtype)
+        factors.append(bases.extend(factor.T, extra, np.zeros(missing), rank)[0].T)
+    widths = [(0, factor.shape[1] - rank) for factor, rank in zip(factors, tensor.ranks)]
+    return assemble(np.pad(tensor.core, widths), factors)

@@ -1,0 +1,1 @@
+"""Solvers: transforms, Poisson, Anderson acceleration, nonlinear problems and time steps."""
