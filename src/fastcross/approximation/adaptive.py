@@ -17,9 +17,9 @@ from . import stopping
 from .lifting import SPARES, lift
 from .mode import ROUNDING
 from .model import Basis, Model
-from .options import CrossOptions
+from .options import PROBES, CrossOptions
 from .outcome import Check, Outcome, conclude
-from .probes import Axis, draw_probes, every_entry, worst
+from .probes import Axis, Probes, draw_probes, every_entry, nearby, worst
 from .sampler import OutOfEvaluations, Sampler, StartOver
 from .skeleton import OutOfMemory, Skeleton
 from .stopping import Stop
@@ -139,7 +139,7 @@ class _Run:
         errors = skeleton.add_fibers(weighted, norm, self.target)
         self._reserve()
         slacks = [self._slack_wanted(k, error, norm) for k, error in enumerate(errors)]
-        settled = not (any(slacks) and skeleton.grow_rows(slacks))
+        settled = not skeleton.grow_rows(slacks)
         return settled, min(math.hypot(*errors) / norm, 1.0) if norm else 1.0
 
     def _slack_wanted(self, k: int, error: float, norm: float) -> int:
@@ -162,7 +162,7 @@ class _Run:
         needed = 0.0
         if error > self.target:
             fallen = max(math.log(norm / error), 1e-3)
-            needed = mode.rank * math.log(error / self.target) / fallen
+            needed = 1.4 * mode.rank * math.log(error / self.target) / fallen
         most = mode.rank * (1.0 if len(self.shape) <= 3 else 0.5)
         return min(max(step, round(min(needed, most))), mode.cap - mode.rank) + _RESERVE
 
@@ -202,8 +202,12 @@ class _Run:
             probes = every_entry(self.shape)
         else:
             weighted = count // (4 if model.complete and count >= 4096 else 2)
-            hints = self.hints if model.complete and len(self.hints) else None
-            probes = draw_probes(axes, count - weighted, weighted, self.options.rng, hints)
+            rng, extra = self.options.rng, None
+            if model.complete and count >= PROBES:
+                extra = nearby(self.shape, self.hints, self.skeleton.spikes(), rng)
+            elif model.complete and len(self.hints):
+                extra = Probes(self.hints, np.ones(len(self.hints)))
+            probes = draw_probes(axes, count - weighted, weighted, rng, extra)
         points = model.indices(probes.places)
         errors = np.abs(self.sampler.read(Points(points)) - model.at(probes.places))
         peak = errors.max() or 1.0
@@ -233,8 +237,6 @@ class _Run:
         skeleton, count = self.skeleton, self.options.probes << min(self.misses, _MOST_DOUBLINGS)
         if 0 in skeleton.ranks:
             return self._search()
-        skeleton.grow_rows([0] * skeleton.ndim)
-        skeleton.extend_block()
         model = skeleton.model()
         if not model.complete:
             check = self._probe(model, count // 4)

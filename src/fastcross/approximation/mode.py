@@ -123,7 +123,7 @@ class Mode:
         """Add the rows that the basis needs for a stable fit; return how many."""
         if self.covered or not len(self.unit):
             return 0
-        added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack)
+        added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack, True)
         self.chosen = np.concatenate([self.chosen, added])
         self.covered = True
         return len(added)

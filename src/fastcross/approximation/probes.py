@@ -12,6 +12,9 @@ from ..checks import Array
 from ..runtime.compiling import compiled
 
 _SCATTER = 0.25  # of a weighted probe's coordinates are drawn uniformly
+_FOCUSED = 16  # hints whose surroundings are probed
+_NEAR = 3  # the radius of the smallest box
+_NEAR_PROBES = 512
 
 
 class Axis(NamedTuple):
@@ -76,19 +79,19 @@ def draw_probes(
     uniform: int,
     weighted: int,
     rng: np.random.Generator,
-    extra: Array | None = None,
+    extra: Probes | None = None,
 ) -> Probes:
     """Draw `uniform` points from all over the tensor and `weighted` ones from where its mass is.
 
     The uniform points are stratified, which never misses a feature more often than independent
     points would, and cannot miss one that holds a whole cell. The two kinds are merged by the
-    balance heuristic of multiple importance sampling, so the estimate has no bias. The places in
-    `extra` are added as if they had been drawn.
+    balance heuristic of multiple importance sampling, so the estimate has no bias. The `extra`
+    probes are added on top, which can only raise it.
     """
     sizes = [axis.size for axis in axes]
     places = np.empty((uniform + weighted, len(axes)), np.int64)
     if extra is not None:
-        places = np.concatenate([places, extra])
+        places = np.concatenate([places, extra.places])
     cells = _cells(sizes, uniform)
     gridded = math.prod(cells) if uniform else 0
     draws = rng.random((uniform, len(axes)))
@@ -109,7 +112,32 @@ def draw_probes(
             biased *= shares[places[:, k]] / own
         if axis.masses is not None:
             even /= axis.size * own
+    if extra is not None:
+        even[uniform + weighted :] += 1 / extra.weights
     return Probes(places, 1 / (even + biased))
+
+
+def nearby(shape: Sequence[int], hints: Array, spikes: Array, rng: np.random.Generator) -> Probes:
+    """Return the hints, and probes in boxes around the first of them and around `spikes`.
+
+    The fringe of a needle is too small for chance, and too faint for the leverage scores.
+    """
+    size = float(math.prod(shape))
+    places, weights = [hints], [np.ones(len(hints))]
+    for j, centre in enumerate([*spikes, *hints[:_FOCUSED]]):
+        radius, count = _NEAR, _NEAR_PROBES
+        while radius == _NEAR or (j >= len(spikes) and 16 * radius < max(shape)):
+            low = np.maximum(centre - radius, 0)
+            sides = np.minimum(centre + radius + 1, shape) - low
+            volume = math.prod(sides.tolist())
+            if volume <= count:
+                offsets = np.indices(sides).reshape(len(shape), -1).T
+            else:
+                offsets = rng.integers(0, sides, (count, len(shape)))
+            places.append(low + offsets)
+            weights.append(np.full(len(offsets), volume / len(offsets) / size))
+            radius, count = 4 * radius, _NEAR_PROBES // 8
+    return Probes(np.concatenate(places), np.concatenate(weights))
 
 
 def every_entry(sizes: Sequence[int]) -> Probes:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
 from ..runtime.compiling import compiled
 
-_RIDGE = 1e-7
+_RIDGE = 1e-11
+_HIDDEN = 3e-3
 
 
 @compiled
@@ -80,36 +82,67 @@ def qdeim(basis: Array) -> Array:
 
 
 @compiled
-def _cover(whitened: Array, free: Array, limit: float, least: int) -> Array:
+def _take(whitened: Array, column: int, free: Array, squares: Array, work: Array) -> None:
+    """Add a column to the chosen ones, keeping these orthonormal as rows."""
+    free[column] = False
+    root = np.sqrt(1 + squares[column])
+    _deflate(whitened, column, 1 / (root * (1 + root)), squares, work)
+
+
+@compiled
+def _cover(whitened: Array, rows: Array, limit: float, least: int, witnesses: bool) -> Array:
     squares = _column_squares(whitened)
     work = np.empty(len(squares), whitened.dtype)
+    free = np.ones(len(squares), np.bool_)
     chosen = np.empty(len(squares), np.int64)
-    for count in range(len(squares)):
+    count = len(rows)
+    for j in range(count):
+        chosen[j], free[rows[j]] = rows[j], False
+    while count < len(chosen):
         best, largest = -1, -1.0
         for i in range(len(squares)):
             if free[i] and squares[i] > largest:
                 best, largest = i, squares[i]
-        if best < 0 or (largest <= limit and count >= least):
-            return chosen[:count]
-        chosen[count], free[best] = best, False
-        root = np.sqrt(1 + largest)
-        _deflate(whitened, best, 1 / (root * (1 + root)), squares, work)
-    return chosen
+        if largest <= limit and count >= len(rows) + least:
+            break
+        chosen[count] = best
+        count += 1
+        _take(whitened, best, free, squares, work)
+    for j in range(count if witnesses else 0):
+        # 1 − squares is the share of an error in this row that a fit leaves in its residual.
+        exposed = 1 - squares[chosen[j]]
+        if exposed < _HIDDEN:
+            _overlaps(whitened, chosen[j], work)
+            best, largest = -1, max(30 * exposed, 1e-10)
+            for i in range(len(squares)):
+                gain = (work[i].real ** 2 + work[i].imag ** 2) / (1 + squares[i])
+                if free[i] and gain > largest:
+                    best, largest = i, gain
+            if best >= 0:
+                chosen[count] = best
+                count += 1
+                _take(whitened, best, free, squares, work)
+    return chosen[len(rows) : count]
 
 
-def cover(basis: Array, rows: Array, limit: float, least: int = 0) -> Array:
+def cover(
+    basis: Array, rows: Array, limit: float, least: int = 0, witnesses: bool = False
+) -> Array:
     """Return the columns to add to `rows` so that fitting `basis` on them is well conditioned.
 
     A least-squares fit on the chosen columns amplifies the variance of noise at column c by
     `cᴴ (B Bᴴ)⁻¹ c`, where B holds those columns. The worst column joins until none is above
     `limit` and `least` have joined. From no rows this is QDEIM followed by greedy oversampling.
+
+    A column that alone carries some direction, as in a small feature, is fitted exactly whatever
+    the basis lacks there. With `witnesses`, the column that can best contradict it joins too.
     """
     chosen = basis[:, rows]
     gram = chosen @ chosen.conj().T
     gram.flat[:: len(gram) + 1] += _RIDGE
-    free = np.ones(basis.shape[1], np.bool_)
-    free[rows] = False
-    return _cover(np.linalg.inv(np.linalg.cholesky(gram)) @ basis, free, limit, least)
+    factorize, invert = get_lapack_funcs(("potrf", "trtri"), (gram,))
+    whitening = invert(factorize(gram, lower=True)[0], lower=True, overwrite_c=True)[0]
+    return _cover(whitening @ basis, rows, limit, least, witnesses)
 
 
 @compiled

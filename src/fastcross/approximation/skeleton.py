@@ -6,6 +6,7 @@ a least-squares core) with nested index sets, so that no entry of the block is s
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -25,6 +26,8 @@ from .sketch import WHOLE
 _FREE_BLOCK = 2**18  # a block may always grow to this many entries,
 _INFLATION = 12  # or to this many times the core's
 _BLOCK_COPIES = 4
+_SPIKES = 8
+_LENIENCY = 2.0  # a mode this close to its target is left alone, which saves a round
 
 
 class OutOfMemory(Exception):
@@ -132,6 +135,9 @@ class Skeleton:
                 continue
             residual = dense.unfold(dense.multiply_mode(weighted, mode.complement(), k), k)
             aim = min(target, 0.5 * norm) / gain
+            if mode.rank and (level := dense.norm(residual) / math.sqrt(slack)) <= _LENIENCY * aim:
+                errors.append(min(level, aim) * gain)
+                continue
             most = min(slack, residual.shape[1], max(mode.cap - mode.rank, 0))
             columns, levels = selection.pivot_columns(
                 np.ascontiguousarray(residual), aim, most, True
@@ -196,6 +202,16 @@ class Skeleton:
             places[:, k] = (errors * np.minimum(mode.reach, mode.weights)).argmax(axis=1)
             mode.absorb(anchors, fibers, floors)
         self.add_points(model.indices(places))
+
+    def spikes(self) -> Array:
+        """Return a few points where, in every mode, single rows carry directions of their own."""
+        centres = []
+        for mode in self.modes:
+            rows = mode.rows[mode.leverage > 0.5].tolist()
+            runs = itertools.groupby(enumerate(rows), lambda item: item[1] - item[0])
+            centres.append([run[len(run) // 2][1] for run in [list(group) for _, group in runs]])
+        points = list(itertools.islice(itertools.product(*centres), _SPIKES))
+        return np.array(points, np.int64).reshape(-1, self.ndim)
 
     def resketch(self, k: int, rows: Array | None = None) -> None:
         """Draw a new sketch of mode `k`, which holds `rows`."""

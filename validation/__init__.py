@@ -1,0 +1,1 @@
+"""The accuracy survey: many kinds of tensor, many seeds, against dense truth."""
