@@ -36,6 +36,27 @@ lint: $(VENV)/.extra-lint
 accuracy: $(VENV)/.base
 	$(BIN)/python -m validation.accuracy
 
+# asv runs in this environment, and files the results under the present commit.
+ASV_RUN = $(BIN)/asv run --python=same --machine local --show-stderr
+
+bench: $(VENV)/.extra-bench
+	$(BIN)/asv machine --machine local --yes
+	$(ASV_RUN) --set-commit-hash $$(git rev-parse HEAD)
+	$(BIN)/asv publish
+	@echo "See the dashboard with: $(BIN)/asv preview"
+
+bench-quick: $(VENV)/.extra-bench
+	$(BIN)/asv machine --machine local --yes
+	mkdir -p .asv/tmp
+	FASTCROSS_BENCH_LARGEST=6 TMPDIR="$(CURDIR)/.asv/tmp" $(ASV_RUN) --quick --launch-method spawn
+
+# PARTS chooses sections or experiments, as in `make compare PARTS="small floors"`.
+compare: $(VENV)/.extra-peers
+	$(BIN)/python -m comparison $(PARTS)
+
+paper: $(VENV)/.extra-plot
+	$(BIN)/python -m paper $(PARTS)
+
 docs: $(VENV)/.extra-docs
 	$(BIN)/mkdocs build --strict
 

@@ -1,0 +1,1 @@
+"""What the asv suite, the comparison and the paper's experiments share."""
