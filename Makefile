@@ -37,13 +37,15 @@ accuracy: $(VENV)/.base
 	$(BIN)/python -m validation.accuracy
 
 # asv runs in this environment, and files the results under the present commit.
-ASV_RUN = $(BIN)/asv run --python=same --machine local --show-stderr
+# ASV_FLAGS can choose benchmarks, as in `make bench ASV_FLAGS="--bench Poisson"`.
+ASV_RUN = $(BIN)/asv run --python=same --machine local --show-stderr $(ASV_FLAGS)
 
 bench: $(VENV)/.extra-bench
 	$(BIN)/asv machine --machine local --yes
 	$(ASV_RUN) --set-commit-hash $$(git rev-parse HEAD)
 	$(BIN)/asv publish
-	@echo "See the dashboard with: $(BIN)/asv preview"
+	@echo "Serve the dashboard with $(BIN)/asv preview, and choose n as the x-axis, as in"
+	@echo "http://127.0.0.1:8080/#scaling.CrossHilbert.track_time?x-axis=n&y-axis-scale=log"
 
 bench-quick: $(VENV)/.extra-bench
 	$(BIN)/asv machine --machine local --yes

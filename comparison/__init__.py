@@ -1,0 +1,1 @@
+"""fastcross beside its peers, its floors and its targets: `make compare`."""

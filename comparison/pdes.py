@@ -1,0 +1,72 @@
+"""The nonlinear solvers against the same iterations on full arrays."""
+
+from __future__ import annotations
+
+import itertools
+
+from harness import dense, measuring, problems, truth
+from harness.problems import ALLEN_CAHN, ALLEN_CAHN_RTOL, CHECKED_STEP, RTOL
+
+from .rows import Reading, Row, Scale, Section, power
+
+_STEPS = 50
+_START_UP = 4  # steps before the extrapolation is cubic
+_COUNTING_SIZE = 64
+
+
+def _bratu(n: int, scale: Scale) -> list[Row]:
+    semilinear = scale.measure(problems.bratu_semilinear(n))
+    stencil = scale.measure(problems.bratu_stencil(n))
+    huge = scale.n(20) - 1
+    seconds, result = scale.best_time(problems.bratu_semilinear(huge, 1e-9).run, least=2)
+    fine = Reading("", seconds, truth.bratu_error(result.tensor), ranks=result.tensor.ranks)
+    distance = Reading("", truth.bratu_distance_to_continuum(result.tensor), unit="")
+
+    # The map contracts so fast that a residual above the tolerance can leave an error within it.
+    loosest = next(
+        rtol
+        for rtol in (100 * RTOL, 10 * RTOL, RTOL)
+        if truth.bratu_error(dense.bratu(_COUNTING_SIZE - 1, rtol)) <= RTOL
+    )
+    seconds, u = scale.best_time(lambda: dense.bratu(n, loosest), least=2)
+    full = Reading(f"dense, n = {n}", seconds, truth.bratu_error(u))
+    work, allowed = f"Bratu, n = {power(huge)}, rtol 1e-9", Reading("allowed", 1e-9, unit="")
+    return [
+        Row(f"Bratu, n = {n}, `solve_semilinear`", semilinear, full, "speed-up", 50),
+        Row(f"Bratu, n = {n}, `solve`", stencil, full, "speed-up", 10),
+        Row(work, fine, full, "cost", 3),
+        Row(f"{work}: the centre's distance from the continuum's", distance, allowed, "cost", 1),
+    ]
+
+
+def _dense_allen_cahn(n: int) -> Reading:
+    """Time a few steps after the start-up, and scale by the iterations that a whole run takes.
+
+    Those are counted on a coarse grid, since they hardly depend on n.
+    """
+    steps = dense.allen_cahn(n, rtol=ALLEN_CAHN_RTOL, **ALLEN_CAHN)
+    seconds = iterations = 0
+    for step in range(CHECKED_STEP):
+        elapsed, (u, count) = measuring.timed(lambda: next(steps))
+        if step >= _START_UP:
+            seconds, iterations = seconds + elapsed, iterations + count
+    coarse = dense.allen_cahn(min(n, _COUNTING_SIZE), rtol=ALLEN_CAHN_RTOL, **ALLEN_CAHN)
+    total = sum(count for _, count in itertools.islice(coarse, _STEPS))
+    name = f"dense, scaled from steps {_START_UP + 1} to {CHECKED_STEP}"
+    error = truth.cosine_error(u, problems.allen_cahn_reference(n))
+    return Reading(name, seconds * total / iterations, error)
+
+
+def _allen_cahn(n: int, scale: Scale) -> Row:
+    seconds, steps = scale.best_time(lambda: list(problems.allen_cahn_steps(n, _STEPS)), least=3)
+    if not steps[-1].converged:
+        raise RuntimeError(steps[-1].status)
+    error = problems.allen_cahn(n).error(steps[CHECKED_STEP - 1].tensor)
+    ours = Reading("", seconds, error, ranks=steps[-1].tensor.ranks)
+    work = f"Allen–Cahn, n = {n}, {_STEPS} steps, rtol {ALLEN_CAHN_RTOL:.0e}"
+    return Row(work, ours, _dense_allen_cahn(n), "speed-up", 50)
+
+
+def against_dense(scale: Scale) -> Section:
+    n = 63 if scale.quick else 255
+    return Section([*_bratu(n, scale), _allen_cahn(n, scale)])
