@@ -44,8 +44,8 @@ bench: $(VENV)/.extra-bench
 	$(BIN)/asv machine --machine local --yes
 	$(ASV_RUN) --set-commit-hash $$(git rev-parse HEAD)
 	$(BIN)/asv publish
-	@echo "Serve the dashboard with $(BIN)/asv preview, and choose n as the x-axis, as in"
-	@echo "http://127.0.0.1:8080/#scaling.CrossHilbert.track_time?x-axis=n&y-axis-scale=log"
+	@echo "Serve the dashboard with $(BIN)/asv preview, and choose log2_n as the x-axis, as in"
+	@echo "http://127.0.0.1:8080/#scaling.CrossHilbert.track_time?x-axis=log2_n&y-axis-scale=log"
 
 bench-quick: $(VENV)/.extra-bench
 	$(BIN)/asv machine --machine local --yes

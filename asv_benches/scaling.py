@@ -14,13 +14,9 @@ from . import LARGEST, QUICK
 Records = dict[int, dict[str, float]]
 
 
-def _sizes(largest: int = 20, step: int = 2, less: int = 0) -> list[int]:
-    return [2**p - less for p in range(6, min(largest, LARGEST) + 1, step)]
-
-
 def _tracked(name: str, unit: str) -> Callable[..., float]:
-    def track(self: _Scaling, records: Records, n: int) -> float:
-        return records[n][name]
+    def track(self: _Scaling, records: Records, power: int) -> float:
+        return records[2**power - self.less][name]
 
     vars(track).update(unit=unit)
     track.__name__ = f"track_{name}"
@@ -28,8 +24,11 @@ def _tracked(name: str, unit: str) -> Callable[..., float]:
 
 
 class _Scaling(ABC):
-    params = _sizes()
-    param_names = ("n",)
+    # The dashboard has no logarithmic x-axis, so the parameter is the exponent.
+    params = tuple(range(6, LARGEST + 1, 2))
+    param_names = ("log2_n",)
+    less = 0
+    """n is 2^p less this. The sine transform is fastest where n + 1 is a power of two."""
 
     track_time = _tracked("time", "seconds")
     track_peak_memory = _tracked("peak_memory", "bytes")
@@ -42,7 +41,8 @@ class _Scaling(ABC):
     def sweep(self, problem: str) -> Records:
         from harness.sweep import sweep
 
-        return sweep(problem, self.params, budget=0.0 if QUICK else 0.5)
+        sizes = [2**power - self.less for power in self.params]
+        return sweep(problem, sizes, budget=0.0 if QUICK else 0.5)
 
 
 class _Cross(_Scaling):
@@ -50,12 +50,11 @@ class _Cross(_Scaling):
 
 
 class _Transformed(_Cross):
-    # The sine transform is fastest where n + 1 is a power of two.
-    params = _sizes(less=1)
+    less = 1
 
 
 class _Nonlinear(_Scaling):
-    params = _sizes(less=1)
+    less = 1
 
     track_iterations = _tracked("iterations", "Tucker-AA iterations")
     track_cross_iterations = _tracked("cross_iterations", "rounds of the cross")
@@ -103,7 +102,7 @@ class BratuSemilinear(_Nonlinear):
 
 class BratuStencil(_Nonlinear):
     # On finer grids the stencil's rounding error exceeds the tolerance.
-    params = _sizes(largest=11, step=1, less=1)
+    params = tuple(range(6, min(LARGEST, 11) + 1))
 
     def setup_cache(self) -> Records:
         return self.sweep("bratu_stencil")
@@ -112,7 +111,7 @@ class BratuStencil(_Nonlinear):
 class AllenCahn(_Nonlinear):
     """The first ten time steps."""
 
-    params = _sizes()
+    less = 0
 
     def setup_cache(self) -> Records:
         return self.sweep("allen_cahn")
