@@ -14,6 +14,8 @@ from .options import MAX_RANK, CrossOptions
 from .stopping import EXACT_DATA
 
 _FINEST = 1e-14
+# Faces are cheap, and their rough parts barely reach a solution, so the aim is this much finer.
+_MARGIN = 1e-3
 
 
 class Faces(NamedTuple):
@@ -28,12 +30,12 @@ def compress_faces(
 ) -> Faces:
     """Cross each face's data to `rtol`; with `edges`, Dirichlet faces include their rims."""
     tensors, failure = [], None
-    options = CrossOptions(max(rtol, _FINEST), 0.0, (MAX_RANK,) * grid.ndim, rng)
+    options = CrossOptions(max(_MARGIN * rtol, _FINEST), 0.0, (MAX_RANK,) * grid.ndim, rng)
     for face in data.faces(grid):
         source = data.source(grid, face, edges and face.name == "boundary_values")
         source.zero_search = 2**16
         result = approximate(source, options).result
-        if not result.converged and result.error > EXACT_DATA:
+        if not result.converged and result.error > max(rtol, EXACT_DATA):
             failure = f"{result.status} (in {face.name} on axis {face.axis})"
         if result.tensor.core.any():
             tensors.append((face, result.tensor))

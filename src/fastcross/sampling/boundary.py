@@ -64,18 +64,17 @@ class BoundaryData:
             ]
             if not places:
                 raise ValueError(f"{name} is given, but {grid} has no {kind.title()} face")
-            for key, data in (
-                given if isinstance(given, Mapping) else dict.fromkeys(places, given)
-            ).items():
-                place = (key[0], _SIDES.get(key[1], key[1])) if np.shape(key) == (2,) else None
+            by_face = given if isinstance(given, Mapping) else dict.fromkeys(places, given)
+            for key, data in by_face.items():
+                pair = isinstance(key, tuple) and len(key) == 2
+                place = (key[0], _SIDES.get(key[1], key[1])) if pair else (None, None)
                 if place not in places:
                     raise ValueError(
                         f"{name} has the key {key!r}, which is not a {kind.title()} face; the "
                         'keys are (axis, "low") and (axis, "high")'
                     )
-                faces.append(
-                    Face(*place, data if callable(data) else checks.number(name, data), name)
-                )
+                data = data if callable(data) else checks.number(name, data)
+                faces.append(Face(*places[places.index(place)], data, name))
         return faces
 
     def takes(self, kernel: Any, ndim: int) -> tuple[Any, ...]:
@@ -112,10 +111,8 @@ def ghost_weights(grid: Grid, face: Face, radius: int) -> Array:
         if grid.boundary[face.axis] == "dirichlet":
             outwards[:1] = 1.0  # the first ghost node lies on the face
     weights = np.zeros(n + 2 * radius)
-    weights[radius + n + np.arange(radius) if face.side else radius - 1 - np.arange(radius)] = (
-        outwards
-    )
-    return weights
+    weights[radius + n :] = outwards
+    return weights if face.side else weights[::-1].copy()
 
 
 def pad(tensor: Tucker, grid: Grid, radius: int) -> Tucker:

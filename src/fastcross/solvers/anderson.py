@@ -9,28 +9,38 @@ import numpy as np
 
 from .. import checks
 from ..approximation.options import MAX_RANK
+from ..errors import KernelError
 from ..progress import Monitor
 from ..results import SolveRecord, SolveResult, collect_shortfalls, warn_if_short
 from ..tucker.tensor import Tucker, require_tucker
-from .acceleration import Evaluation, Map, accelerate, anderson_options
-
-WINDOW = 4
-MAX_ITER = 500
-EPS_F = 1e-12
+from .acceleration import accelerate
+from .fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Map, anderson_options
 
 
 class _UserMap(Map):
     def __init__(self, function: Callable[[Tucker, float], Tucker], damping: float) -> None:
         self.function, self.damping = function, damping
 
+    def _call(self, x: Tucker, tolerance: float) -> Tucker:
+        """Return `H(x)`, or raise OverflowError."""
+        overflows: list[str] = []
+        try:
+            with np.errstate(over="call", invalid="ignore", call=lambda k, _: overflows.append(k)):
+                image = self.function(x, tolerance)
+        except ValueError as error:
+            # Tucker arithmetic refuses the infinite number that an overflow left behind.
+            if overflows and not isinstance(error, KernelError):
+                raise OverflowError("H overflowed") from error
+            raise
+        if not np.isfinite(require_tucker("the value of H", image, x.shape).core).all():
+            raise OverflowError("H overflowed")
+        return image.orthonormalize()
+
     def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
         # A zero start has no scale, so the first call guesses one and is repeated if need be.
         tolerance = 1e-3 if accuracy is None else accuracy
-        with np.errstate(over="ignore", invalid="ignore"), collect_shortfalls() as shortfalls:
-            image = require_tucker("the value of H", self.function(x, tolerance), x.shape)
-        if not np.isfinite(image.core).all():
-            raise OverflowError("H overflowed")
-        image = image.orthonormalize()
+        with collect_shortfalls() as shortfalls:
+            image = self._call(x, tolerance)
         # A cross inside H that stopped short leaves H uncertain by its error.
         short = [(r.error * r.tensor.norm(), r.status) for r in shortfalls if hasattr(r, "error")]
         error, status = max(short, default=(0.0, None))

@@ -18,10 +18,14 @@ from ..runtime.threads import serial_blas
 from ..sampling.boundary import BoundaryData
 from ..sampling.domain import parse_domain
 from ..sampling.kernels import kernel_source
+from ..sampling.source import Source
 from ..tucker.tensor import Tucker, require_tucker
 from .spectral import Spectrum, check_diffusion
 
 _DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
+
+#: Solves for a right side, given its relative error.
+_Invert = Callable[[Tucker, float, CrossOptions], Outcome]
 
 
 class Poisson:
@@ -108,15 +112,15 @@ callback, progress
         boundary, failure = spectrum.boundary_terms(data, rtol, options.rng)
         guess = None if start is None else spectrum.forward(start)
 
-        def invert(right: Tucker, options: CrossOptions) -> Outcome:
+        def invert(right: Tucker, error: float, options: CrossOptions) -> Outcome:
             terms = [spectrum.forward(-right), *boundary]
             if spectrum.singular and not remove_mean:
-                spectrum.require_zero_mean("f", terms, rtol)
+                spectrum.require_zero_mean("f", terms, max(rtol, 2 * error))
             return spectrum.invert(terms, dataclasses.replace(options, start=guess), monitor)
 
         with Monitor("Poisson", callback, progress) as monitor:
             if isinstance(f, Tucker):
-                result = invert(f, options).result
+                result = invert(f, 0.0, options).result
             else:
                 result = self._solve_kernel(f, invert, options)
         result = dataclasses.replace(result, tensor=spectrum.backward(result.tensor))
@@ -125,9 +129,7 @@ callback, progress
         warn_if_short(result)
         return result
 
-    def _solve_kernel(
-        self, source: Any, invert: Callable[[Tucker, CrossOptions], Outcome], options: CrossOptions
-    ) -> CrossResult:
+    def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> CrossResult:
         """Compress the right side as finely as the solution turns out to need, and solve."""
         smallest, share, spent = self._spectrum.smallest, _DATA_SHARE, 0
 
@@ -143,6 +145,7 @@ callback, progress
             spent += data.result.evaluations
             solution = invert(
                 data.result.tensor,
+                data.result.error,
                 adjusted(rtol=(1 - share) * options.rtol, atol=(1 - share) * options.atol),
             )
             spent += solution.result.evaluations

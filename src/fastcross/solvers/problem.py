@@ -14,10 +14,10 @@ from ..approximation.stopping import Stop
 from ..grid import Grid, require_grid
 from ..sampling.boundary import BoundaryData
 from ..tucker.tensor import Tucker, require_tucker
-from .acceleration import AndersonOptions, anderson_options
+from .fixed_point import AndersonOptions, anderson_options
 
 _EARLY_PROBES = 512  # only the evaluation that ends a run needs the full check
-_ROUGH = 1e-3  # the relative accuracy of a first evaluation
+_ROUGH = 1e-4  # the relative accuracy of a first evaluation
 _FINEST = 1e-14
 
 

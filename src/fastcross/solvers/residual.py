@@ -7,8 +7,6 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..approximation.adaptive import approximate
 from ..approximation.faces import ghost_terms
@@ -21,17 +19,20 @@ from ..runtime.threads import serial_blas
 from ..sampling.boundary import pad
 from ..sampling.domain import parse_domain
 from ..sampling.fields import Field, KernelOfFields
+from ..sampling.window import Offsets
 from ..tucker import dense
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, constant, require_tucker
-from .acceleration import Evaluation, Map, accelerate
-from .anderson import EPS_F, MAX_ITER
-from .linearization import differentiate, fit_coefficients
+from .acceleration import accelerate
+from .fixed_point import EPS_F, MAX_ITER, Evaluation, Map, Tuning
+from .linearization import Jacobian, differentiate
 from .poisson import Poisson
+from .preconditioning import choose_step, fit_stencil
 from .problem import Problem, check_problem, obstacle
-from .spectral import Spectrum
+from .spectral import ZERO_MEAN, Spectrum
 
-_NOISE_MARGIN = 12  # a cross needs this much room above the noise of its entries
+_NOISE_MARGIN = 25  # a cross needs this much room above the noise of its entries
+_NOISY_ROUNDS = 12  # a cross at that margin which takes longer is chasing the noise
 
 STENCIL_NOISE = (
     "not converged: rounding in the stencil, which grows like 1/h², sets a noise floor above the "
@@ -46,20 +47,30 @@ class _Richardson(Map):
     gives_residual = True
 
     def __init__(
-        self, problem: Problem, radius: int, preconditioner: Any, alpha: float | None, start: Tucker
+        self,
+        problem: Problem,
+        radius: int,
+        preconditioner: Spectrum | str | None,
+        alpha: float | None,
+        start: Tucker,
     ) -> None:
+        grid = problem.grid
         self.problem, self.radius = problem, radius
         self.preconditioner, self.alpha = preconditioner, alpha
-        grid = problem.grid
         self.padded = [pad(field, grid, radius) for field in problem.fields]
         self.ghosts, self.failure = ghost_terms(
-            grid, problem.boundary, radius, 1e-3 * problem.anderson.rtol, problem.rng
+            grid, problem.boundary, radius, 1e-2 * problem.anderson.rtol, problem.rng
         )
-        self.offsets: list[Any] = []
+        self.offsets = [Offsets(grid.ndim, radius) for _ in range(1 + len(self.padded))]
         self.last_residual: Tucker | None = None
         self.last_step: Tucker | None = None
-        self.noise = 0.0
-        self._tune(start)
+        self.noise = 0.0  # in the stencil's values, as found by its crosses
+        self.imbalance: complex = 0.0  # the last residual's mean, if it is surely not zero
+        self.jacobian = self._differentiate(start)
+        self.fit = fit_stencil(self.jacobian, grid)
+        self.latest = self.fit.operator  # at the last iterate, whether it was adopted or not
+        self.step = choose_step(self.fit, preconditioner, alpha)
+        self.damping, self.amplification = self.step.damping, self.step.amplification
 
     def _source(self, u: Tucker) -> KernelOfFields:
         problem, radius = self.problem, self.radius
@@ -67,7 +78,6 @@ class _Richardson(Map):
         fields = [Field(parts, radius) for parts in terms]
         for field, known in zip(fields, self.offsets):
             field.offsets = known
-        self.offsets = [field.offsets for field in fields]
         return KernelOfFields(
             problem.kernel,
             fields,
@@ -78,100 +88,100 @@ class _Richardson(Map):
             vectorized=problem.vectorized,
         )
 
-    def _tune(self, u: Tucker) -> bool:
-        """Fit M and the step to the stencil at `u`; say whether they changed."""
-        grid = self.problem.grid
-        jacobian = differentiate(self._source(u), self.problem.rng)
-        fitted = fit_coefficients(jacobian, grid)
-        weights = np.zeros((1, 1)) if jacobian is None else np.abs(jacobian.weights)
-        self.stiffness = float(weights.sum(axis=0).max())
-        own = Spectrum(grid, fitted.diffusion, 0.0)
-        floating = own.singular and jacobian is not None and jacobian.invariant
-        # A singular M would leave the mean of u alone, which only a floating problem wants.
-        least = 0.25 * own.smallest if own.singular and not floating else 0.0
-        shift = 0.0 if floating else fitted.shift if abs(fitted.shift) > 1e-4 * least else least
-        own = Spectrum(grid, fitted.diffusion, shift)
-        first = not hasattr(self, "fitted")
-        if not first:
-            old = self.fitted
-            ratios = [own.smallest / old.smallest, *np.divide(own.diffusion, old.diffusion)]
-            if max(map(abs, np.log(ratios))) < math.log(1.3):
-                return False
-        self.fitted, self.floating, self.phase = own, floating, fitted.phase
+    def _differentiate(self, u: Tucker) -> Jacobian | None:
+        singular = not any("dirichlet" in name for name in self.problem.grid.boundary)
+        return differentiate(self._source(u), self.problem.rng, singular)
 
-        self.spectrum: Spectrum | None = own
-        self.gain: complex = 1 / fitted.phase
-        self.amplification = fitted.spread
-        drift = np.sum(fitted.speeds**2 / np.array(fitted.diffusion)) / (4 * own.smallest)
-        self.damping = self.alpha or 1 / math.sqrt(1 + drift)
-        if self.preconditioner is None:
-            # Scaled so that the residual measures the error in u, as it does with M.
-            self.spectrum, self.gain = None, self.gain / own.smallest
-            self.damping = (self.alpha or 1 / (self.stiffness or own.smallest)) * own.smallest
-        elif isinstance(self.preconditioner, Poisson):
-            self.spectrum = self.preconditioner._spectrum
-            if self.spectrum.singular and not floating:
-                self.spectrum = Spectrum(grid, self.spectrum.diffusion, abs(shift))
-            pairs = zip(
-                [own.smallest, *own.diffusion], [self.spectrum.smallest, *self.spectrum.diffusion]
-            )
-            strengths = [abs(a / b) for a, b in pairs]
-            self.amplification /= min(strengths)
-            self.damping = self.alpha or self.damping / max(strengths)
-        return True
-
-    def retune(self, x: Tucker) -> bool:
-        return self.alpha is None and self._tune(x)
+    def retune(self, x: Tucker, cautious: bool) -> Tuning:
+        jacobian = self._differentiate(x)
+        if jacobian is None:
+            return Tuning.TOO_FAR if cautious and self.jacobian is not None else Tuning.KEPT
+        fit = fit_stencil(jacobian, self.problem.grid)
+        if cautious and self.fit.stiffness and not self.latest.trusts(fit.operator):
+            return Tuning.TOO_FAR
+        step = choose_step(fit, self.preconditioner, self.alpha)
+        kept = self.fit.operator.resembles(fit.operator) and abs(fit.phase - self.fit.phase) < 0.5
+        if not kept:
+            self.jacobian, self.fit, self.step, self.damping = jacobian, fit, step, step.damping
+        self.latest = fit.operator
+        self.amplification = step.amplification * self.fit.operator.weaker_than(fit.operator)
+        return Tuning.KEPT if kept else Tuning.CHANGED
 
     def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
-        problem, spectrum = self.problem, self.spectrum
-        growth = abs(self.gain) / (spectrum.smallest if spectrum else 1.0)
-        noise = max(self.noise, 0.5 * dense.EPSILON * self.stiffness * x.norm())
+        problem, spectrum, gain = self.problem, self.step.spectrum, self.step.gain
+        growth = abs(gain) / (spectrum.smallest if spectrum else 1.0)
+        noise = max(self.noise, 0.5 * dense.EPSILON * self.fit.stiffness * x.norm())
         needed = None if accuracy is None else (0.7 if spectrum else 1.0) * accuracy / growth
         noisy = needed is not None and needed < _NOISE_MARGIN * noise
         options = problem.cross_options(
             _NOISE_MARGIN * noise if noisy else needed, final, self.last_residual
         )
+        if noisy:
+            options = dataclasses.replace(options, max_iter=min(options.max_iter, _NOISY_ROUNDS))
         residual = approximate(self._source(x), options)
         if residual.stop is Stop.NOISE:
             noisy, self.noise = True, residual.absolute_error / 2
-        self.last_residual = step = residual.result.tensor
+        self.last_residual = residual.result.tensor
+        step = gain * self.last_residual
+        if self.fit.operator.floating:
+            self.imbalance = self._imbalance(x, self.last_residual, residual.absolute_error)
         error, outcomes = growth * residual.absolute_error, [residual]
         if spectrum is not None:
-            term = spectrum.forward(step)
             share = None if accuracy is None else max(0.3 * accuracy, 0.1 * error)
-            inverse = spectrum.invert([term], problem.cross_options(share, final, self.last_step))
+            options = problem.cross_options(share, final, self.last_step)
+            inverse = spectrum.invert([spectrum.forward(step)], options)
             self.last_step = inverse.result.tensor
             step, error = spectrum.backward(self.last_step), error + inverse.absolute_error
             outcomes.append(inverse)
-        if self.floating:
-            step = self._without_mean(residual.result.tensor, step, residual.absolute_error, final)
+        if self.fit.operator.floating:
+            step = step if spectrum is not None and spectrum.singular else centred(step)
         status = STENCIL_NOISE if noisy else obstacle(*outcomes)
-        return Evaluation(self.gain * step, error, residual.result.iterations, status)
+        return Evaluation(step, error, residual.result.iterations, status)
 
-    def _without_mean(self, residual: Tucker, step: Tucker, error: float, final: bool) -> Tucker:
-        """Check that a problem blind to constants can be solved, and keep the mean out of it."""
-        ones = constant(residual.shape, 1.0)
-        mean = ones.inner(residual) / residual.size
-        self.scale = getattr(self, "scale", residual.norm())
-        excess = abs(mean) * ones.norm() - 3 * error
+    def _imbalance(self, x: Tucker, residual: Tucker, error: float) -> complex:
+        """Return the mean of the residual, or 0 if the tolerance and rounding explain it."""
+        options, root = self.problem.anderson, math.sqrt(x.size)
+        smallest, mean = self.fit.operator.spectrum.smallest, residual.mean()
+        scale = smallest * x.norm() + (self.jacobian.forcing * root if self.jacobian else 0.0)
+        allowed = max(options.rtol, options.reduction, ZERO_MEAN) * scale + options.atol * smallest
+        return mean if abs(mean) * root > allowed + 3 * error else 0.0
+
+    def solve(self, start: Tucker, monitor: Monitor) -> SolveResult:
+        """Run Tucker-AA on this map."""
+        start = centred(start) if self.fit.operator.floating else start
+        result = accelerate(self, start, self.problem.anderson, monitor)
         # Only when the rest of the residual is gone is its mean sure to stay.
-        unbalanced = excess > max(self.problem.anderson.rtol, 2e-8) * self.scale
-        if unbalanced and excess > 0.99 * residual.norm() and not self.problem.remove_mean:
+        whole = self.last_residual.norm() if self.last_residual is not None else 0.0
+        settled = result.converged or abs(self.imbalance) * math.sqrt(start.size) > 0.9999 * whole
+        unbalanced = self.fit.operator.floating and self.imbalance and not self.problem.remove_mean
+        if settled and unbalanced:
             raise ValueError(
                 "the problem is singular (adding a constant to u changes nothing), so the "
-                f"residual must have mean zero on the grid, but its mean is {mean:.3g}; subtract "
-                "the mean from the right side, or pass remove_mean=True"
+                f"residual must have mean zero on the grid, but its mean is "
+                f"{self.imbalance:.3g}; subtract the mean from the right side, or pass "
+                "remove_mean=True"
             )
-        if self.spectrum is not None and self.spectrum.singular:
-            return step
-        return centred(step)
+        if self.failure:
+            return dataclasses.replace(result, converged=False, status=self.failure)
+        return result
 
 
 def centred(tensor: Tucker) -> Tucker:
     """Return `tensor` less its mean."""
     ones = constant(tensor.shape, 1.0)
     return rounded_sum([tensor, ones], [1.0, -ones.inner(tensor) / tensor.size])
+
+
+def _check_preconditioner(value: Any, grid: Grid) -> Spectrum | str | None:
+    if isinstance(value, Poisson):
+        if value.grid.shape != grid.shape:
+            raise ValueError(f"preconditioner must be on {grid}, got one on {value.grid}")
+        return value._spectrum
+    if value is None or (isinstance(value, str) and value == "poisson"):
+        return value
+    raise ValueError(
+        f'preconditioner must be "poisson", a fastcross.Poisson or None, got {checks.show(value)}'
+    )
 
 
 @serial_blas
@@ -243,19 +253,9 @@ def solve(
     """
     problem = check_problem("residual", locals())
     start = constant(grid.shape) if start is None else require_tucker("start", start, grid.shape)
-    if isinstance(preconditioner, Poisson):
-        if preconditioner.grid.shape != grid.shape:
-            raise ValueError(f"preconditioner must be on {grid}, got one on {preconditioner.grid}")
-    elif preconditioner not in ("poisson", None):
-        raise ValueError(
-            'preconditioner must be "poisson", a fastcross.Poisson or None, '
-            f"got {checks.show(preconditioner)}"
-        )
+    radius, given = checks.integer("radius", radius, 0), _check_preconditioner(preconditioner, grid)
     alpha = None if alpha is None else checks.real("alpha", alpha, positive=True)
     with Monitor("solve", callback, progress) as monitor:
-        H = _Richardson(problem, checks.integer("radius", radius, 0), preconditioner, alpha, start)
-        result = accelerate(H, centred(start) if H.floating else start, problem.anderson, monitor)
-    if H.failure:
-        result = dataclasses.replace(result, converged=False, status=H.failure)
+        result = _Richardson(problem, radius, given, alpha, start).solve(start, monitor)
     warn_if_short(result)
     return result

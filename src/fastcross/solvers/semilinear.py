@@ -1,18 +1,17 @@
-"""`solve_semilinear`: iterate `u = (shift − diffusion·Δ)⁻¹ source(u)`, which never differences u."""
+"""`solve_semilinear`: iterate `u = (shift − diffusion·Δ)⁻¹ source(u)`, never differencing u."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
-
-import numpy as np
 
 from .. import checks
 from ..approximation.adaptive import approximate
 from ..approximation.options import MAX_RANK
 from ..calculus import resample
+from ..errors import KernelError
 from ..grid import Grid
 from ..progress import Monitor
 from ..results import SolveRecord, SolveResult, warn_if_short
@@ -20,43 +19,48 @@ from ..runtime.threads import serial_blas
 from ..sampling.domain import parse_domain
 from ..sampling.fields import Field, KernelOfFields
 from ..tucker.tensor import Tucker, constant, require_tucker
-from .acceleration import Evaluation, Map, accelerate
-from .anderson import EPS_F, MAX_ITER, WINDOW
-from .linearization import differentiate, midrange
+from .acceleration import accelerate
+from .fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Map, Tuning
+from .linearization import Jacobian, differentiate
+from .preconditioning import fit_shift
 from .problem import Problem, check_problem, obstacle
 from .spectral import Spectrum, check_diffusion
 
 _COARSEST = 255  # below this an iteration costs about the same at any n
 _REFINEMENT = 16
-_LAST_CHANCE = 6  # iterations on a fine grid after the coarse one found no solution
 
 
 class SemilinearMap(Map):
     """`H(u) = (shift + s − diffusion·Δ)⁻¹ (source(u) + s·u + forcing)`.
 
-    The stabiliser s is the middle of the range of `−∂source/∂u`. It leaves the fixed point alone,
-    and makes H contract for stiff sources and exist on singular grids.
+    The stabiliser s stands in for `−∂source/∂u`, at first near `start`. It leaves the fixed point
+    alone, and makes H contract faster, also for stiff sources, and exist on singular grids.
+    The crosses are warm-started from those of the map `before`.
     """
 
-    def __init__(self, problem: Problem, diffusion: Sequence[complex]) -> None:
-        self.diffusion = diffusion
-        self.last_source: Tucker | None = None
-        self.last_image: Tucker | None = None
-        self.problem = problem
-
-    def pose(self, shift: complex, start: Tucker, forcing: Tucker | None = None) -> None:
-        """Set up the equation for the present `problem`, keeping the warm starts."""
-        problem = self.problem
-        self.bare = Spectrum(problem.grid, self.diffusion, shift)
-        self.terms, self.failure = self.bare.boundary_terms(
+    def __init__(
+        self,
+        problem: Problem,
+        bare: Spectrum,
+        start: Tucker,
+        forcing: Tucker | None = None,
+        before: SemilinearMap | None = None,
+    ) -> None:
+        self.problem, self.bare = problem, bare
+        self.last_source: Tucker | None = before.last_source if before else None
+        self.last_image: Tucker | None = before.last_image if before else None
+        self.terms, self.failure = bare.boundary_terms(
             problem.boundary, problem.anderson.rtol, problem.rng
         )
         if forcing is not None:
-            self.terms.append(self.bare.forward(forcing))
-        self.spectrum, self.stabiliser = self.bare, math.inf
-        self.retune(start)
+            self.terms.append(bare.forward(forcing))
+        jacobian = self._differentiate(start)
+        self.differentiable = jacobian is not None
+        self.fit = fit_shift(bare, jacobian)
+        self.latest = self.fit  # at the last iterate, whether it was adopted or not
+        self.amplification = self.fit.amplification
 
-    def _source(self, u: Tucker, gain: float) -> KernelOfFields:
+    def _source(self, u: Tucker, gain: Any) -> KernelOfFields:
         problem = self.problem
         return KernelOfFields(
             problem.kernel,
@@ -68,28 +72,28 @@ class SemilinearMap(Map):
             gain=gain,
         )
 
-    def retune(self, x: Tucker) -> bool:
+    def _differentiate(self, u: Tucker) -> Jacobian | None:
         bare = self.bare
-        jacobian = differentiate(self._source(x, 0.0), self.problem.rng)
-        slopes = np.zeros(1) if jacobian is None else -jacobian.total
-        self.floating = bare.singular and jacobian is not None and jacobian.invariant
-        stabiliser = max(midrange(slopes).real, 0.0)
-        if bare.singular and not self.floating and stabiliser < 1e-4 * bare.smallest:
-            stabiliser = float(np.abs(slopes).max()) or 0.25 * bare.smallest
-            stabiliser = stabiliser if stabiliser > 1e-4 * bare.smallest else 0.25 * bare.smallest
-        changed = abs(stabiliser - self.stabiliser) > 0.2 * self.spectrum.smallest
-        if changed:
-            self.stabiliser = stabiliser
-            self.spectrum = Spectrum(bare.grid, self.diffusion, bare.shift + stabiliser)
-        self.contraction = float(np.abs(slopes - self.stabiliser).max()) / self.spectrum.smallest
-        self.amplification = 1 / (1 - self.contraction) if self.contraction < 0.8 else 5.0
-        return changed
+        return differentiate(self._source(u, 0.0), self.problem.rng, bare.singular, bare.smallest)
+
+    def retune(self, x: Tucker, cautious: bool) -> Tuning:
+        jacobian = self._differentiate(x)
+        cautious = cautious and self.differentiable
+        if jacobian is None:
+            return Tuning.TOO_FAR if cautious else Tuning.KEPT
+        fit = fit_shift(self.bare, jacobian)
+        if cautious and not self.latest.trusts(fit):
+            return Tuning.TOO_FAR
+        self.latest, self.differentiable, kept = fit, True, self.fit.resembles(fit)
+        self.fit = self.fit if kept else fit
+        self.amplification = fit.amplification * self.fit.weaker_than(fit)
+        return Tuning.KEPT if kept else Tuning.CHANGED
 
     def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
-        problem, spectrum = self.problem, self.spectrum
+        problem, spectrum = self.problem, self.fit.spectrum
         needed = None if accuracy is None else 0.4 * accuracy * spectrum.smallest
         options = problem.cross_options(needed, final, self.last_source)
-        source = approximate(self._source(x, self.stabiliser), options)
+        source = approximate(self._source(x, self.fit.stabiliser), options)
         self.last_source = source.result.tensor
         terms = [spectrum.forward(self.last_source), *self.terms]
         if spectrum.singular and not problem.remove_mean:
@@ -115,47 +119,43 @@ class SemilinearMap(Map):
 
 def _solve_from_coarse(
     problem: Problem, diffusion: Sequence[complex], shift: complex, monitor: Monitor
-) -> SolveResult:
-    """Solve on a grid 16 times coarser first, and so on down, where that is cheaper."""
-    grid, expected = problem.grid, None
-    start = constant(grid.shape)
-    if max(grid.shape) > 4 * _COARSEST and not problem.anderson.reduction:
-        coarse = grid.with_shape(
-            [min(n, max((n + 1) // _REFINEMENT - 1, _COARSEST)) for n in grid.shape]
-        )
-        fields = tuple(resample(f, grid, coarse, homogeneous=False) for f in problem.fields)
-        # Data that balance on the fine grid need not balance on the coarse one.
-        rough = dataclasses.replace(problem, grid=coarse, fields=fields, remove_mean=True)
-        guess = _solve_from_coarse(rough, diffusion, shift, Monitor())
-        homogeneous = not problem.boundary.faces(grid)
-        start = resample(guess.tensor, coarse, grid, homogeneous=homogeneous)
-        if guess.converged:
-            expected = start.norm() / min(m for m, n in zip(coarse.shape, grid.shape) if m < n) ** 2
-        elif guess.residual > 1e-3 * guess.tensor.norm():
-            limit = min(problem.anderson.max_iter, _LAST_CHANCE)
-            problem = dataclasses.replace(
-                problem, anderson=dataclasses.replace(problem.anderson, max_iter=limit)
-            )
-            result = _solve_level(problem, diffusion, shift, start, monitor, None)
-            if result.converged or result.iterations < _LAST_CHANCE:
-                return result
-            if result.residual > 1e-2 * result.history[0].residual:
-                return dataclasses.replace(result, status=f"{guess.status} (on a coarser grid too)")
-            problem, start = dataclasses.replace(problem, anderson=rough.anderson), result.tensor
-    return _solve_level(problem, diffusion, shift, start, monitor, expected)
+) -> tuple[SolveResult, int]:
+    """Solve on coarser grids first; also return on how many grids in a row that got nowhere."""
+    grid, options = problem.grid, problem.anderson
+    start, expected, failures = constant(grid.shape), None, 0
+    if max(grid.shape) > 4 * _COARSEST and not options.reduction:
+        rough = _coarsened(problem)
+        # A kernel may be singular at a coarse node, which is no fault of the fine problem.
+        with contextlib.suppress(KernelError):
+            guess, failures = _solve_from_coarse(rough, diffusion, shift, Monitor())
+            if failures != 1:
+                homogeneous = not problem.boundary.faces(grid)
+                start = resample(guess.tensor, rough.grid, grid, homogeneous=homogeneous)
+            if not failures:
+                size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
+                expected = start.norm() / size**2
+    if failures > 1:
+        # Two grids that fail speak for the finer ones, which only measure the residual.
+        problem = dataclasses.replace(problem, anderson=dataclasses.replace(options, max_iter=1))
+    H = SemilinearMap(problem, Spectrum(grid, diffusion, shift), start)
+    result = H.solve(start, monitor, expected)
+    if result.converged or (failures < 2 and result.residual < 1e-3 * result.tensor.norm()):
+        return result, 0
+    if failures > 1:
+        status = guess.status if failures > 2 else f"{guess.status} (on two coarser grids)"
+        result = dataclasses.replace(result, status=status)
+    return result, failures + 1
 
 
-def _solve_level(
-    problem: Problem,
-    diffusion: Sequence[complex],
-    shift: complex,
-    start: Tucker,
-    monitor: Monitor,
-    expected: float | None,
-) -> SolveResult:
-    H = SemilinearMap(problem, diffusion)
-    H.pose(shift, start)
-    return H.solve(start, monitor, expected)
+def _coarsened(problem: Problem) -> Problem:
+    """Return the same problem on a grid 16 times coarser."""
+    grid = problem.grid
+    coarse = grid.with_shape(
+        [min(n, max((n + 1) // _REFINEMENT - 1, _COARSEST)) for n in grid.shape]
+    )
+    fields = tuple(resample(field, grid, coarse, homogeneous=False) for field in problem.fields)
+    # Data that balance on the fine grid need not balance on the coarse one.
+    return dataclasses.replace(problem, grid=coarse, fields=fields, remove_mean=True)
 
 
 @serial_blas
@@ -204,6 +204,7 @@ progress
 
     Examples
     --------
+    >>> import numpy as np
     >>> from numba import njit
     >>> bratu = njit(lambda u, x, lam: lam * np.exp(u))
     >>> u = solve_semilinear(bratu, Grid((255,) * 3), args=(1.0,)).tensor
@@ -214,9 +215,10 @@ progress
     coefficients, shift = check_diffusion(diffusion, grid.ndim), checks.number("shift", shift)
     with Monitor("solve_semilinear", callback, progress) as monitor:
         if start is None:
-            result = _solve_from_coarse(problem, coefficients, shift, monitor)
+            result, _ = _solve_from_coarse(problem, coefficients, shift, monitor)
         else:
             start = require_tucker("start", start, grid.shape).orthonormalize()
-            result = _solve_level(problem, coefficients, shift, start, monitor, None)
+            H = SemilinearMap(problem, Spectrum(grid, coefficients, shift), start)
+            result = H.solve(start, monitor)
     warn_if_short(result)
     return result

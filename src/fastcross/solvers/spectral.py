@@ -25,16 +25,17 @@ from ..tucker.tensor import Tucker, assemble
 from .transforms import edge_spectrum, eigenvalues, transform
 
 _MOST_RESONANT = 2**24  # low modes searched when a negative shift makes the operator indefinite
-_BOUNDARY_SHARE = 1e-3  # of rtol, for compressing boundary data
-_ZERO_MEAN = 2e-8  # a right side compressed at the default rtol may have this relative mean
+_BOUNDARY_SHARE = 1e-2  # of rtol, for compressing boundary data
+ZERO_MEAN = 2e-8  # a right side compressed at the default rtol may have this relative mean
 
 
 def check_diffusion(value: Any, ndim: int) -> tuple[complex, ...]:
     """Return one coefficient per axis: positive numbers, or one complex number for all."""
     if not checks.is_sequence(value) and isinstance(checks.number("diffusion", value), complex):
+        value = complex(value)
         if value.real < 0:
             raise ValueError(f"diffusion must not have a negative real part, got {value}")
-        return (complex(value),) * ndim
+        return (value,) * ndim
     items = checks.per_mode("diffusion", value, ndim)
     return tuple(checks.real("diffusion", item, positive=True) for item in items)
 
@@ -48,6 +49,10 @@ class Spectrum:
         Whether constants are in the null space. The inverse then ignores and returns no mean.
     smallest : float
         The least magnitude of the other eigenvalues, which bounds how errors grow in the inverse.
+    lowest : float or complex
+        The eigenvalue of the smoothest mode.
+    gap : float
+        The distance from that to the next one.
     """
 
     def __init__(self, grid: Grid, diffusion: Sequence[complex], shift: complex) -> None:
@@ -56,11 +61,13 @@ class Spectrum:
             eigenvalues(name, n) * (coefficient / h**2)
             for name, n, h, coefficient in zip(grid.boundary, grid.shape, grid.spacing, diffusion)
         ]
-        lowest = shift + sum(values[0] for values in self.values)
+        self.lowest = lowest = shift + sum(values[0].item() for values in self.values)
+        gaps = [float(abs(values[1] - values[0])) for values in self.values if len(values) > 1]
+        self.gap = min(gaps, default=abs(diffusion[0]) / grid.spacing[0] ** 2)
         self.singular = bool(shift == 0 and lowest == 0)
         self.peaks = np.zeros((1, grid.ndim), np.int64)
         if self.singular:
-            self.smallest = min((abs(v[1]) for v in self.values if len(v) > 1), default=1.0)
+            self.smallest = self.gap
         elif (lowest / diffusion[0]).real >= 0 and abs(lowest) > 1e-12 * abs(shift):
             self.smallest = float(abs(lowest))
         else:
@@ -130,7 +137,7 @@ class Spectrum:
         """Raise unless the transformed terms sum to a tensor of mean zero; term 0 is `name`."""
         parts = [term[(0,) * term.ndim] for term in terms]
         scale = terms[0].norm() + sum(map(abs, parts[1:]))
-        if abs(sum(parts)) > max(rtol, _ZERO_MEAN) * scale:
+        if abs(sum(parts)) > max(rtol, ZERO_MEAN) * scale:
             mean = abs(sum(parts)) / math.sqrt(terms[0].size)
             flux = " less the boundary flux" if len(terms) > 1 else ""
             raise ValueError(
@@ -155,7 +162,5 @@ class _Quotient(FieldSource):
     def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
         divisors = self.spectrum.on(request).reshape(-1)
         if self.spectrum.singular:
-            return np.divide(
-                planes[0][0], divisors, out=0 * divisors * planes[0][0], where=divisors != 0
-            )
+            divisors = np.where(divisors == 0, np.inf, divisors)
         return planes[0][0] / divisors

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,16 +10,17 @@ from typing import Any
 
 from .. import checks
 from ..approximation.options import MAX_RANK
+from ..errors import KernelError
 from ..grid import Grid
 from ..progress import Monitor
-from ..results import StepResult, warn_if_short
+from ..results import SolveResult, StepResult, warn_if_short
 from ..runtime.threads import serial_blas
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, require_tucker
-from .anderson import EPS_F, MAX_ITER, WINDOW
+from .fixed_point import EPS_F, MAX_ITER, WINDOW
 from .problem import Problem, check_problem
 from .semilinear import SemilinearMap
-from .spectral import check_diffusion
+from .spectral import Spectrum, check_diffusion
 
 _PREDICTOR = 4  # earlier steps that the first guess is extrapolated from
 
@@ -129,13 +131,14 @@ class _Stepper:
     ) -> None:
         self.problem, self.past, self.origin, self.dt = problem, past, origin, dt
         self.second_order = method == "bdf2"
-        self.H = SemilinearMap(problem, diffusion)
+        self.diffusion = diffusion
+        self.H: SemilinearMap | None = None
         self.expected: float | None = None
 
     @serial_blas
     def advance(self, step: int) -> StepResult:
         """Take the step that ends `step` steps after the origin."""
-        problem, H, dt = self.problem, self.H, self.dt
+        problem, dt = self.problem, self.dt
         time, (last, u) = self.origin + step * dt, self.past[-1]
         shift, forcing = 1 / dt, u / dt
         if self.second_order and len(self.past) > 1:
@@ -147,16 +150,28 @@ class _Stepper:
         boundary = dataclasses.replace(
             problem.boundary, arguments=(args, (time,), (), problem.args)
         )
-        H.problem = dataclasses.replace(problem, args=args, boundary=boundary)
-        guess = self._predict(step * dt)
-        H.pose(shift, u, forcing)
-        # Errors add up over the steps, so the better of two confirmed values is worth keeping.
-        H.return_image = H.contraction < 0.5
-        result = H.solve(guess, Monitor(), self.expected)
+        problem = dataclasses.replace(problem, args=args, boundary=boundary)
+        bare, guess = Spectrum(problem.grid, self.diffusion, shift), self._predict(step * dt)
+        result = self._solve(SemilinearMap(problem, bare, u, forcing, self.H), guess, u)
         self.expected = result.history[0].residual
         self.past = [*self.past[1 - _PREDICTOR :], (step * dt, result.tensor)]
-        status = result.status if result.converged else f"{result.status} (at time {time:g})"
-        return StepResult(**vars(result) | {"status": status}, time=time, dt=dt, previous=u)
+        if not result.converged:
+            result = dataclasses.replace(result, status=f"{result.status} (at time {time:g})")
+        return StepResult(**vars(result), time=time, dt=dt, previous=u)
+
+    def _solve(self, H: SemilinearMap, guess: Tucker, u: Tucker) -> SolveResult:
+        """Solve a step from the prediction, or from the last field if that misleads."""
+        self.H = H
+        # Errors add up over the steps, so the better of two confirmed values is worth keeping.
+        H.return_image = H.fit.contraction < 0.5
+        if guess is not u:
+            # The prediction may lie where the source is not defined.
+            with contextlib.suppress(KernelError):
+                result = H.solve(guess, Monitor(), self.expected)
+                if result.converged or result.residual < 1e-3 * u.norm():
+                    return result
+            H.retune(u, cautious=False)
+        return H.solve(u, Monitor())
 
     def _predict(self, time: float) -> Tucker:
         """Extrapolate the latest fields, if that does not take them far from the last one."""
@@ -167,5 +182,6 @@ class _Stepper:
         weights = [math.prod((time - s) / (t - s) for s in times if s != t) for t in times]
         accuracy = max(0.05 * (self.expected or 0.0), 0.1 * self.problem.anderson.rtol * u.norm())
         guess = rounded_sum(tensors, weights, atol=accuracy)
-        overlap = abs(guess.inner(u)) / (guess.norm() * u.norm()) if guess.norm() * u.norm() else 0
-        return guess if overlap > 0.95 and 0.7 < guess.norm() / u.norm() < 1.4 else u
+        if not 0.7 * u.norm() < guess.norm() < 1.4 * u.norm():
+            return u
+        return guess if abs((guess / guess.norm()).inner(u / u.norm())) > 0.95 else u

@@ -1,0 +1,94 @@
+"""What Tucker-AA is given: a fixed-point map, and the settings of a run."""
+
+from __future__ import annotations
+
+import enum
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..tucker.tensor import Tucker
+
+WINDOW = 4
+MAX_ITER = 500
+EPS_F = 1e-12
+
+
+@dataclass(frozen=True)
+class AndersonOptions:
+    """Checked arguments of `anderson`, which describes them."""
+
+    window: int
+    theta: float | None
+    rtol: float
+    atol: float
+    reduction: float
+    max_iter: int
+    caps: tuple[int, ...]
+    eps_f: float
+
+
+def anderson_options(ndim: int, given: dict[str, Any]) -> AndersonOptions:
+    """Check the arguments that the nonlinear solvers share; `given` maps names to values."""
+    theta, reduction = given["theta"], given["reduction"]
+    options = AndersonOptions(
+        window=checks.integer("window", given["window"], 0),
+        theta=None if theta is None else checks.real("theta", theta),
+        rtol=checks.real("rtol", given["rtol"]),
+        atol=checks.real("atol", given["atol"]),
+        reduction=0.0 if reduction is None else checks.real("reduction", reduction, positive=True),
+        max_iter=checks.integer("max_iter", given["max_iter"]),
+        caps=checks.rank_caps(given["max_rank"], ndim),
+        eps_f=checks.real("eps_f", given["eps_f"]),
+    )
+    if options.theta is not None and options.theta >= 1:
+        raise ValueError(f"theta must be below 1, got {theta}")
+    if not (options.rtol or options.atol or options.reduction):
+        raise ValueError("rtol, atol or reduction must be positive, got rtol=0 and atol=0")
+    return options
+
+
+class Evaluation(NamedTuple):
+    """A map's value at an iterate."""
+
+    tensor: Tucker
+    error: float = 0.0
+    """A bound on its absolute error, where the map knows one."""
+    cross_iterations: int = 0
+    obstacle: str | None = None
+    """The status to end with if this error is what keeps the run from its tolerance."""
+
+
+class Tuning(enum.Enum):
+    """A map's answer to a new iterate."""
+
+    KEPT = enum.auto()
+    CHANGED = enum.auto()
+    """It is another map now, with the same fixed point, so earlier residuals are void."""
+    TOO_FAR = enum.auto()
+    """The problem is so much stiffer there that the step cannot be trusted."""
+
+
+class Map(ABC):
+    """A fixed-point map H, and what is known about it."""
+
+    #: Whether `evaluate` gives the residual `H(X) − X` rather than `H(X)`.
+    gives_residual = False
+    #: The share of the residual that a plain step takes.
+    damping = 1.0
+    #: A guess at `‖X − X*‖ / ‖H(X) − X‖`, which tightens the tolerance; None leaves it alone.
+    amplification: float | None = None
+    #: Whether H contracts so fast that `H(X)` is returned in place of the confirmed X.
+    return_image = False
+
+    @abstractmethod
+    def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
+        """Evaluate to an absolute `accuracy`, or to a few digits if the scale is not known yet.
+
+        A `final` value may end the run, so it needs every check.
+        """
+
+    def retune(self, x: Tucker, cautious: bool) -> Tuning:
+        """Adapt the map to the iterate `x`, which a `cautious` call may refuse."""
+        return Tuning.KEPT
