@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
+import resource
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -90,16 +91,22 @@ def _threads(count: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _time_limit(seconds: int) -> Iterator[None]:
+def _limits(seconds: int) -> Iterator[None]:
+    """Raise `TimeoutError` after `seconds`, and `MemoryError` before the machine runs out."""
+
     def expire(*_: Any) -> None:
         raise TimeoutError
 
     previous = signal.signal(signal.SIGALRM, expire)
+    soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    with contextlib.suppress(ValueError):  # a lower limit is in force, or the system has none
+        resource.setrlimit(resource.RLIMIT_AS, (2 * measuring.physical_memory() // 3, hard))
     signal.alarm(seconds)
     try:
         yield
     finally:
         signal.alarm(0)
+        resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
         signal.signal(signal.SIGALRM, previous)
 
 
@@ -115,13 +122,13 @@ class Peer:
         self, formula: Formula, ranks: Sequence[int], threads: Sequence[int], scale: Scale
     ) -> tuple[Reading, int]:
         """Return the first setting that is accurate enough, at the best of `threads`."""
-        reading, spent = Reading(f"{self.name}, in {self.limit} s", None), 0.0
-        chosen = None
+        chosen, spent, failure = None, 0.0, ""
         for attempt in self.attempts(formula, ranks):
             try:
-                with _threads(threads[0]), _time_limit(self.limit):
+                with _threads(threads[0]), _limits(self.limit):
                     seconds, found = measuring.timed(attempt)
-            except TimeoutError:
+            except (TimeoutError, MemoryError) as cause:
+                failure = "out of memory" if isinstance(cause, MemoryError) else f"{self.limit} s"
                 break
             error = truth.relative_error(found, formula.block, formula.shape)
             if chosen is None or error < 0.9 * chosen[2] or error <= RTOL:
@@ -130,7 +137,7 @@ class Peer:
             if error <= RTOL or spent > _TUNING:
                 break
         if chosen is None:
-            return reading, threads[0]
+            return Reading(f"{self.name} ({failure})", None), threads[0]
         attempt, seconds, error = chosen
         times = {threads[0]: seconds}
         for count in threads[1:] if seconds > _LONG else threads:

@@ -62,6 +62,10 @@ def in_new_process(function: Callable[..., Value], *args: Any) -> Value:
         return pool.submit(function, *args).result()
 
 
+def physical_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -69,7 +73,7 @@ def core_count() -> int:
 def describe_machine(*packages: str) -> str:
     """Return one line on the hardware and the versions, with those of `packages` if installed."""
     processor = _system_field("/proc/cpuinfo", "model name") or platform.machine()
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    memory = physical_memory() / 2**30
     versions = [f"Python {platform.python_version()}"]
     for name in (*_PACKAGES, *packages):
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
