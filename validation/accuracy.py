@@ -25,7 +25,7 @@ class Trial(NamedTuple):
     error: float
     """The true error over the tolerance."""
     misjudged: float
-    """The factor between `.error` and the truth, both taken as at least a tenth of the tolerance."""
+    """The factor between `.error` and the truth, each at least a tenth of the tolerance."""
     excess: int
     """The most by which a rank is above the sequential HOSVD's."""
     excess_allowed: bool

@@ -210,8 +210,10 @@ KINDS |= {
     "diagonal": _formula(lambda x, y, z, c: (x == y) * (c + z), cube(80)),
     "chirp": _formula(lambda x, y, z, c: np.sin(40 * c * x * y * z), cube(120)),
     "complex Helmholtz": lambda rng: sampled(helmholtz, cube(), rng.uniform(0.5, 2), 16.0),
-    "random, ranks (55, 54, 1)": lambda rng: stored(_random_tucker(rng, (120,) * 3, (55, 54, 1))),
-    "random, one mode of full rank": lambda rng: stored(_random_tucker(rng, (6, 200, 90), (6, 9, 9))),
+    "random, ranks (55, 55, 1)": lambda rng: stored(_random_tucker(rng, (120,) * 3, (55, 55, 1))),
+    "random, one mode of full rank": lambda rng: stored(
+        _random_tucker(rng, (6, 200, 90), (6, 9, 9))
+    ),
     "matrix, 2000 x 1500": _formula(
         lambda x, y, c: np.log(1e-3 + c * x + y), [np.linspace(0, 1, n) for n in (2000, 1500)]
     ),

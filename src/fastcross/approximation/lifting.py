@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Array
+from ..runtime.compiling import compiled
 from ..runtime.threads import thread_map
 from ..sampling.source import Fibers
 from ..tucker import bases, dense
@@ -18,7 +19,7 @@ from .model import Basis
 from .probes import Axis, draw_probes, worst
 from .skeleton import Skeleton
 
-SPARES = 2
+_JUMPS = 0.2  # of a row's importance
 _STRETCH = 16.0  # the squared norm that a unit vector of the sketch may have on the whole mode
 
 
@@ -30,12 +31,12 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
     `target` the basis is returned whatever its quality.
     """
     mode, rank = skeleton.modes[k], skeleton.modes[k].rank
-    places = _spare_places(skeleton, 0 if target is None else SPARES)
+    places = _spare_places(skeleton, 0 if target is None else max(2, 5 - rank))
     spares = np.stack([m.rows[p] for m, p in zip(skeleton.modes, places.T)], axis=1)
     anchors = np.concatenate([mode.anchors, spares])
-    fibers = skeleton.sampler.read(Fibers(k, anchors, np.arange(mode.n)))
+    fibers = skeleton.sampler.read(Fibers(k, anchors, np.arange(mode.n)), rank * mode.n)
     coordinates = (fibers[:, mode.rows] * mode.weights) @ mode.basis.conj().T
-    gram, leverage = _precondition(fibers, coordinates)
+    gram, leverage, profile = _precondition(fibers, coordinates, skeleton.rng.normal(size=rank))
     values, misses = fibers[:rank], fibers[rank:]
 
     stretch = np.linalg.eigvalsh(gram)
@@ -46,7 +47,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
         values, gram = bases.combine(rotation, spanning), np.eye(len(rotation))
         leverage = bases.leverage(values)
 
-    importance = leverage / leverage.sum()
+    importance = _importance(leverage, profile)
     points = []
     if target is not None:
         for miss, weight, spare in zip(misses, skeleton.fiber_weights(k, places), spares):
@@ -55,7 +56,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
                 squares = np.abs(miss) ** 2
                 capped = np.minimum(squares, (0.1 * target / weight) ** 2)
                 importance = importance + capped / capped.sum()
-                for row in worst(squares, skeleton.options.rank_step or 1):
+                for row in worst(squares, skeleton.options.step):
                     points.append([*spare[:k], row, *spare[k + 1 :]])
         if points or (stretch[-1] >= _STRETCH):
             if mode.importance is not None:
@@ -72,19 +73,42 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
 def _spare_places(skeleton: Skeleton, count: int) -> Array:
     """Return places for spare fibers: anywhere, and where the approximation has its mass."""
     axes = [mode.axis() for mode in skeleton.modes]
-    return draw_probes(axes, count // 2, count - count // 2, skeleton.rng).places
+    return draw_probes(axes, count - count // 2, count // 2, skeleton.rng).places
 
 
-def _precondition(fibers: Array, coordinates: Array) -> tuple[Array, Array]:
+@compiled
+def _importance(leverage: Array, profile: Array) -> Array:
+    """Turn the leverage scores, in place, into shares that also favour both sides of a jump.
+
+    Other fibers may jump a few rows away, which leaves a sliver that no sketch would hold.
+    """
+    total, jumps = 0.0, 0.0
+    for i in range(len(leverage)):
+        total += leverage[i]
+    for i in range(len(profile) - 1):
+        step = profile[i + 1] - profile[i]
+        jumps += step.real**2 + step.imag**2
+    share = _JUMPS if jumps > 1e-250 else 0.0
+    gain, weight = (1 - share) / total, 0.5 * share / max(jumps, 1e-250)
+    behind = 0.0
+    for i in range(len(leverage)):
+        step = profile[min(i + 1, len(profile) - 1)] - profile[i]
+        ahead = step.real**2 + step.imag**2
+        leverage[i] = gain * leverage[i] + weight * (behind + ahead)
+        behind = ahead
+    return leverage
+
+
+def _precondition(fibers: Array, coordinates: Array, mix: Array) -> tuple[Array, Array, Array]:
     """Turn the chosen fibers into the basis and the spares into their misses, in place.
 
     `coordinates` holds each fiber's coefficients in the sketch's basis. Returns the basis's Gram
-    matrix and its leverage scores, from the same pass over the memory.
+    matrix, its leverage scores and its combination by `mix`, from one pass over the memory.
     """
     rank = coordinates.shape[1]
     lengths = np.abs(coordinates[:rank]).max(axis=1)
     inverse = np.linalg.inv(np.tril(coordinates[:rank]) / lengths[:, None]) / lengths
-    leverage = np.zeros(fibers.shape[1])
+    leverage, profile = np.zeros(fibers.shape[1]), np.empty(fibers.shape[1], fibers.dtype)
 
     def work(task: list[slice]) -> Array:
         gram = np.zeros((rank, rank), fibers.dtype)
@@ -93,7 +117,8 @@ def _precondition(fibers: Array, coordinates: Array) -> tuple[Array, Array]:
             fibers[:rank, part] = values
             fibers[rank:, part] -= coordinates[rank:] @ values
             gram += values @ values.conj().T
+            profile[part] = mix @ values
             bases.add_squares(values, 0, leverage[part])
         return gram
 
-    return np.sum(thread_map(work, bases.spans(fibers.shape[1])), axis=0), leverage
+    return np.sum(thread_map(work, bases.spans(fibers.shape[1])), axis=0), leverage, profile

@@ -69,6 +69,11 @@ class Mode:
         return len(self.rows) == self.n
 
     @property
+    def capped(self) -> bool:
+        """Whether a cap, rather than the mode's size, keeps further fibers out."""
+        return self.n > self.cap <= self.rank
+
+    @property
     def exhausted(self) -> bool:
         """Whether the block has every row of the sketch."""
         return len(self.chosen) == len(self.rows)
@@ -123,7 +128,8 @@ class Mode:
         """Add the rows that the basis needs for a stable fit; return how many."""
         if self.covered or not len(self.unit):
             return 0
-        added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack, True)
+        # Witnesses for a guessed basis would mostly be wasted.
+        added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack, self.rank > 0)
         self.chosen = np.concatenate([self.chosen, added])
         self.covered = True
         return len(added)
@@ -180,6 +186,10 @@ class Mode:
         """Go over to another sketch, given the chosen fibers' values on it."""
         self.chosen = sketch.rows.searchsorted(self.rows[self.chosen])
         self.rows, self.weights = sketch
-        anchors, self.anchors, self.basis = self.anchors, self.anchors[:0], fibers[:0]
+        self.replace(self.anchors, fibers)
+
+    def replace(self, anchors: Array, fibers: Array) -> None:
+        """Start the basis anew from these fibers."""
+        self.anchors, self.basis = self.anchors[:0], fibers[:0]
         self.refresh()
         self.absorb(anchors, fibers, np.zeros(len(fibers)))

@@ -13,7 +13,7 @@ from ..tucker.tensor import Tucker, require_tucker
 
 MAX_RANK = 300
 MAX_ITER = 100
-#: A feature on 0.1% of the entries escapes this many probes about once in 30,000 runs.
+#: A feature on 0.1% of the entries escapes this many probes at most once in 10,000 runs.
 PROBES = 12288
 
 
@@ -33,6 +33,11 @@ class CrossOptions:
     probes: int = PROBES
     follow_source: bool = True
     """Whether the source's guides add rows to those of `start`; a solver's early steps skip it."""
+
+    @property
+    def step(self) -> int:
+        """The least step by which a mode grows, also on the way to fixed ranks."""
+        return self.rank_step or 4
 
     def tolerance(self, norm: float, scale: float = 1.0) -> float:
         """Return the error allowed for a tensor of this norm, both in units of `scale`."""

@@ -23,10 +23,11 @@ class Check(NamedTuple):
 
     model: Model
     error: float
-    points: Any
-    """The indices where the error is largest, if the run may go on."""
     thorough: bool
     """Whether the probes were enough to confirm convergence."""
+    points: Any = None
+    squares: Any = None
+    """The indices of the probes, and each one's part in the squared error."""
 
 
 class Outcome(NamedTuple):
@@ -43,10 +44,9 @@ def conclude(
     options: CrossOptions,
     sampler: Sampler,
     history: list[CrossRecord],
-    iterations: int,
 ) -> Outcome:
     """Return the outcome of a run that ended with `check`, for the reason `stop`."""
-    scale = sampler.scale or 1.0
+    scale, reported = sampler.scale or 1.0, stop in (Stop.CALLBACK, Stop.ITERATIONS)
     if check.model.core.size:
         tensor, error, stop = _truncate(check, stop, options, scale)
         relative = error / max(check.model.norm, error)
@@ -58,16 +58,17 @@ def conclude(
         tensor = _padded(tensor, options.caps, options.rng)
         stop = Stop.FIXED if stop is Stop.RANK else stop
 
-    record = CrossRecord(iterations, relative, tensor.ranks, sampler.evaluations)
-    if len(history) < iterations:
-        history.append(record)
-        sampler.monitor.report(record)
-    history[-1] = record
+    # A run that was stopped between rounds has reported its last one already.
+    if reported:
+        history.pop()
+    history.append(CrossRecord(len(history) + 1, relative, tensor.ranks, sampler.evaluations))
+    if not reported:
+        sampler.monitor.report(history[-1])
     caps = options.caps[0] if len(set(options.caps)) == 1 else options.caps
     status = stop.value.format(error=relative, evaluations=sampler.evaluations, caps=caps)
     converged = stop in (Stop.CONVERGED, Stop.ZERO)
     result = CrossResult(
-        tensor, converged, status, relative, iterations, sampler.evaluations, history
+        tensor, converged, status, relative, len(history), sampler.evaluations, history
     )
     return Outcome(result, stop, error * scale)
 

@@ -36,33 +36,49 @@ class Probes(NamedTuple):
 
 
 @compiled
-def _stratified(draws: Array, cells: Array, sizes: Array, places: Array) -> None:
-    """Put one point in each cell of a grid, at the place that `draws` gives within the cell."""
-    corner = np.zeros(len(cells), np.int64)
-    for point in range(len(draws)):
-        for k in range(len(cells)):
-            place = int((corner[k] + draws[point, k]) * (sizes[k] / cells[k]))
-            places[point, k] = min(place, sizes[k] - 1)
-        for k in range(len(cells) - 1, -1, -1):
-            corner[k] += 1
-            if corner[k] < cells[k]:
-                break
-            corner[k] = 0
+def _uniform(key: int, counter: int) -> float:
+    """Return a number in [0, 1) by SplitMix64, which costs a third of a NumPy draw."""
+    bits = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
 @compiled
-def _systematic(shares: Array, draws: Array, places: Array) -> None:
-    """Draw rows in proportion to `shares`, in random order, in one sweep."""
-    count = len(places)
+def _stratified(places: Array, mode: int, size: int, cells: Array, key: int) -> None:
+    """Draw one coordinate of a point in each cell of a grid, and of free points after those."""
+    run, gridded = 1, 1
+    for k in range(len(cells)):
+        run *= cells[k] if k > mode else 1
+        gridded *= cells[k]
+    cell, left, width = 0, run, size / cells[mode]
+    for point in range(len(places)):
+        draw = _uniform(key, point)
+        place = (cell + draw) * width if point < gridded else draw * size
+        places[point, mode] = min(int(place), size - 1)
+        left -= 1
+        if left == 0:
+            cell, left = (cell + 1) % cells[mode], run
+
+
+@compiled
+def _systematic(places: Array, mode: int, shares: Array, key: int) -> None:
+    """Draw rows in proportion to `shares` in one sweep, shuffling them on the way."""
+    offset, step = _uniform(key, len(places)), 1 / max(len(places), 1)
     total, row = shares[0], 0
-    for j in range(count):
-        target = (j + draws[0]) / count
-        while total < target and row < len(shares) - 1:
+    for j in range(len(places)):
+        while total < (j + offset) * step and row < len(shares) - 1:
             row += 1
             total += shares[row]
-        other = int(draws[j] * (j + 1))
-        places[j] = places[other]
-        places[other] = row
+        other = int(_uniform(key, j) * (j + 1))
+        places[j, mode] = places[other, mode]
+        places[other, mode] = row
+
+
+@compiled
+def _scale_by(densities: Array, table: Array, places: Array, mode: int) -> None:
+    for point in range(len(densities)):
+        densities[point] *= table[places[point, mode]]
 
 
 def _cells(sizes: Sequence[int], count: int) -> list[int]:
@@ -88,32 +104,29 @@ def draw_probes(
     balance heuristic of multiple importance sampling, so the estimate has no bias. The `extra`
     probes are added on top, which can only raise it.
     """
-    sizes = [axis.size for axis in axes]
-    places = np.empty((uniform + weighted, len(axes)), np.int64)
+    drawn = uniform + weighted
+    places = np.empty((drawn + (0 if extra is None else len(extra.places)), len(axes)), np.int64)
     if extra is not None:
-        places = np.concatenate([places, extra.places])
-    cells = _cells(sizes, uniform)
-    gridded = math.prod(cells) if uniform else 0
-    draws = rng.random((uniform, len(axes)))
-    _stratified(draws[:gridded], np.array(cells), np.array(sizes), places)
-    places[gridded:uniform] = draws[gridded:] * sizes
-    # Densities relative to the uniform one on the whole tensor.
+        places[drawn:] = extra.places
+    cells = np.array(_cells([axis.size for axis in axes], uniform))
+    keys = rng.integers(2**62, size=(len(axes), 2)).tolist()
+    # The density of each kind of probe, relative to the uniform one on the whole tensor.
     even, biased = np.full(len(places), float(uniform)), np.full(len(places), float(weighted))
-    column = np.empty(weighted, np.int64)
-    for k, axis in enumerate(axes):
-        masses = 1 / axis.size if axis.masses is None else axis.masses
-        shares = np.broadcast_to(masses, axis.size) if axis.shares is None else axis.shares
-        if weighted:
-            shares = (1 - _SCATTER) * shares + _SCATTER * masses
-            _systematic(shares, rng.random(weighted), column)
-            places[uniform : uniform + weighted, k] = column
-        own = masses if axis.masses is None else axis.masses[places[:, k]]
-        if weighted:
-            biased *= shares[places[:, k]] / own
-        if axis.masses is not None:
-            even /= axis.size * own
+    for k, (size, masses, shares) in enumerate(axes):
+        _stratified(places[:uniform], k, size, cells, keys[k][0])
+        if shares is None:
+            _stratified(places[uniform:drawn], k, size, np.ones_like(cells), keys[k][1])
+        else:
+            own = 1 / size if masses is None else masses
+            shares = (1 - _SCATTER) * shares + _SCATTER * own
+            _systematic(places[uniform:drawn], k, shares, keys[k][1])
+            _scale_by(biased, np.divide(shares, own, out=shares), places, k)
+        if masses is not None:
+            _scale_by(even, 1 / (size * masses), places, k)
+            if shares is None:
+                _scale_by(biased, 1 / (size * masses), places, k)
     if extra is not None:
-        even[uniform + weighted :] += 1 / extra.weights
+        even[drawn:] += 1 / extra.weights
     return Probes(places, 1 / (even + biased))
 
 

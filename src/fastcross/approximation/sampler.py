@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import struct
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..runtime.threads import chunks, thread_map
 from ..sampling.source import Request, Source, size
 
 _RANGE = 1e40  # samples up to this many times the scale are safe to weight and square
+_PART = 2**20
 
 
 class OutOfEvaluations(Exception):
@@ -39,8 +41,11 @@ def _largest_bits(bits: Array) -> int:
 
 def _peak(values: Array) -> float:
     bits = values.reshape(-1).view(np.int64)
-    largest = max(thread_map(lambda part: _largest_bits(bits[part]), chunks(len(bits), 2**20)))
-    return float(np.int64(largest).view(np.float64))
+    if len(bits) <= _PART:
+        largest = _largest_bits(bits)
+    else:
+        largest = max(thread_map(lambda part: _largest_bits(bits[part]), chunks(len(bits), _PART)))
+    return struct.unpack("d", struct.pack("q", largest))[0]
 
 
 class Sampler:
@@ -51,23 +56,24 @@ class Sampler:
         self.shape = source.shape
         self.budget = math.inf if budget is None else budget
         self.evaluations = 0
-        self.reserved = 0  # evaluations held back for finishing the run
+        #: Gives the evaluations to hold back, so that a run can still return something.
+        self.reserve: Callable[[], int] = int
         self.scale = 0.0  # until a sample is not zero
         self.dtype: np.dtype[np.generic] = np.dtype(float)
 
     @property
     def remaining(self) -> float:
         """How many more entries may be sampled."""
-        return self.budget - self.evaluations - self.reserved
+        return self.budget - self.evaluations
 
-    def read(self, request: Request) -> Array:
+    def read(self, request: Request, reserved: int = 0) -> Array:
         """Answer one request."""
-        return self.read_all([request])[0]
+        return self.read_all([request], reserved)[0]
 
-    def read_all(self, requests: Sequence[Request]) -> list[Array]:
-        """Answer several requests at once."""
+    def read_all(self, requests: Sequence[Request], reserved: int = 0) -> list[Array]:
+        """Answer several requests at once; `reserved` of their entries are in the reserve."""
         count = sum(map(size, requests))
-        if count > self.remaining:
+        if self.budget < math.inf and count + max(self.reserve() - reserved, 0) > self.remaining:
             raise OutOfEvaluations
         answers = self.source.read_all(requests) if requests else []
         self.evaluations += count

@@ -56,6 +56,10 @@ class Skeleton:
         """The number of fibers in each mode."""
         return tuple(mode.rank for mode in self.modes)
 
+    def tolerance(self, norm: float) -> float:
+        """Return the error allowed at this norm, in the sampler's units."""
+        return self.options.tolerance(norm, self.sampler.scale or 1.0)
+
     def _block_limit(self) -> int:
         return max(_FREE_BLOCK, _INFLATION * math.prod(len(m.values) for m in self.modes))
 
@@ -153,6 +157,16 @@ class Skeleton:
                 errors[request.mode] = 0.0  # what the block showed was rounding error
         return errors
 
+    def reselect(self, k: int, weighted: Array, target: float) -> float:
+        """Choose mode `k`'s fibers anew from the whole block, and no more; return their error."""
+        mode, unfolding = self.modes[k], np.array(dense.unfold(weighted, k), order="C")
+        gain, most = math.sqrt(len(mode.chosen)), min(mode.rank, *unfolding.shape)
+        columns, levels = selection.pivot_columns(unfolding, target / gain, most, True)
+        if len(columns):
+            anchors = self._anchors(k, columns)
+            mode.replace(anchors, self.sampler.read(Fibers(k, anchors, mode.rows)))
+        return float(levels[-1]) * gain
+
     def _anchors(self, k: int, columns: Array) -> Array:
         shape = list(self.block.shape)
         shape[k] = 1
@@ -188,7 +202,7 @@ class Skeleton:
         the peaks join the block.
         """
         for k, mode in enumerate(self.modes):
-            if not np.isin(points[:, k], mode.rows).all():
+            if not mode.whole and not np.isin(points[:, k], mode.rows).all():
                 self.resketch(k, points[:, k])
         model = self.model()
         places = np.stack([m.rows.searchsorted(p) for m, p in zip(self.modes, points.T)], axis=1)
@@ -229,7 +243,7 @@ class Skeleton:
             mode.chosen = mode.chosen[:count]
             rank = min(mode.rank, count)
             if rank:
-                pivots = np.abs(np.linalg.qr(mode.unit[:rank, mode.chosen].T, "r").diagonal())
+                pivots = np.abs(np.linalg.qr(mode.unit[:rank, mode.chosen].T).R.diagonal())
                 weak = pivots < math.sqrt(ROUNDING) * pivots.max()
                 rank = int(weak.argmax()) if weak.any() else rank
             mode.keep(rank)

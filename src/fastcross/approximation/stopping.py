@@ -15,6 +15,7 @@ FINAL_ROUNDING = 1e-15
 #: Input data compressed to this relative error are at their own rounding, and count as exact.
 EXACT_DATA = 1e-13
 
+_RUN = 8
 _NOISE_BELOW = 1e-4  # a plateau above this relative level is taken for high rank, not for noise
 
 
@@ -59,20 +60,26 @@ def truncation_budget(error: float, tolerance: float) -> float:
     return room * math.sqrt(1 - (1.3 * error / room) ** 2) if room > 1.3 * error else 0.0
 
 
-def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> int | None:
-    """Return the rank at which a mode's error stopped falling, if it has.
+def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> float | None:
+    """Return the relative level at which a mode's error stopped falling, if it has.
 
     `levels` holds ranks with their relative errors, oldest first. A plateau may also be a run of
     equal singular values, so it must be long, unless it lies where rounding would put it.
     """
-    if len(levels) < 8:
+    if len(levels) < _RUN:
         return None
-    level = statistics.median(value for _, value in levels[-8:])
+    level = statistics.median(value for _, value in levels[-_RUN:])
     if level > _NOISE_BELOW:
         return None
     rank = levels[-1][0]
-    first = min(r for r, value in levels if value <= 2 * level)
+    # Single low values do not count: a block with few spare rows can flatter a basis.
+    flat = (
+        r
+        for j, (r, _) in enumerate(levels)
+        if max(value for _, value in levels[j : j + _RUN]) <= 3 * level
+    )
+    first = next(flat, rank)
     rounding = level < 1e-13 or (single_precision and 1e-9 < level < 1e-6)
     if rank >= (first + 10 if rounding else max(first + 48, 2.5 * first)):
-        return first
+        return level
     return None

@@ -23,7 +23,7 @@ from .source import Fibers, Request, Source
 from .window import WindowType, open_window
 
 _TILE = 4096  # entries at most
-_WORTH_THREADS = 3e-5  # seconds
+_WORTH_THREADS = 5e-5  # seconds
 _SLICE = 0.25  # seconds between returns to Python, where Ctrl-C is seen
 
 # One loop serves fibers, blocks and points. It is written as text because the kernel's number of
@@ -177,7 +177,7 @@ class CompiledKernel:
     ) -> Array:
         """Return the kernel's values on `fibers`, flat; `planes` holds the fields' values."""
         count, length = fibers.shape
-        out = np.empty(count * length, self.dtype)
+        out: Array = np.empty(count * length, self.dtype)
         area = min(max(len(out) // 32, 1), _TILE)
         across = -(-length // area)
         width = -(-length // across)
@@ -188,17 +188,17 @@ class CompiledKernel:
             layout = (out, fibers.anchors, fibers.rows, fibers.mode, height, width)
             return (*layout, self.axes, planes, tables, self.spacing, self.args)
 
-        threads = 1 if self.serial else thread_count()
+        short = (self.seconds_per_entry or 1.0) * len(out) < _WORTH_THREADS
+        threads = 1 if self.serial or short else thread_count()
         first = 0
         while first < tiles:
             rate = self.seconds_per_entry
             step = threads if rate is None else int(_SLICE / (rate * area) / threads + 1) * threads
             last = min(first + step, tiles)
             entries = (last - first) * height * width
-            short = rate is not None and rate * entries < _WORTH_THREADS
             began = time.perf_counter()
             try:
-                self.worker.run(job(height, width), first, last, 1 if short else threads)
+                self.worker.run(job(height, width), first, last, threads)
             except Exception as error:
                 place = self._first_failure(job(1, 1), len(out))
                 index = None if place is None else fibers.index(place)

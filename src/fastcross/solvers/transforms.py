@@ -16,7 +16,7 @@ from ..runtime.threads import chunks, thread_map
 _KINDS = {
     "dirichlet": ("FFTW_RODFT00", "FFTW_RODFT00"),
     "neumann": ("FFTW_REDFT10", "FFTW_REDFT01"),
-    "periodic": ("FFTW_R2HC", "FFTW_HC2R"),
+    "periodic": ("FFTW_FORWARD", "FFTW_FORWARD"),
     "dirichlet-neumann": ("FFTW_RODFT11", "FFTW_RODFT11"),
     "neumann-dirichlet": ("FFTW_REDFT11", "FFTW_REDFT11"),
 }
@@ -70,8 +70,18 @@ def _idle_plans(kind: str, n: int) -> list[pyfftw.FFTW]:
 
 def _plan(kind: str, n: int) -> pyfftw.FFTW:
     # FFTW_ESTIMATE plans at once, and always alike, so that results repeat bit for bit.
-    buffers = pyfftw.empty_aligned(n), pyfftw.empty_aligned(n)
-    return pyfftw.FFTW(*buffers, direction=[kind], flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
+    flags, source = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"), pyfftw.empty_aligned(n)
+    if kind == "FFTW_FORWARD":
+        return pyfftw.FFTW(source, pyfftw.empty_aligned(n // 2 + 1, complex), flags=flags)
+    return pyfftw.FFTW(source, pyfftw.empty_aligned(n), direction=[kind], flags=flags)
+
+
+def _hartley(half: Array, out: Array) -> None:
+    """Turn a real FFT into the basis cos + sin, which is real and its own inverse."""
+    n = len(out)
+    out[: len(half)] = half.real - half.imag
+    out[len(half) :] = (half.real + half.imag)[(n - 1) // 2 : 0 : -1]
+    out /= math.sqrt(n)
 
 
 def transform(vectors: Array, boundary: str, *, inverse: bool = False) -> Array:
@@ -82,9 +92,8 @@ def transform(vectors: Array, boundary: str, *, inverse: bool = False) -> Array:
     count, n = vectors.shape
     kind = _KINDS[boundary][inverse]
     scale = (2 * (n + LAYOUTS[boundary].extra_cells)) ** -0.5
-    scale *= 2 if boundary == "periodic" and not inverse else 1
     # Eigenvectors of constant magnitude have another norm than the waves.
-    flat = {"neumann": [0], "periodic": [0, n // 2] if n % 2 == 0 else [0]}.get(boundary, [])
+    flat = [0] if boundary == "neumann" else []
     out = np.empty((count, n))
     idle = _idle_plans(kind, n)
 
@@ -99,7 +108,10 @@ def transform(vectors: Array, boundary: str, *, inverse: bool = False) -> Array:
             for k in flat if inverse else ():
                 source[k] *= math.sqrt(2)
             plan.execute()
-            np.multiply(target, scale, out=result)
+            if boundary == "periodic":
+                _hartley(target, result)
+            else:
+                np.multiply(target, scale, out=result)
         idle.append(plan)
 
     thread_map(work, chunks(count, max(1, _WORTH_THREADS // n)))

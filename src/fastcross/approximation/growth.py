@@ -1,0 +1,127 @@
+"""How far each mode of a skeleton grows, and when growing no longer helps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import limits
+from ..tucker import dense
+from . import stopping
+from .mode import ROUNDING
+from .outcome import Check
+from .skeleton import Skeleton
+from .stopping import Stop
+
+_AIM = 0.08  # of the tolerance: the error at which the block stops asking for fibers
+_ABOVE_NOISE = 1.5
+_RESERVE = 2  # rows of the block that must agree with a basis before it counts as settled
+_FACTOR_COPIES = 4  # of the factors, which the memory budget must hold
+
+
+class Growth:
+    """Runs the rounds of a skeleton."""
+
+    def __init__(self, skeleton: Skeleton) -> None:
+        self.skeleton = skeleton
+        self.aim = _AIM / math.sqrt(skeleton.ndim)
+        self.target = 0.0  # the error that each mode is refined to
+        self.noise = 0.0  # the relative level of the kernel's noise, once it has shown
+        self.at_floor = False  # whether rounding or noise sets the target, not the tolerance
+        self.blocked: dict[int, float] = {}  # the error of each mode that is held at its cap
+        self.strikes = 0  # checks that failed at the floor or at a cap
+
+        rows = sum(skeleton.sampler.shape)
+        room = limits.memory_budget() / (8 * _FACTOR_COPIES * rows) if rows > 2**12 else math.inf
+        self.reasons = []
+        for mode, cap in zip(skeleton.modes, skeleton.options.caps):
+            cap += 6 + cap // 6  # so that the truncation has something to choose from
+            mode.cap = int(max(min(mode.n, cap, room), 1))
+            self.reasons.append(Stop.MEMORY if room < cap else Stop.RANK)
+
+    def begin(self) -> None:
+        """Choose the first block's rows. A warm start knows the ranks, so it needs few spares."""
+        skeleton = self.skeleton
+        slack = _RESERVE + (skeleton.options.step if skeleton.options.start is None else 1)
+        skeleton.grow_rows([slack + len(mode.values) // 6 for mode in skeleton.modes])
+
+    def widen(self) -> None:
+        """Give every mode a few spare rows, after something was found outside the block."""
+        self.skeleton.grow_rows([2 * _RESERVE] * self.skeleton.ndim)
+
+    def round(self) -> tuple[bool, float]:
+        """Sample the block and the fibers that it asks for, and choose the next rows.
+
+        Returns whether no row was needed, and a rough relative error.
+        """
+        skeleton = self.skeleton
+        skeleton.extend_block()
+        weighted = skeleton.weighted_block()
+        norm = dense.norm(weighted)
+        self._set_target(norm)
+        errors = skeleton.add_fibers(weighted, norm, self.target)
+        if noise := self._noise_floor(errors):
+            # Most of the latest fibers fit noise. The block knows which ones do not.
+            self.noise = noise
+            self._set_target(norm)
+            for k, mode in enumerate(skeleton.modes):
+                skeleton.reselect(k, weighted, self.target)
+                mode.levels.clear()
+            errors = [min(error, self.target) for error in errors]
+        for k, mode in enumerate(skeleton.modes):
+            if mode.capped and mode.slack >= _RESERVE and errors[k] > self.target:
+                # Fibers that were chosen early may keep better ones out.
+                self.blocked[k] = errors[k] = skeleton.reselect(k, weighted, self.target)
+        slacks = [self._slack_wanted(k, error, norm) for k, error in enumerate(errors)]
+        return not skeleton.grow_rows(slacks), min(math.hypot(*errors) / norm, 1.0) if norm else 1.0
+
+    def _set_target(self, norm: float) -> None:
+        tolerance = self.skeleton.tolerance(norm)
+        floor = max(ROUNDING, _ABOVE_NOISE * self.noise) * norm
+        self.at_floor = self.aim * tolerance < 3 * floor
+        # Past the error of a mode that cannot grow, the others need not be refined.
+        hopeless = [0.3 * error for error in self.blocked.values() if error > tolerance]
+        self.target = max([self.aim * tolerance, floor, *hopeless])
+
+    def _noise_floor(self, errors: list[float]) -> float:
+        """Return the relative level at which an unsettled mode has stopped improving, or 0."""
+        modes = zip(self.skeleton.modes, errors)
+        histories = [m.levels for m, error in modes if error > self.target and m.rank >= 10]
+        if not histories:
+            return 0.0
+        block = self.skeleton.block
+        sample = block.reshape(-1)[:: 1 + block.size // 64] * self.skeleton.sampler.scale
+        with np.errstate(over="ignore"):
+            single = np.array_equal(sample, sample.astype(np.complex64))
+        return max(stopping.plateau(levels, single) or 0.0 for levels in histories)
+
+    def _slack_wanted(self, k: int, error: float, norm: float) -> int:
+        """Return how many rows beyond its rank mode `k` needs next, or 0 if it is settled."""
+        mode, step = self.skeleton.modes[k], self.skeleton.options.step
+        if mode.capped:
+            return 0 if mode.slack >= _RESERVE else step + mode.rank // 8
+        if mode.exhausted or norm == 0:
+            return 0
+        if error <= self.target:
+            return 0 if mode.slack >= _RESERVE else _RESERVE + 1
+        # Singular values tend to fall geometrically, which predicts the rank still needed.
+        fallen = max(math.log(norm / error), 1e-3)
+        needed = 1.4 * mode.rank * math.log(error / self.target) / fallen
+        most = mode.rank * (1.0 if self.skeleton.ndim <= 3 else 0.5)
+        return min(max(step, round(min(needed, most))), mode.cap - mode.rank) + _RESERVE
+
+    def obstacle(self, check: Check) -> Stop | None:
+        """Return why the error that `check` found cannot be lowered, if it cannot."""
+        if self.blocked:
+            k = max(self.blocked, key=self.blocked.__getitem__)
+            if check.error < 10 * self.blocked[k] or self.strikes >= 3:
+                return self.reasons[k]
+        floor = max(1e-14, 8 * self.noise) * check.model.norm
+        return Stop.NOISE if self.at_floor and check.error < floor * 2**self.strikes else None
+
+    def tighten(self, excess: float) -> None:
+        """Ask more of the block, after probes found `excess` times the error that is accepted."""
+        self.strikes += bool(self.blocked) or self.at_floor
+        if excess < 100:  # more than that is a missed feature, not a loose aim
+            self.aim /= min(max(1.5 * excess, 2.0), 4.0)

@@ -1,0 +1,142 @@
+"""Testing a skeleton's model on entries that took no part in it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..checks import Array
+from ..sampling.source import Points
+from . import stopping
+from .lifting import lift
+from .model import Basis, Model
+from .options import PROBES
+from .outcome import Check
+from .probes import Probes, draw_probes, every_entry, nearby, worst
+from .skeleton import Skeleton
+
+_FIRST_PROBES = 1024  # to find where a cold start begins
+_LAST_PROBES = 512  # at least, for the error of a run that stops short
+_MOST_DOUBLINGS = 4  # of the probes, after checks that found a missed feature
+
+
+class Inspection:
+    """Probes a skeleton, and keeps the bases that were lifted to all rows for it."""
+
+    def __init__(self, skeleton: Skeleton, hints: Array) -> None:
+        self.skeleton, self.hints = skeleton, hints
+        self.sampler, self.options = skeleton.sampler, skeleton.options
+        self.shape, self.size = self.sampler.shape, math.prod(self.sampler.shape)
+        self.lifted: dict[int, tuple[Array, Basis]] = {}
+        self.misses = 0  # checks that found an error above the tolerance
+        self.searched = False  # whether the last check ruled out any missed feature
+        self.sampler.reserve = lambda: self._lifting_cost() + _LAST_PROBES
+
+    def excess(self, check: Check) -> float:
+        """Return the error that `check` found over the error that is accepted."""
+        accepted = stopping.ACCEPTED * self.skeleton.tolerance(check.model.norm)
+        return check.error / accepted if accepted else math.inf
+
+    def probe(self, model: Model, count: int) -> Check:
+        """Estimate the model's error from `count` fresh entries, and the hints."""
+        rng, complete = self.options.rng, model.complete
+        if complete and count > self.options.probes and self.size <= 4 * count:
+            probes = every_entry(self.shape)
+        else:
+            extra = None
+            if complete and 4 * count >= PROBES:
+                extra = nearby(self.shape, self.hints, self.skeleton.spikes(), rng)
+            elif complete and len(self.hints):
+                extra = Probes(self.hints, np.ones(len(self.hints)))
+            weighted = count // (4 if complete and count >= 4096 else 2)
+            axes = [mode.axis for mode in model.modes]
+            probes = draw_probes(axes, count - weighted, weighted, rng, extra)
+        points = model.indices(probes.places)
+        errors = np.abs(self.sampler.read(Points(points)) - model.at(probes.places))
+        peak = float(errors.max()) or 1.0
+        squares = (errors / peak) ** 2 * probes.weights
+        error = peak * math.sqrt(squares.sum()) * math.sqrt(self.size)
+        return Check(model, error, complete and count >= self.options.probes, points, squares)
+
+    def culprits(self, check: Check) -> Array:
+        """Return the indices of the worst probes."""
+        return check.points[worst(check.squares, self.options.step << min(self.misses, 3))]
+
+    def search(self) -> Check:
+        """Look for an entry that is not zero, with more and more probes."""
+        zero, sketched = Model.zero(self.shape), self.skeleton.model()
+        count = min(_FIRST_PROBES, self.options.probes)
+        while True:
+            # The sketches crowd into the corners, which uniform probes never reach.
+            models = [zero] if sketched.complete else [zero, sketched]
+            for model in models if len(self.hints) else models[::-1]:
+                check = self.probe(model, count if model is zero else min(count, 2**16))
+                if check.error:
+                    return check
+            exhausted = self.size <= 4 * count or 4 * count > self.sampler.source.zero_search
+            if count > self.options.probes and exhausted:
+                return check
+            count *= 4
+
+    def on_sketches(self) -> Check | None:
+        """Probe the sketches' rows, which is cheap beside a wasted lift; None if they are all."""
+        if all(mode.whole for mode in self.skeleton.modes):
+            return None
+        return self.probe(self.skeleton.model(), max(self._count() // 4, 16))
+
+    def on_all_rows(self, accuracy: float) -> Check | None:
+        """Probe the whole tensor; None if a sketch missed `accuracy` and was replaced."""
+        model = self._lift(accuracy)
+        if model is None:
+            return None
+        count = max(self._count() // 4, 16) if self.searched else self._count()
+        return self.probe(model, count)._replace(thorough=True)
+
+    def note_failure(self, check: Check) -> None:
+        """Size the next check by what this one found."""
+        excess = self.excess(check)
+        # After a near miss the next check need only measure the error, not search for it.
+        self.searched = check.thorough and excess < 2 and not self.misses
+        # Where one feature was missed, fainter and thinner ones are likely.
+        self.misses += excess > 1 / stopping.ACCEPTED
+
+    def salvage(self) -> Check:
+        """Return the best model that the samples so far and the remaining budget allow."""
+        skeleton, sampler = self.skeleton, self.sampler
+        skeleton.retreat()
+        sampler.reserve = int
+        while self._lifting_cost() > max(sampler.remaining - _LAST_PROBES, 0):
+            mode = max((mode for mode in skeleton.modes if not mode.whole), key=lambda m: m.rank)
+            mode.keep(mode.rank - 1)
+        model = None if 0 in skeleton.ranks else self._lift(None)
+        if model is None:
+            return Check(Model.zero(self.shape), math.inf, False)
+        count = int(min(4 * _LAST_PROBES, self.options.probes, sampler.remaining - len(self.hints)))
+        if count < 16:
+            return Check(model, model.norm, False)
+        return self.probe(model, count)._replace(thorough=False)
+
+    def _count(self) -> int:
+        return self.options.probes << min(self.misses, _MOST_DOUBLINGS)
+
+    def _basis(self, k: int) -> Basis | None:
+        """Return the mode's basis on all its rows, if it has one for its present fibers."""
+        if k in self.lifted and self.lifted[k][0] is not self.skeleton.modes[k].anchors:
+            del self.lifted[k]
+        return self.lifted[k][1] if k in self.lifted else None
+
+    def _pending(self) -> list[int]:
+        modes = enumerate(self.skeleton.modes)
+        return [k for k, mode in modes if not mode.whole and self._basis(k) is None]
+
+    def _lifting_cost(self) -> int:
+        return sum(self.shape[k] * self.skeleton.modes[k].rank for k in self._pending())
+
+    def _lift(self, accuracy: float | None) -> Model | None:
+        for k in self._pending():
+            if (basis := lift(self.skeleton, k, accuracy)) is not None:
+                self.lifted[k] = self.skeleton.modes[k].anchors, basis
+        if self._pending():
+            return None
+        return self.skeleton.model([self._basis(k) for k in range(len(self.shape))])

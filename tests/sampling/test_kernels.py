@@ -1,0 +1,170 @@
+"""Kernels in every form that users write, and the faults that they make."""
+
+import functools
+import math
+from collections import namedtuple
+
+import numba
+import numpy as np
+import pytest
+from numba import njit
+
+import fastcross as fc
+from fastcross.sampling import compiled
+
+SHAPE = (40, 41, 42)
+I, J, K = np.indices(SHAPE)  # noqa: E741
+Pair = namedtuple("Pair", "scale table")
+
+
+def closure(scale):
+    return lambda i, j, k: scale * i + j
+
+
+def with_default(i, j, k, scale=2.0):
+    return scale * i + j
+
+
+def with_structure(i, j, k, pair, name, extra):
+    return pair.scale * pair.table[i] + (j if name == "j" else k) * extra[0][1]
+
+
+FORMS = {
+    "int": (lambda i, j, k: i * j - k, (), I * J - K),
+    "bool": (lambda i, j, k: i > 20, (), I > 20),
+    "complex": (lambda i, j, k: np.exp(0.1j * (i + k)), (), np.exp(0.1j * (I + K))),
+    "index minus one": (lambda i, j, k: (i - 1) // 2, (), (I - 1) // 2),
+    "closure": (closure(3.0), (), 3 * I + J),
+    "default": (with_default, (), 2 * I + J),
+    "default overridden": (with_default, (5.0,), 5 * I + J),
+    "point": (lambda point, c: point[0] + c * point[2], (4,), I + 4 * K),
+    "star": (lambda *index: index[0] + index[1], (), I + J),
+    "structured args": (
+        with_structure,
+        (Pair(2.0, np.arange(80)[::2]), "j", ((0, 3),)),
+        4 * I + 3 * J,
+    ),
+}
+
+
+@pytest.mark.parametrize("how", ["compiled", "plain", "vectorized"])
+@pytest.mark.parametrize("name", FORMS)
+def test_kernels_in_many_forms(name, how):
+    function, args, truth = FORMS[name]
+    kernel = njit(function) if how == "compiled" else function
+    result = fc.cross(kernel, SHAPE, args=args, vectorized=how == "vectorized")
+    assert result.tensor.dtype == (complex if name == "complex" else float)
+    np.testing.assert_allclose(result.tensor.full(), truth, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        njit("float64(int64, int64)")(lambda i, j: i + j),
+        njit("float32(float64, int32)")(lambda i, j: i + j),
+        numba.vectorize(["float64(float64, float64)"])(lambda i, j: i + j),
+        functools.partial(lambda c, i, j: c * (i + j), 1),
+        np.add,
+    ],
+)
+def test_signatures_and_other_callables(kernel):
+    assert fc.cross(kernel, (200, 300)).tensor[150, 250] == pytest.approx(400)
+
+
+def test_a_kernel_with_its_own_parallel_loop():
+    @njit(parallel=True)
+    def kernel(i, j):
+        total = 0.0
+        for m in numba.prange(4):
+            total += m * i + j
+        return total
+
+    assert fc.cross(kernel, (200, 300)).tensor[10, 1] == pytest.approx(64)
+
+
+def test_a_plain_kernel_that_turns_complex_in_a_small_region():
+    def kernel(i, j, k):
+        return 1j if i == 7 and j < 20 else 1.0
+
+    truth = np.where((I == 7) & (J < 20), 1j, 1)
+    np.testing.assert_allclose(fc.cross(kernel, SHAPE, rng=3).tensor.full(), truth, atol=1e-12)
+
+
+def test_new_values_shapes_and_ranks_compile_nothing():
+    kernel = njit(lambda x, y, z, c, table: 1 / (c + x + y + table[0] * z))
+    fc.cross(kernel, fc.Grid((5, 6, 7)), args=(1.0, np.ones(2)))
+    before = compiled._compile.cache_info().misses
+    fc.cross(kernel, [np.linspace(0, 1, 3000)] * 3, args=(0.01, np.ones(5)))
+    assert compiled._compile.cache_info().misses == before
+    assert len(kernel.signatures) == 1
+
+
+def raises_in_a_plane(i, j, k):
+    if i == 17:
+        raise ValueError("no data here")
+    return 1.0 + j
+
+
+def nothing_in_a_plane(i, j, k):
+    return None if i == 17 else 1.0
+
+
+FAULTS = {
+    "raises": (raises_in_a_plane, "ValueError.*no data here"),
+    "divides by zero": (lambda i, j, k: 1 / (i - 17), "ZeroDivisionError"),
+    "NaN": (lambda i, j, k: math.nan if i == 17 else 1.0, "NaN"),
+    "infinity": (lambda i, j, k: -math.inf if i == 17 else 1.0, "infinity"),
+    "None in places": (nothing_in_a_plane, "None"),
+}
+
+
+@pytest.mark.parametrize("n", [20, 5000])
+@pytest.mark.parametrize("compile", [njit, lambda f: f], ids=["compiled", "plain"])
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_names_the_index_and_the_cause(name, compile, n):
+    function, cause = FAULTS[name]
+    with pytest.raises(fc.KernelError, match=cause) as caught:
+        fc.cross(compile(function), (n,) * 3)
+    assert caught.value.index[0] == 17
+    assert str(caught.value.index) in str(caught.value).splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("kernel", "cause"),
+    [
+        (njit(lambda i, j, k: undefined + i), "undefined"),  # noqa: F821
+        (njit(lambda i, j, k: open("data")), "open"),  # noqa: SIM115
+        (njit(lambda i, j, k: np.ones(3)), "one number.*array"),
+        (njit(lambda i, j, k: None), "one number.*None"),
+        (njit(lambda i, j, k: (i, j)), "one number"),
+        (njit(lambda i, j: 1.0), "takes 2 parameters"),
+        (njit("float64(float64[:], int64, int64)")(lambda i, j, k: 1.0), "int64"),
+        (lambda i, j, k, m: 1.0, "takes 4 parameters"),
+        (lambda i, j, k: np.ones(3), "one number.*array"),
+        (lambda i, j, k: "1", "one number"),
+    ],
+)
+def test_a_malformed_kernel_gives_the_cause_in_the_first_lines(kernel, cause):
+    with pytest.raises(fc.KernelError, match=cause) as caught:
+        fc.cross(kernel, SHAPE)
+    assert len(str(caught.value).splitlines()) <= 4
+
+
+@pytest.mark.parametrize(
+    ("kernel", "cause"),
+    [
+        (lambda i, j, k: np.ones(7), r"shape.*\(7,\)"),
+        (lambda i, j, k: None, "None"),
+        (lambda i, j, k: 1 / (i - 17), r"infinity.*\(17,"),
+        (lambda i, j, k: np.arange(39)[i], r"IndexError at index \(39,"),
+        (lambda i, j, k: math.exp(i), "TypeError"),
+    ],
+)
+def test_faults_of_vectorized_kernels(kernel, cause):
+    with pytest.raises(fc.KernelError, match=cause):
+        fc.cross(kernel, SHAPE, vectorized=True)
+
+
+def test_args_that_numba_cannot_take():
+    with pytest.raises(fc.KernelError, match=r"args\[0\].*dict"):
+        fc.cross(njit(lambda i, j, k, options: 1.0), SHAPE, args=({},))
