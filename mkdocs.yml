@@ -1,0 +1,44 @@
+site_name: fastcross
+site_description: Tucker cross approximation and PDE solvers for tensors far too large to store
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer]
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - Kernels: kernels.md
+  - Costly kernels and stored arrays: costly-kernels.md
+  - Stencils and solvers: solvers.md
+  - Working with a tensor: tensors.md
+  - Accuracy and limits: accuracy.md
+  - Performance: performance.md
+  - The paper, reproduced: paper.md
+  - API: api.md
+  - File format: file-format.md
+  - Architecture: architecture.md
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            heading_level: 3
+            members_order: source
+validation:
+  anchors: warn
