@@ -42,6 +42,19 @@ def test_a_start_that_is_the_fixed_point():
     assert fc.anderson(lambda x, tol: 0.5 * x + B, 2 * B).iterations == 1
 
 
+@pytest.mark.parametrize("gap", [1.0, 1e-6, 1e-11])
+def test_the_first_residual_of_a_long_tensor(gap):
+    def wave(rate):
+        return fc.cross(
+            lambda i, j: 1 / (1j + rate * (i + j)), (20_000, 30), vectorized=True
+        ).tensor
+
+    start, image = wave(0.01), fc.rounded_sum([wave(0.01), wave(0.3)], [1, gap], rtol=1e-15)
+    result = fc.anderson(lambda x, tol: image, start, rtol=1e-13)
+    truth = np.linalg.norm(image.full() - start.full())
+    assert result.history[0].residual == pytest.approx(truth, rel=1e-3)
+
+
 def test_a_fixed_point_of_zero():
     result = fc.anderson(entrywise(lambda x, b: 0.5 * np.sin(x)), B)
     assert result.tensor.norm() == 0 and result.iterations < 30

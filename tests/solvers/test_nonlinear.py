@@ -183,6 +183,12 @@ def test_singular_problems(solver):
 
 
 @both
+def test_a_source_that_only_fades_has_no_solution(solver):
+    with pytest.warns(fc.ConvergenceWarning, match="no solution"):
+        assert not solver(lambda u, x: np.exp(u), CLOSED).converged
+
+
+@both
 def test_a_solution_of_zero(solver):
     result = solver(lambda u, x: u - u**3, PLANE, start=fc.hosvd(np.ones(PLANE.shape)))
     assert result.tensor.norm() == 0

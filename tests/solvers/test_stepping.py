@@ -60,6 +60,12 @@ def test_stiff_and_complex_sources(method, source, diffusion):
     assert dense.error(steps[-1].tensor, truth) <= 1e-7
 
 
+def test_a_boundary_kernel_of_a_point_and_the_time():
+    steps = run(forced, dt=0.1, steps=2, boundary_values=lambda x, t: t * x[1])
+    truth = dense.evolve(forced, GRID, START, 0.1, 2, values=lambda x, y, t: t * y)
+    assert dense.error(steps[-1].tensor, truth) <= 1e-7
+
+
 def test_errors_do_not_pile_up():
     steps = run(forced, dt=1e-3, steps=60, rtol=1e-6)
     assert dense.error(steps[-1].tensor, dense.evolve(forced, GRID, START, 1e-3, 60)) <= 1e-5

@@ -69,6 +69,7 @@ class _Course:
         self.entries: list[Entry] = []
         self.best: Entry | None = None
         self.least = math.inf  # the residual of `best`
+        self.milestone = math.inf  # the residual at the last real gain, in one step or many
         self.previous = math.inf  # the residual before the last step
         self.secants: list[float] = []
         self.caution = 1.0  # shrinks the damping after setbacks
@@ -80,7 +81,8 @@ class _Course:
         self.entries = window.entries
         self.secants.append(window.secant())
         self.idle += 1
-        if window.residual < 0.99 * self.least:
+        if window.residual < max(0.99 * self.least, 0.95 * self.milestone):
+            self.milestone = window.residual
             self.setbacks = self.idle = 0
             self.caution = min(1.0, 1.25 * self.caution)
         if window.residual < self.least:
@@ -145,13 +147,16 @@ class _Run:
         """Return the residual at which the run may stop."""
         options, relative = self.options, self.options.rtol * x.norm()
         if self.H.amplification is not None:
-            growth = max([self.H.amplification, *self.course.secants[-12:]])
-            tolerance = max(options.atol, relative) / max(1.0, 0.5 * growth)
+            tolerance = max(options.atol, relative) / max(1.0, 0.5 * self._growth())
         else:
             # An iterate that merely runs away must not meet a relative tolerance by its size.
             earned = max(options.rtol * self.start.norm(), 0.5 * self.first)
             tolerance = max(options.atol, min(relative, earned))
         return max(tolerance, options.reduction * self.first)
+
+    def _growth(self) -> float:
+        """Estimate the error per unit of residual, from the map and from the latest steps."""
+        return max([self.H.amplification or 1.0, *self.course.secants[-12:]])
 
     def _finest(self, x: Tucker) -> float:
         return max(_FINAL * self._tolerance(x), _ROUNDING * x.norm(), 1e-300)
@@ -209,7 +214,8 @@ class _Run:
             if self.capped and course.idle >= 5:
                 return RANK
         if final and course.idle >= 2 and residual * H.damping < 30 * _ROUNDING * x.norm():
-            return NOISE
+            # Rounding may also hide the drift towards a solution that does not exist.
+            return NOISE if residual * self._growth() < 1e-6 * x.norm() else STALLED
         if course.idle >= max(20, 4 * self.options.window) / min(1.0, max(H.damping, 0.1)):
             return DIVERGED if course.setbacks else STALLED
         return None

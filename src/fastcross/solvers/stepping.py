@@ -148,7 +148,7 @@ class _Stepper:
             forcing = rounded_sum([u, older], [(1 + ratio) / dt, -(ratio**2) / (1 + ratio) / dt])
         args = (time, *problem.args)
         boundary = dataclasses.replace(
-            problem.boundary, arguments=(args, (time,), (), problem.args)
+            problem.boundary, arguments=(args, (time,), (), problem.args), timed=True
         )
         problem = dataclasses.replace(problem, args=args, boundary=boundary)
         bare, guess = Spectrum(problem.grid, self.diffusion, shift), self._predict(step * dt)
