@@ -23,6 +23,7 @@ from .sampler import OutOfEvaluations, Sampler, StartOver
 from .skeleton import OutOfMemory, Skeleton
 from .stopping import Stop
 
+_BEFORE_LIFTING = 0.6  # of the accepted error: one more round costs less than a second lift
 _LEAST_COLUMNS = 8  # of length n that even a run of rank 1 holds in each mode
 
 
@@ -91,7 +92,7 @@ def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Stop 
         return found, Stop.ZERO if found.error == 0 else None
     accuracy = 0.0
     if (early := inspection.on_sketches()) is not None:
-        if inspection.excess(early) > 1 and not growth.obstacle(early):
+        if inspection.excess(early) > _BEFORE_LIFTING and not growth.obstacle(early):
             return early, None
         tolerance = inspection.skeleton.tolerance(early.model.norm)
         accuracy = max(stopping.ACCEPTED * tolerance, early.error)

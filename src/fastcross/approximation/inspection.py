@@ -134,9 +134,10 @@ class Inspection:
         return sum(self.shape[k] * self.skeleton.modes[k].rank for k in self._pending())
 
     def _lift(self, accuracy: float | None) -> Model | None:
-        for k in self._pending():
+        pending = self._pending()
+        for k in pending:
             if (basis := lift(self.skeleton, k, accuracy)) is not None:
                 self.lifted[k] = self.skeleton.modes[k].anchors, basis
-        if self._pending():
+        if any(k not in self.lifted for k in pending):
             return None
         return self.skeleton.model([self._basis(k) for k in range(len(self.shape))])

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..checks import Array
 from ..runtime.compiling import compiled
-from ..runtime.threads import thread_map
 from ..sampling.source import Fibers
 from ..tucker import bases, dense
+from ..tucker.sweeps import sweep
 from .model import Basis
 from .probes import Axis, draw_probes, worst
 from .skeleton import Skeleton
@@ -83,19 +83,21 @@ def _importance(leverage: Array, profile: Array) -> Array:
     Other fibers may jump a few rows away, which leaves a sliver that no sketch would hold.
     """
     total, jumps = 0.0, 0.0
+    ahead, after = profile[1:], leverage[1:]
     for i in range(len(leverage)):
         total += leverage[i]
-    for i in range(len(profile) - 1):
-        step = profile[i + 1] - profile[i]
+    for i in range(len(ahead)):
+        step = ahead[i] - profile[i]
         jumps += step.real**2 + step.imag**2
     share = _JUMPS if jumps > 1e-250 else 0.0
     gain, weight = (1 - share) / total, 0.5 * share / max(jumps, 1e-250)
-    behind = 0.0
-    for i in range(len(leverage)):
-        step = profile[min(i + 1, len(profile) - 1)] - profile[i]
-        ahead = step.real**2 + step.imag**2
-        leverage[i] = gain * leverage[i] + weight * (behind + ahead)
-        behind = ahead
+    leverage[0] *= gain
+    for i in range(len(ahead)):
+        step = ahead[i] - profile[i]
+        after[i] = gain * after[i] + weight * (step.real**2 + step.imag**2)
+    for i in range(len(ahead)):
+        step = ahead[i] - profile[i]
+        leverage[i] += weight * (step.real**2 + step.imag**2)
     return leverage
 
 
@@ -108,17 +110,7 @@ def _precondition(fibers: Array, coordinates: Array, mix: Array) -> tuple[Array,
     rank = coordinates.shape[1]
     lengths = np.abs(coordinates[:rank]).max(axis=1)
     inverse = np.linalg.inv(np.tril(coordinates[:rank]) / lengths[:, None]) / lengths
-    leverage, profile = np.zeros(fibers.shape[1]), np.empty(fibers.shape[1], fibers.dtype)
-
-    def work(task: list[slice]) -> Array:
-        gram = np.zeros((rank, rank), fibers.dtype)
-        for part in task:
-            values = inverse @ fibers[:rank, part]
-            fibers[:rank, part] = values
-            fibers[rank:, part] -= coordinates[rank:] @ values
-            gram += values @ values.conj().T
-            profile[part] = mix @ values
-            bases.add_squares(values, 0, leverage[part])
-        return gram
-
-    return np.sum(thread_map(work, bases.spans(fibers.shape[1])), axis=0), leverage, profile
+    matrix = np.eye(len(fibers) + 1, len(fibers), dtype=fibers.dtype)
+    matrix[:, :rank] = np.concatenate([inverse, -coordinates[rank:] @ inverse, [mix @ inverse]])
+    leverage, profile = np.zeros(fibers.shape[1]), np.empty((1, fibers.shape[1]), fibers.dtype)
+    return sweep(matrix, fibers, (fibers, profile), rank, leverage), leverage, profile[0]

@@ -63,22 +63,27 @@ def _stratified(places: Array, mode: int, size: int, cells: Array, key: int) -> 
 
 @compiled
 def _systematic(places: Array, mode: int, shares: Array, key: int) -> None:
-    """Draw rows in proportion to `shares` in one sweep, shuffling them on the way."""
+    """Draw rows by `shares`, or uniformly, in one sweep, shuffling them on the way."""
     offset, step = _uniform(key, len(places)), 1 / max(len(places), 1)
-    total, row = shares[0], 0
+    total, row, even = 0.0, 0, _SCATTER / len(shares)
     for j in range(len(places)):
-        while total < (j + offset) * step and row < len(shares) - 1:
-            row += 1
-            total += shares[row]
+        target = (j + offset) * step
+        while row < len(shares) - 1:
+            further = total + ((1 - _SCATTER) * shares[row] + even)
+            if further >= target:
+                break
+            total, row = further, row + 1
         other = int(_uniform(key, j) * (j + 1))
         places[j, mode] = places[other, mode]
         places[other, mode] = row
 
 
 @compiled
-def _scale_by(densities: Array, table: Array, places: Array, mode: int) -> None:
+def _weigh(densities: Array, shares: Array, places: Array, mode: int) -> None:
+    """Multiply by how much more often than uniformly `_systematic` draws each place."""
+    gain = (1 - _SCATTER) * len(shares)
     for point in range(len(densities)):
-        densities[point] *= table[places[point, mode]]
+        densities[point] *= gain * shares[places[point, mode]] + _SCATTER
 
 
 def _cells(sizes: Sequence[int], count: int) -> list[int]:
@@ -117,14 +122,12 @@ def draw_probes(
         if shares is None:
             _stratified(places[uniform:drawn], k, size, np.ones_like(cells), keys[k][1])
         else:
-            own = 1 / size if masses is None else masses
-            shares = (1 - _SCATTER) * shares + _SCATTER * own
             _systematic(places[uniform:drawn], k, shares, keys[k][1])
-            _scale_by(biased, np.divide(shares, own, out=shares), places, k)
+            _weigh(biased, shares, places, k)
         if masses is not None:
-            _scale_by(even, 1 / (size * masses), places, k)
-            if shares is None:
-                _scale_by(biased, 1 / (size * masses), places, k)
+            stretch = (1 / (size * masses))[places[:, k]]
+            even *= stretch
+            biased *= stretch
     if extra is not None:
         even[drawn:] += 1 / extra.weights
     return Probes(places, 1 / (even + biased))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 import time
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from .source import Fibers, Request, Source
 from .window import WindowType, open_window
 
 _TILE = 4096  # entries at most
-_WORTH_THREADS = 5e-5  # seconds
+_WORTH_THREADS = 3e-4  # seconds
 _SLICE = 0.25  # seconds between returns to Python, where Ctrl-C is seen
 
 # One loop serves fibers, blocks and points. It is written as text because the kernel's number of
@@ -170,7 +171,7 @@ class CompiledKernel:
         self.worker, self.dtype = _compile(kernel, form, kinds, args_type)
         # A kernel with a parallel loop of its own must not be nested in ours.
         self.serial = bool(kernel.targetoptions.get("parallel"))
-        self.seconds_per_entry: float | None = None
+        self.latest = self.cheapest = math.inf  # seconds an entry, on one thread
 
     def __call__(
         self, fibers: Fibers, planes: tuple[Array, ...] = (), tables: tuple[Array, ...] = ()
@@ -188,14 +189,16 @@ class CompiledKernel:
             layout = (out, fibers.anchors, fibers.rows, fibers.mode, height, width)
             return (*layout, self.axes, planes, tables, self.spacing, self.args)
 
-        short = (self.seconds_per_entry or 1.0) * len(out) < _WORTH_THREADS
-        threads = 1 if self.serial or short else thread_count()
         first = 0
         while first < tiles:
-            rate = self.seconds_per_entry
-            step = threads if rate is None else int(_SLICE / (rate * area) / threads + 1) * threads
-            last = min(first + step, tiles)
-            entries = (last - first) * height * width
+            # One serial tile tells the cost. Short work stays serial: on a busy machine a
+            # parallel loop can wait milliseconds for its other threads.
+            if self.cheapest == math.inf:
+                threads, last = 1, 1
+            else:
+                short = self.serial or self.cheapest * len(out) < _WORTH_THREADS
+                threads = 1 if short else thread_count()
+                last = min(first + int(_SLICE / (self.latest * area) + 1) * threads, tiles)
             began = time.perf_counter()
             try:
                 self.worker.run(job(height, width), first, last, threads)
@@ -203,7 +206,9 @@ class CompiledKernel:
                 place = self._first_failure(job(1, 1), len(out))
                 index = None if place is None else fibers.index(place)
                 raise signatures.failure(self.kernel, index, error) from error
-            self.seconds_per_entry = (time.perf_counter() - began + 1e-9) / entries
+            seconds = (time.perf_counter() - began + 1e-9) * min(threads, last - first)
+            self.latest = seconds / min((last - first) * height * width, len(out))
+            self.cheapest = min(self.cheapest, self.latest)
             first = last
         return out
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..runtime.threads import thread_map
+from ..runtime.threads import chunks, thread_map
 from ..tucker import bases, dense
 from ..tucker.joint import JointBasis
 from ..tucker.rounding import fit
@@ -93,11 +93,12 @@ def _split(basis: Array, vectors: Array) -> Array:
     """Return the coordinates of `vectors` in `basis`, then in a basis of what that leaves."""
     inside = bases.inner_products(basis, vectors)
 
-    def gram(task: list[slice]) -> Array:
-        rests = (vectors[:, part] - inside.T @ basis[:, part] for part in task)
-        return np.sum([rest.conj() @ rest.T for rest in rests], axis=0)
+    def gram(part: slice) -> Array:
+        rest = inside.T @ basis[:, part]
+        rest -= vectors[:, part]
+        return np.conjugate(rest) @ rest.T
 
-    outside = np.sum(thread_map(gram, bases.spans(basis.shape[1])), axis=0)
+    outside = np.sum(thread_map(gram, chunks(basis.shape[1])), axis=0)
     # The remainders differ in length by many orders, and scaling keeps the short ones accurate.
     lengths = np.sqrt(outside.diagonal().real) + 1e-100
     values, axes = np.linalg.eigh(outside / np.outer(lengths, lengths))

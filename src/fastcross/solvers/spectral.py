@@ -104,11 +104,8 @@ class Spectrum:
     def forward(self, tensor: Tucker, *, inverse: bool = False) -> Tucker:
         """Transform the factors of `tensor`."""
         tensor = tensor.orthonormalize()
-        factors = [
-            transform(factor.T, name, inverse=inverse).T
-            for factor, name in zip(tensor.factors, self.grid.boundary)
-        ]
-        return assemble(tensor.core, factors)
+        stacks = transform([f.T for f in tensor.factors], self.grid.boundary, inverse=inverse)
+        return assemble(tensor.core, [stack.T for stack in stacks])
 
     def backward(self, tensor: Tucker) -> Tucker:
         """Undo `forward`."""
@@ -124,7 +121,7 @@ class Spectrum:
             factors = [
                 edge_spectrum(name, n, face.side)[:, None] * factor
                 if axis == face.axis
-                else transform(factor.T, name).T
+                else transform([factor.T], [name])[0].T
                 for axis, (factor, name, n) in enumerate(
                     zip(tensor.factors, grid.boundary, grid.shape)
                 )
@@ -163,4 +160,5 @@ class _Quotient(FieldSource):
         divisors = self.spectrum.on(request).reshape(-1)
         if self.spectrum.singular:
             divisors = np.where(divisors == 0, np.inf, divisors)
-        return planes[0][0] / divisors
+        values = planes[0][0]
+        return np.divide(values, divisors, out=values if values.dtype == divisors.dtype else None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyfftw
@@ -11,12 +12,13 @@ import pyfftw
 from ..checks import Array
 from ..grid import LAYOUTS
 from ..runtime.threads import chunks, thread_map
+from .sine import FLAGS, SinePlan
 
-# FFTW's name for each boundary's transform, and for its inverse.
+Plan = Callable[[Array, float, Array], None]
+
+# FFTW's name for the transform of each cell-centred boundary, and for its inverse.
 _KINDS = {
-    "dirichlet": ("FFTW_RODFT00", "FFTW_RODFT00"),
     "neumann": ("FFTW_REDFT10", "FFTW_REDFT01"),
-    "periodic": ("FFTW_FORWARD", "FFTW_FORWARD"),
     "dirichlet-neumann": ("FFTW_RODFT11", "FFTW_RODFT11"),
     "neumann-dirichlet": ("FFTW_REDFT11", "FFTW_REDFT11"),
 }
@@ -62,59 +64,77 @@ def edge_spectrum(boundary: str, n: int, side: int) -> Array:
     return values
 
 
+def _cell_centred(boundary: str, n: int, inverse: bool) -> Plan:
+    source, target = pyfftw.empty_aligned(n), pyfftw.empty_aligned(n)
+    plan = pyfftw.FFTW(source, target, direction=[_KINDS[boundary][inverse]], flags=FLAGS)
+    # The constant eigenvector of a Neumann axis has another norm than the waves.
+    flat = math.sqrt(2) if boundary == "neumann" else 1.0
+
+    def run(vector: Array, scale: float, out: Array) -> None:
+        source[:] = vector
+        if inverse:
+            source[0] *= flat
+        plan.execute()
+        np.multiply(target, scale, out=out)
+        if not inverse:
+            out[0] /= flat
+
+    return run
+
+
+def _hartley(n: int) -> Plan:
+    """Plan the real FFT in the basis cos + sin, which is real and its own inverse."""
+    source, half = pyfftw.empty_aligned(n), pyfftw.empty_aligned(n // 2 + 1, complex)
+    plan = pyfftw.FFTW(source, half, flags=FLAGS)
+
+    def run(vector: Array, scale: float, out: Array) -> None:
+        np.multiply(vector, math.sqrt(2) * scale, out=source)
+        plan.execute()
+        out[: len(half)] = half.real - half.imag
+        out[len(half) :] = (half.real + half.imag)[(n - 1) // 2 : 0 : -1]
+
+    return run
+
+
+def _plan(boundary: str, n: int, inverse: bool) -> Plan:
+    if boundary in _KINDS:
+        return _cell_centred(boundary, n, inverse)
+    return SinePlan(n) if boundary == "dirichlet" else _hartley(n)
+
+
 @functools.lru_cache(maxsize=16)
-def _idle_plans(kind: str, n: int) -> list[pyfftw.FFTW]:
+def _idle_plans(boundary: str, n: int, inverse: bool) -> list[Plan]:
     """Return the plans that no thread is using. A plan owns its buffers, so none is shared."""
     return []
 
 
-def _plan(kind: str, n: int) -> pyfftw.FFTW:
-    # FFTW_ESTIMATE plans at once, and always alike, so that results repeat bit for bit.
-    flags, source = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"), pyfftw.empty_aligned(n)
-    if kind == "FFTW_FORWARD":
-        return pyfftw.FFTW(source, pyfftw.empty_aligned(n // 2 + 1, complex), flags=flags)
-    return pyfftw.FFTW(source, pyfftw.empty_aligned(n), direction=[kind], flags=flags)
+def transform(
+    stacks: Sequence[Array], boundaries: Sequence[str], *, inverse: bool = False
+) -> list[Array]:
+    """Return the orthonormal transform of each row of each stack, under that stack's boundary."""
+    results = [np.empty(stack.shape, stack.dtype) for stack in stacks]
+    tasks = []
+    for stack, result, boundary in zip(stacks, results, boundaries):
+        parts = (np.real, np.imag) if np.iscomplexobj(stack) else (np.real,)
+        for rows in chunks(len(stack), max(1, _WORTH_THREADS // stack.shape[1])):
+            tasks += [(part(stack[rows]), part(result[rows]), boundary, inverse) for part in parts]
+    if sum(stack.size for stack in stacks) > _WORTH_THREADS:
+        thread_map(lambda task: _transform_rows(*task), tasks)
+    else:
+        for task in tasks:
+            _transform_rows(*task)
+    return results
 
 
-def _hartley(half: Array, out: Array) -> None:
-    """Turn a real FFT into the basis cos + sin, which is real and its own inverse."""
-    n = len(out)
-    out[: len(half)] = half.real - half.imag
-    out[len(half) :] = (half.real + half.imag)[(n - 1) // 2 : 0 : -1]
-    out /= math.sqrt(n)
-
-
-def transform(vectors: Array, boundary: str, *, inverse: bool = False) -> Array:
-    """Return the orthonormal transform of each row of `vectors`."""
-    if np.iscomplexobj(vectors):
-        parts = transform(np.concatenate([vectors.real, vectors.imag]), boundary, inverse=inverse)
-        return parts[: len(vectors)] + 1j * parts[len(vectors) :]
-    count, n = vectors.shape
-    kind = _KINDS[boundary][inverse]
+def _transform_rows(vectors: Array, out: Array, boundary: str, inverse: bool) -> None:
+    n = vectors.shape[1]
+    key = boundary, n, inverse and boundary == "neumann"  # the others are their own inverses
+    idle = _idle_plans(*key)
+    try:
+        plan = idle.pop()
+    except IndexError:
+        plan = _plan(*key)
     scale = (2 * (n + LAYOUTS[boundary].extra_cells)) ** -0.5
-    # Eigenvectors of constant magnitude have another norm than the waves.
-    flat = [0] if boundary == "neumann" else []
-    out = np.empty((count, n))
-    idle = _idle_plans(kind, n)
-
-    def work(part: slice) -> None:
-        try:
-            plan = idle.pop()
-        except IndexError:
-            plan = _plan(kind, n)
-        source, target = plan.input_array, plan.output_array
-        for vector, result in zip(vectors[part], out[part]):
-            source[:] = vector
-            for k in flat if inverse else ():
-                source[k] *= math.sqrt(2)
-            plan.execute()
-            if boundary == "periodic":
-                _hartley(target, result)
-            else:
-                np.multiply(target, scale, out=result)
-        idle.append(plan)
-
-    thread_map(work, chunks(count, max(1, _WORTH_THREADS // n)))
-    if flat and not inverse:
-        out[:, flat] /= math.sqrt(2)
-    return out
+    for vector, result in zip(vectors, out):
+        plan(vector, scale, result)
+    idle.append(plan)

@@ -12,53 +12,30 @@ from ..checks import Array
 from ..runtime.compiling import compiled
 from ..runtime.threads import chunks, thread_map
 from .dense import EPSILON
+from .sweeps import add_squares, sweep
 
 _SHORT = 2048
-_GROUP = 16  # chunks a task, to keep the pool's overhead small
-
-
-def spans(length: int) -> list[list[slice]]:
-    """Split `range(length)` into tasks, each a list of chunks."""
-    pieces = chunks(length)
-    return [pieces[group] for group in chunks(len(pieces), _GROUP)]
 
 
 def inner_products(left: Array, right: Array) -> Array:
     """Return `conj(left) @ right.T`."""
     if left.shape[1] <= _SHORT:
         return left.conj() @ right.T
-
-    def work(task: list[slice]) -> Array:
-        return np.sum([left[:, part].conj() @ right[:, part].T for part in task], axis=0)
-
-    return np.sum(thread_map(work, spans(left.shape[1])), axis=0)
+    parts = thread_map(lambda s: left[:, s].conj() @ right[:, s].T, chunks(left.shape[1]))
+    return np.sum(parts, axis=0)
 
 
 def combine(matrix: Array, vectors: Array, *, overwrite: bool = False) -> Array:
     """Return `matrix @ vectors`. With `overwrite`, the result may reuse the vectors' memory."""
-    length = vectors.shape[1]
-    if length <= _SHORT:
+    if vectors.shape[1] <= _SHORT:
         return matrix @ vectors
-    dtype = np.result_type(matrix, vectors)
-    matrix = np.ascontiguousarray(matrix, dtype)
-    reuse = overwrite and dtype == vectors.dtype and len(vectors) >= len(matrix)
-    result = vectors[: len(matrix)] if reuse else np.empty((len(matrix), length), dtype)
-
-    def work(task: list[slice]) -> None:
-        for part in task:
-            result[:, part] = matrix @ vectors[:, part]
-
-    thread_map(work, spans(length))
+    vectors = np.ascontiguousarray(vectors, np.result_type(matrix, vectors))
+    if overwrite and len(vectors) >= len(matrix):
+        result = vectors[: len(matrix)]
+    else:
+        result = np.empty((len(matrix), vectors.shape[1]), vectors.dtype)
+    sweep(matrix, vectors, (result,))
     return result
-
-
-@compiled
-def add_squares(vectors: Array, first: int, total: Array) -> None:
-    """Add to `total` the squared norms of the columns from `first` on."""
-    for vector in vectors:
-        piece = vector[first : first + len(total)]
-        for i in range(len(total)):
-            total[i] += piece[i].real ** 2 + piece[i].imag ** 2
 
 
 def leverage(vectors: Array) -> Array:
@@ -153,9 +130,9 @@ def orthonormalize(vectors: Array, floors: Array) -> tuple[Array, Array, Array]:
         if len(basis):
             return basis, np.eye(len(basis)), basis.conj() @ vectors.T
     else:
-        coordinates = np.eye(len(vectors))
+        coordinates, gram = np.eye(len(vectors)), sweep(None, vectors, (), len(vectors))
         while True:
-            values, axes = np.linalg.eigh(inner_products(vectors, vectors))
+            values, axes = np.linalg.eigh(gram.conj())
             # Directions lost in the Gram matrix's rounding are magnified for the next pass.
             lengths = np.sqrt(np.maximum(values, 64 * EPSILON * values[-1]))
             coordinates = lengths[:, None] * (axes.conj().T @ coordinates)
@@ -165,5 +142,6 @@ def orthonormalize(vectors: Array, floors: Array) -> tuple[Array, Array, Array]:
             rotation, coordinates = (axes[:, keep] / lengths[keep]).T, coordinates[keep]
             if values[keep][0] > values[-1] / 16:
                 return vectors, rotation, coordinates
-            vectors = combine(rotation, vectors, overwrite=True)
+            gram = sweep(rotation, vectors, (vectors[: len(rotation)],), len(rotation))
+            vectors = vectors[: len(rotation)]
     return np.eye(1, vectors.shape[1], dtype=vectors.dtype), np.eye(1), np.zeros((1, len(floors)))

@@ -69,7 +69,9 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     """
     count = len(points)
     out = np.empty(count, np.result_type(core, *factors))
-    tables = [f if len(f) <= count else f[points[:, k]] for k, f in enumerate(factors)]
+    tables = [
+        f if len(f) <= count else f.T.take(points[:, k], axis=1).T for k, f in enumerate(factors)
+    ]
     rows = np.empty((count, core.ndim - 1), np.int64)
     table = np.empty((sum(map(len, tables[1:])), max(core.shape[1:])), out.dtype)
     offset = 0
