@@ -8,13 +8,48 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
+from ..runtime.compiling import compiled
 from ..tucker import bases, dense
 from . import selection
+from .factorizations import complement
 from .probes import Axis
 from .sketch import SIZE, Sketch, draw_sketch
 
 ROUNDING = 4 * dense.EPSILON
 _AMPLIFICATION = 3.0  # the variance that a fit on the block's rows may gain at any row
+
+
+@compiled
+def _describe(basis: Array, weights: Array, n: int) -> tuple[Array, Array, Array, Array]:
+    """Return a weighted basis without its weights, its leverage, its reach, and times its reach."""
+    values, unit = np.empty_like(basis), np.empty_like(basis)
+    leverage, reach = np.zeros(len(weights)), np.empty(len(weights))
+    for i in range(len(weights)):
+        reach[i] = 1 / weights[i]
+    for a in range(len(basis)):
+        for i in range(len(weights)):
+            values[a, i] = value = basis[a, i] * reach[i]
+            leverage[i] += value.real**2 + value.imag**2
+    for i in range(len(weights)):
+        # The floor keeps rows where the basis vanishes from dominating.
+        reach[i] = 1 / np.sqrt(leverage[i] + 0.02 * max(len(basis), 1) / n)
+    for a in range(len(basis)):
+        for i in range(len(weights)):
+            unit[a, i] = values[a, i] * reach[i]
+    return values, leverage, reach, unit
+
+
+@compiled
+def _over_floors(fibers: Array, weights: Array, floors: Array) -> Array:
+    """Weight each fiber and divide it by its floor, which is at least its rounding error."""
+    out = np.empty_like(fibers)
+    for j in range(len(fibers)):
+        for i in range(len(weights)):
+            out[j, i] = fibers[j, i] * weights[i]
+        scale = 1 / (max(floors[j], ROUNDING * np.sqrt(bases.dot(out[j], out[j]).real)) + 1e-150)
+        for i in range(len(weights)):
+            out[j, i] *= scale
+    return out
 
 
 class Mode:
@@ -80,34 +115,25 @@ class Mode:
 
     def refresh(self, basis: Array | None = None) -> None:
         """Renew what derives from the basis, or from a guess at it."""
-        self.values = (self.basis if basis is None else basis) / self.weights
-        self.leverage = bases.leverage(self.values)
-        self.reach = self._reach(self.leverage, len(self.values))
-        self.unit = self.values * self.reach
+        basis = self.basis if basis is None else basis
+        self.values, self.leverage, self.reach, self.unit = _describe(basis, self.weights, self.n)
         self.covered = False
-
-    def _reach(self, leverage: Array, rank: int) -> Array:
-        # The floor keeps rows where the basis vanishes from dominating.
-        return (leverage + 0.02 * max(rank, 1) / self.n) ** -0.5
 
     def follow(self, guides: list[tuple[Array, int]]) -> None:
         """Start from the rows that carry the guides; the first stands in for the basis."""
         for place, (guide, offset) in enumerate(guides):
-            values = np.ascontiguousarray(guide[:, self.rows + offset])
+            values = np.ascontiguousarray(guide.take(self.rows + offset, axis=1) * self.weights)
             if place == 0:
-                self.refresh(values * self.weights)
+                self.refresh(values)
                 self.cover()
             else:
-                unit = values * self._reach(bases.leverage(values), len(values))
+                unit = _describe(values, self.weights, self.n)[3]
                 self.add_rows(selection.cover(unit, self.chosen, 10 * _AMPLIFICATION))
 
     def absorb(self, anchors: Array, fibers: Array, floors: Array) -> int:
         """Add the fibers that lie further than their floors from the span; return how many."""
-        weighted = fibers * self.weights
-        floors = np.maximum(floors, ROUNDING * np.sqrt(bases.leverage(weighted.T)))
-        # Pivots go by how far a fiber is above its own floor.
-        weighted /= floors[:, None] + 1e-150
-        basis, joined = bases.extend(self.basis, weighted, np.ones(len(floors)), self.cap)
+        scaled = _over_floors(fibers, self.weights, floors)
+        basis, joined = bases.extend(self.basis, scaled, np.ones(len(floors)), self.cap)
         if len(joined):
             self.basis = basis
             self.anchors = np.concatenate([self.anchors, anchors[joined]])
@@ -124,15 +150,13 @@ class Mode:
         if len(places):
             self.chosen = np.array(list(dict.fromkeys(self.chosen.tolist() + places.tolist())))
 
-    def cover(self) -> int:
-        """Add the rows that the basis needs for a stable fit; return how many."""
-        if self.covered or not len(self.unit):
-            return 0
-        # Witnesses for a guessed basis would mostly be wasted.
-        added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack, self.rank > 0)
-        self.chosen = np.concatenate([self.chosen, added])
-        self.covered = True
-        return len(added)
+    def cover(self) -> None:
+        """Add the rows that the basis needs for a stable fit, and their witnesses."""
+        if len(self.unit) and not self.covered:
+            witnesses = self.rank > 0  # for a guessed basis they would mostly be wasted
+            added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack, witnesses)
+            self.chosen = np.concatenate([self.chosen, added])
+            self.covered = True
 
     def explore(self, count: int, rng: np.random.Generator) -> None:
         """Add rows between the present ones, until the block has `count` of them."""
@@ -147,13 +171,7 @@ class Mode:
 
     def complement(self) -> Array:
         """Return orthonormal rows that annihilate the basis on the block's weighted rows."""
-        count = len(self.chosen)
-        if self.rank == 0:
-            return np.eye(count)
-        factorize, expand = get_lapack_funcs(("geqrf", "ormqr"), (self.unit,))
-        packed, scalars = factorize(self.unit[:, self.chosen].T)[:2]
-        tail = np.eye(count, self.slack, -self.rank, self.unit.dtype, order="F")
-        return expand("L", "N", packed, scalars, tail, 64 * count, overwrite_c=True)[0].conj().T
+        return complement(self.unit, self.chosen) if self.rank else np.eye(len(self.chosen))
 
     def fit(self, values: Array) -> Array:
         """Return the matrix that takes data on the block's rows to coefficients of `values`.

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
 from ..runtime.compiling import compiled
+from .factorizations import whiten
 
-_RIDGE = 1e-11
 _HIDDEN = 3e-3
 
 
@@ -137,12 +136,7 @@ def cover(
     A column that alone carries some direction, as in a small feature, is fitted exactly whatever
     the basis lacks there. With `witnesses`, the column that can best contradict it joins too.
     """
-    chosen = basis[:, rows]
-    gram = chosen @ chosen.conj().T
-    gram.flat[:: len(gram) + 1] += _RIDGE
-    factorize, invert = get_lapack_funcs(("potrf", "trtri"), (gram,))
-    whitening = invert(factorize(gram, lower=True)[0], lower=True, overwrite_c=True)[0]
-    return _cover(whitening @ basis, rows, limit, least, witnesses)
+    return _cover(whiten(basis, rows), rows, limit, least, witnesses)
 
 
 @compiled

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import limits
 from ..checks import Array
+from ..runtime.compiling import compiled
 from ..sampling.source import Block, Fibers
 from ..tucker import bases, dense
 from . import selection
@@ -49,6 +50,7 @@ class Skeleton:
             mode.follow(guides)
             self.modes.append(mode)
         self.block = np.empty([0] * self.ndim)
+        self.block_rows: list[Array] = []
         self.add_points(hints[:16])
 
     @property
@@ -65,11 +67,11 @@ class Skeleton:
 
     def add_points(self, points: Array) -> None:
         """Put into the block those of the (m, d) `points` that it has room for."""
-        for point in points:
-            if math.prod(len(mode.chosen) + 1 for mode in self.modes) > self._block_limit():
-                break
-            for mode, row in zip(self.modes, point):
-                mode.add_rows(mode.rows.searchsorted([row]))
+        count, limit = len(points), self._block_limit()
+        while count and math.prod(min(len(m.chosen) + count, m.n) for m in self.modes) > limit:
+            count -= 1
+        for mode, rows in zip(self.modes, points[:count].T):
+            mode.add_rows(mode.rows.searchsorted(rows))
 
     def grow_rows(self, slacks: Sequence[int]) -> bool:
         """Give each mode the rows that its basis needs and `slacks` more; say if any were new."""
@@ -114,16 +116,14 @@ class Skeleton:
         block[tuple(map(slice, old))] = self.block
         for slab, values in zip(slabs, answers):
             block[slab] = values
-        self.block = block
+        self.block, self.block_rows = block, rows
 
     def weighted_block(self) -> Array:
         """Return the block, weighted so that norms on it estimate norms on the tensor."""
-        weights = np.ones(1)
-        for mode in self.modes[1:]:
-            weights = np.multiply.outer(weights, mode.block_weights()).ravel()
-        weighted = self.block.reshape(-1, len(weights)) * weights
-        weighted *= self.modes[0].block_weights()[:, None]
-        return weighted.reshape(self.block.shape)
+        first, weights, *others = [mode.block_weights() for mode in self.modes]
+        for other in others:
+            weights = (weights[:, None] * other).reshape(-1)
+        return _scaled(self.block.reshape(len(first), -1), first, weights).reshape(self.block.shape)
 
     def add_fibers(self, weighted: Array, norm: float, target: float) -> list[float]:
         """Add in each mode the fibers of the block that its basis misses by more than `target`.
@@ -137,15 +137,13 @@ class Skeleton:
             if slack <= 0 or norm == 0:
                 errors.append(0.0)
                 continue
-            residual = dense.unfold(dense.multiply_mode(weighted, mode.complement(), k), k)
+            residual = dense.unfolded_product(weighted, mode.complement(), k)
             aim = min(target, 0.5 * norm) / gain
             if mode.rank and (level := dense.norm(residual) / math.sqrt(slack)) <= _LENIENCY * aim:
                 errors.append(min(level, aim) * gain)
                 continue
             most = min(slack, residual.shape[1], max(mode.cap - mode.rank, 0))
-            columns, levels = selection.pivot_columns(
-                np.ascontiguousarray(residual), aim, most, True
-            )
+            columns, levels = selection.pivot_columns(residual, aim, most, True)
             levels = levels[:slack] * gain
             mode.levels += enumerate((levels / norm).tolist(), mode.rank)
             errors.append(0.0 if mode.exhausted and len(columns) == slack else float(levels[-1]))
@@ -168,10 +166,11 @@ class Skeleton:
         return float(levels[-1]) * gain
 
     def _anchors(self, k: int, columns: Array) -> Array:
-        shape = list(self.block.shape)
-        shape[k] = 1
-        places = np.unravel_index(columns, shape)
-        return np.stack([m.rows[m.chosen[p]] for m, p in zip(self.modes, places)], axis=1)
+        anchors = np.empty((len(columns), self.ndim), np.int64)
+        shape = (*self.block.shape[:k], 1, *self.block.shape[k + 1 :])
+        for other, places in enumerate(np.unravel_index(columns, shape)):
+            anchors[:, other] = self.block_rows[other][places]
+        return anchors
 
     def fiber_weights(self, k: int, places: Array) -> Array:
         """Return the factors that scale up the errors of mode-`k` fibers to the whole tensor."""
@@ -247,6 +246,15 @@ class Skeleton:
                 weak = pivots < math.sqrt(ROUNDING) * pivots.max()
                 rank = int(weak.argmax()) if weak.any() else rank
             mode.keep(rank)
+
+
+@compiled
+def _scaled(matrix: Array, left: Array, right: Array) -> Array:
+    out = np.empty_like(matrix)
+    for i in range(len(left)):
+        for j in range(len(right)):
+            out[i, j] = matrix[i, j] * (left[i] * right[j])
+    return out
 
 
 def _importance(n: int, guides: list[tuple[Array, int]]) -> Array | None:

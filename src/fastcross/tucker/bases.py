@@ -50,7 +50,8 @@ def leverage(vectors: Array) -> Array:
 
 
 @compiled
-def _dot(left: Array, right: Array) -> complex:
+def dot(left: Array, right: Array) -> complex:
+    """Return `numpy.vdot(left, right)` without the overhead of BLAS."""
     total = left[0] * 0
     for i in range(len(left)):
         total += np.conj(left[i]) * right[i]
@@ -60,7 +61,7 @@ def _dot(left: Array, right: Array) -> complex:
 @compiled
 def _project_out(unit: Array, vector: Array) -> float:
     """Remove the part of `vector` along `unit`, and return the squared norm of the rest."""
-    weight = _dot(unit, vector)
+    weight = dot(unit, vector)
     square = 0.0
     for i in range(len(unit)):
         vector[i] -= weight * unit[i]
@@ -72,7 +73,7 @@ def _project_out(unit: Array, vector: Array) -> float:
 def _gram_schmidt(basis: Array, rank: int, vectors: Array, floors: Array, chosen: Array) -> int:
     squares = np.empty(len(vectors))
     for j in range(len(vectors)):
-        squares[j] = _dot(vectors[j], vectors[j]).real
+        squares[j] = dot(vectors[j], vectors[j]).real
         for a in range(rank):
             squares[j] = _project_out(basis[a], vectors[j])
     count = 0

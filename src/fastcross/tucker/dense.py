@@ -11,6 +11,7 @@ from scipy.linalg import get_lapack_funcs
 from ..checks import Array
 
 EPSILON = float(np.finfo(float).eps)
+_GRAM_FROM = 2**13  # entries
 
 
 def norm(array: Array) -> float:
@@ -50,14 +51,44 @@ def multiply_mode(array: Array, matrix: Array, mode: int) -> Array:
     return product.reshape((*before, len(matrix), *after))
 
 
+def unfolded_product(array: Array, matrix: Array, mode: int) -> Array:
+    """Return `matrix @ unfold(array, mode)` in C order, without copying `array`."""
+    size = array.shape[mode]
+    if mode == 0:
+        return matrix @ array.reshape(size, -1)
+    if mode == array.ndim - 1:
+        return matrix @ array.reshape(-1, size).T
+    return np.ascontiguousarray(unfold(multiply_mode(array, matrix, mode), mode))
+
+
 def left_singular(matrix: Array) -> tuple[Array, Array]:
-    """Return the left singular vectors and the singular values, each accurate to eps·σ_max."""
+    """Return the left singular vectors and the singular values, the small ones too."""
     rows, columns = matrix.shape
-    if columns > 2 * rows:
+    if matrix.size > _GRAM_FROM and (factor := _graded_cholesky(matrix)) is not None:
+        matrix = factor
+    elif columns > 2 * rows and matrix.size > 512:
         (factorize,) = get_lapack_funcs(("geqrt",), (matrix,))
         matrix = np.triu(factorize(min(rows, 16), matrix.T)[0][:rows]).T
     left, values, _ = np.linalg.svd(matrix, full_matrices=False)
     return left, values
+
+
+def _graded_cholesky(matrix: Array) -> Array | None:
+    """Return L with `L Lᴴ = A Aᴴ`, if A is well conditioned once its rows have equal lengths.
+
+    A core in a basis made by pivoting usually is. The Gram matrix then keeps the relative
+    accuracy of even the smallest singular values, at a third of the cost of a QR.
+    """
+    with np.errstate(all="ignore"):
+        gram = matrix @ matrix.conj().T
+    lengths = np.sqrt(gram.diagonal().real)
+    if not 1e-140 < lengths.min() <= lengths.max() < 1e140:
+        return None
+    factorize, estimate = get_lapack_funcs(("potrf", "pocon"), (gram,))
+    factor, failed = factorize(gram / lengths / lengths[:, None], lower=True)
+    if failed or estimate(factor, 1.0, uplo="L")[0] < 1e-10:
+        return None
+    return lengths[:, None] * factor
 
 
 def truncate(

@@ -10,7 +10,7 @@ from ..checks import Array
 from ..runtime.compiling import compiled
 from ..runtime.threads import chunks, thread_map
 
-_SLICE_ENTRIES = 2**19  # of contracted cores held at a time
+_SLICE_ENTRIES = 2**16  # of contracted cores held at a time, so that they stay in cache
 _WORTH_THREADS = 2**25  # multiplications
 
 
@@ -88,8 +88,8 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     def work(part: slice) -> None:
         _finish(tables[0][part] @ matrix, starts[part.start :], order, rows, table, ranks, out)
 
-    parts = chunks(len(tables[0]), max(8, _SLICE_ENTRIES // matrix.shape[1]))
-    if len(tables[0]) * core.size > _WORTH_THREADS:
+    parts = chunks(len(tables[0]), max(32, _SLICE_ENTRIES // matrix.shape[1]))
+    if (len(tables[0]) * len(core) + count) * matrix.shape[1] > _WORTH_THREADS:
         thread_map(work, parts)
     else:
         for part in parts:
