@@ -60,7 +60,7 @@ paper: $(VENV)/.extra-plot
 	$(BIN)/python -m paper $(PARTS)
 
 docs: $(VENV)/.extra-docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 clean:
 	rm -rf $(VENV) .asv build dist site

@@ -108,6 +108,11 @@ def box_on_slope(x, y, z, low, high, height, slope):
 
 
 @njit
+def ball_on_slope(x, y, z, c, radius):
+    return 1 / (1 + x + y + z) + (distance2(x, y, z, c) < radius**2)
+
+
+@njit
 def helmholtz(x, y, z, offset, kappa):
     radius = np.sqrt((x + offset) ** 2 + y * y + z * z)
     return np.exp(1j * kappa * radius) / radius
@@ -168,6 +173,13 @@ def _random_tucker(rng: Rng, shape: tuple[int, ...], ranks: tuple[int, ...]) -> 
     return fc.Tucker(rng.standard_normal(ranks), factors).full()
 
 
+def _specks(rng: Rng) -> Case:
+    array, hints = hilbert.py_func(*np.indices((120,) * 3)), rng.integers(1, 119, (24, 3))
+    for i, j, k in hints:
+        array[i - 1 : i + 2, j - 1 : j + 2, k - 1 : k + 2] += 0.1 * rng.standard_normal((3, 3, 3))
+    return stored(array, hints=hints)
+
+
 def _formula(formula: Any, axes: list[np.ndarray]) -> Callable[[Rng], Case]:
     kernel = njit(formula)
     return lambda rng: sampled(kernel, axes, rng.uniform(0.8, 1.2))
@@ -201,6 +213,10 @@ KINDS |= {
     "box on 0.1%": lambda rng: _box(rng, [0.1, 0.1, 0.1], 1.0, 0.0),
     "faint box on 0.1%, on a slope": lambda rng: _box(rng, [0.1, 0.1, 0.1], 1e-4, 1.0),
     "rod on 0.1%, on a slope": lambda rng: _box(rng, [0.02, 0.05, 1.0], 1.0, 1.0),
+    "ball on a slope": lambda rng: sampled(
+        ball_on_slope, cube(), rng.uniform(0.35, 0.65, 3), rng.uniform(0.07, 0.3)
+    ),
+    "24 specks with hints": _specks,
     "constant": _formula(lambda x, y, z, c: c, cube()),
     "indicator of x > 1/2": _formula(lambda x, y, z, c: 1.0 * (x > 0.5 * c), cube()),
     "cone": _formula(lambda x, y, z, c: np.sqrt(x * x + c * y * y + z * z), cube(101, -1)),

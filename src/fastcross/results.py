@@ -23,6 +23,7 @@ class CrossRecord(NamedTuple):
     error: float
     """The estimated relative error; a rough figure until the round that checks it."""
     ranks: tuple[int, ...]
+    """The working ranks, which lie a little above the final ones and above `max_rank`."""
     evaluations: int
     """Entries sampled so far."""
 

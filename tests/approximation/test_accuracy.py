@@ -59,6 +59,19 @@ def test_the_fringe_of_a_hinted_needle_is_resolved(seed):
     assert trial("skew needle on a slope, with a hint", seed).error <= 1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_poles_of_a_ball_are_found(seed):
+    ball = (((np.indices((120,) * 3) - 60) ** 2).sum(axis=0) <= 30**2).astype(float)
+    assert relative_error(fc.cross(ball, ball.shape, rng=seed).tensor, ball) < 1e-8
+
+
+def test_a_lift_that_makes_a_mode_its_own_sketch():
+    rng = np.random.default_rng(0)
+    array = kinds.hilbert.py_func(*np.ix_(rng.permutation(1000), np.arange(300), [0]))
+    array[rng.choice(1000, 9)] *= 1 + np.sin(rng.random((9, 1, 1)) * np.arange(300)[:, None])
+    assert relative_error(fc.cross(array, array.shape).tensor, array) < 1e-8
+
+
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     modes=st.lists(st.tuples(st.integers(1, 60), st.integers(1, 7)), min_size=2, max_size=4),

@@ -124,6 +124,14 @@ def test_max_evaluations_keeps_enough_back_to_return_a_tensor():
     assert result.error < 1e-2
 
 
+@pytest.mark.parametrize("budget", [1, 1000, 5000])
+def test_a_good_start_is_not_lost_to_a_small_budget(budget):
+    start = fc.hosvd(TRUTH, rtol=1e-6)
+    result = stopped("max_evaluations", hilbert, SHAPE, start=start, max_evaluations=budget)
+    assert result.evaluations <= budget
+    assert budget == 1 or assert_honest(result) < 2e-6
+
+
 def test_a_callback_stops_the_run_and_keeps_the_result():
     seen = []
     result = stopped("callback", hilbert, SHAPE, callback=lambda r: seen.append(r) or True)

@@ -17,6 +17,7 @@ from .stopping import Stop
 _AIM = 0.08  # of the tolerance: the error at which the block stops asking for fibers
 _ABOVE_NOISE = 1.5
 _RESERVE = 2  # rows of the block that must agree with a basis before it counts as settled
+_SMALL_BLOCK = 2**22
 _FACTOR_COPIES = 4  # of the factors, which the memory budget must hold
 
 
@@ -28,6 +29,7 @@ class Growth:
         self.aim = _AIM / math.sqrt(skeleton.ndim)
         self.target = 0.0  # the error that each mode is refined to
         self.noise = 0.0  # the relative level of the kernel's noise, once it has shown
+        self.quiet_ranks = skeleton.sampler.shape  # the ranks that were left when it showed
         self.at_floor = False  # whether rounding or noise sets the target, not the tolerance
         self.blocked: dict[int, float] = {}  # the error of each mode that is held at its cap
         self.strikes = 0  # checks that failed at the floor or at a cap
@@ -36,7 +38,7 @@ class Growth:
         room = limits.memory_budget() / (8 * _FACTOR_COPIES * rows) if rows > 2**12 else math.inf
         self.reasons = []
         for mode, cap in zip(skeleton.modes, skeleton.options.caps):
-            cap += 6 + cap // 6  # so that the truncation has something to choose from
+            cap += 6 + min(cap // 6, 10)  # so that the truncation has something to choose from
             mode.cap = int(max(min(mode.n, cap, room), 1))
             self.reasons.append(Stop.MEMORY if room < cap else Stop.RANK)
 
@@ -60,8 +62,9 @@ class Growth:
         weighted = skeleton.weighted_block()
         norm = dense.norm(weighted)
         self._set_target(norm)
+        before = skeleton.ranks
         errors = skeleton.add_fibers(weighted, norm, self.target)
-        if noise := self._noise_floor(errors):
+        if noise := self._noise_floor(before):
             # Most of the latest fibers fit noise. The block knows which ones do not.
             self.noise = noise
             self._set_target(norm)
@@ -69,10 +72,13 @@ class Growth:
                 skeleton.reselect(k, weighted, self.target)
                 mode.levels.clear()
             errors = [min(error, self.target) for error in errors]
+            self.quiet_ranks = skeleton.ranks
         for k, mode in enumerate(skeleton.modes):
             if mode.capped and mode.slack >= _RESERVE and errors[k] > self.target:
-                # Fibers that were chosen early may keep better ones out.
-                self.blocked[k] = errors[k] = skeleton.reselect(k, weighted, self.target)
+                if weighted.size <= _SMALL_BLOCK:
+                    # Fibers that were chosen early may keep better ones out.
+                    errors[k] = skeleton.reselect(k, weighted, self.target)
+                self.blocked[k] = errors[k]
         slacks = [self._slack_wanted(k, error, norm) for k, error in enumerate(errors)]
         return not skeleton.grow_rows(slacks), min(math.hypot(*errors) / norm, 1.0) if norm else 1.0
 
@@ -84,10 +90,13 @@ class Growth:
         hopeless = [0.3 * error for error in self.blocked.values() if error > tolerance]
         self.target = max([self.aim * tolerance, floor, *hopeless])
 
-    def _noise_floor(self, errors: list[float]) -> float:
-        """Return the relative level at which an unsettled mode has stopped improving, or 0."""
-        modes = zip(self.skeleton.modes, errors)
-        histories = [m.levels for m, error in modes if error > self.target and m.rank >= 10]
+    def _noise_floor(self, before: tuple[int, ...]) -> float:
+        """Return the relative level at which a growing mode has stopped improving, or 0."""
+        ranks = self.skeleton.ranks
+        if any(rank > quiet + 16 for rank, quiet in zip(ranks, self.quiet_ranks)):
+            return 2 * self.noise  # the floor was put too low
+        modes = zip(self.skeleton.modes, before)
+        histories = [mode.levels for mode, old in modes if mode.rank > max(old, 9)]
         if not histories:
             return 0.0
         block = self.skeleton.block
@@ -100,14 +109,14 @@ class Growth:
         """Return how many rows beyond its rank mode `k` needs next, or 0 if it is settled."""
         mode, step = self.skeleton.modes[k], self.skeleton.options.step
         if mode.capped:
-            return 0 if mode.slack >= _RESERVE else step + mode.rank // 8
+            return 0 if mode.slack >= _RESERVE else step + _RESERVE
         if mode.exhausted or norm == 0:
             return 0
         if error <= self.target:
             return 0 if mode.slack >= _RESERVE else _RESERVE + 1
         # Singular values tend to fall geometrically, which predicts the rank still needed.
         fallen = max(math.log(norm / error), 1e-3)
-        needed = 1.4 * mode.rank * math.log(error / self.target) / fallen
+        needed = 1.4 * mode.rank * math.log(error / self.target) / fallen - _RESERVE
         most = mode.rank * (1.0 if self.skeleton.ndim <= 3 else 0.5)
         return min(max(step, round(min(needed, most))), mode.cap - mode.rank) + _RESERVE
 

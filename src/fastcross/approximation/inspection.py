@@ -7,17 +7,20 @@ import math
 import numpy as np
 
 from ..checks import Array
-from ..sampling.source import Points
+from ..sampling.source import Block, Points
+from ..tucker import dense
 from . import stopping
 from .lifting import lift
 from .model import Basis, Model
 from .options import PROBES
 from .outcome import Check
-from .probes import Probes, draw_probes, every_entry, nearby, worst
+from .probes import Axis, Probes, draw_probes, every_entry, nearby, surroundings, worst
 from .skeleton import Skeleton
 
 _FIRST_PROBES = 1024  # to find where a cold start begins
 _LAST_PROBES = 512  # at least, for the error of a run that stops short
+_SPIKE_ENTRIES = 2**16  # around spikes, this many entries are always affordable,
+_SPIKE_BLOCKS = 24  # or this many times the block's
 _MOST_DOUBLINGS = 4  # of the probes, after checks that found a missed feature
 
 
@@ -45,10 +48,9 @@ class Inspection:
             probes = every_entry(self.shape)
         else:
             extra = None
-            if complete and 4 * count >= PROBES:
-                extra = nearby(self.shape, self.hints, self.skeleton.spikes(), rng)
-            elif complete and len(self.hints):
-                extra = Probes(self.hints, np.ones(len(self.hints)))
+            if complete and len(self.hints):
+                alone = Probes(self.hints, np.ones(len(self.hints)))
+                extra = nearby(self.shape, self.hints, rng) if 4 * count >= PROBES else alone
             weighted = count // (4 if complete and count >= 4096 else 2)
             axes = [mode.axis for mode in model.modes]
             probes = draw_probes(axes, count - weighted, weighted, rng, extra)
@@ -91,7 +93,38 @@ class Inspection:
         if model is None:
             return None
         count = max(self._count() // 4, 16) if self.searched else self._count()
-        return self.probe(model, count)._replace(thorough=True)
+        check = self.probe(model, count)._replace(thorough=True)
+        if self.excess(check) <= 1 and self.options.probes >= PROBES:
+            local = self._around_spikes(model)
+            return local if local is not None and local.error > check.error else check
+        return check
+
+    def _around_spikes(self, model: Model) -> Check | None:
+        """Compare every entry where the bases have spikes, if that is not too many.
+
+        There the tensor changes from row to row, and a few entries, such as the tip of a ball,
+        can hold an error that no fiber and no random probe meets.
+        """
+        spikes = [() if basis.spikes is None else basis.spikes for basis in model.modes]
+        if not any(map(len, spikes)):
+            return None
+        most = min(max(_SPIKE_ENTRIES, _SPIKE_BLOCKS * self.skeleton.block.size), 2**25)
+        for fill in (True, False):
+            rows = [
+                surroundings(np.asarray(own), n, fill) if len(own) else np.sort(chosen)
+                for own, n, chosen in zip(spikes, self.shape, self.skeleton.block_rows)
+            ]
+            if math.prod(map(len, rows)) <= most:
+                errors = self.sampler.read(Block(rows)) - model.block(rows)
+                error = dense.norm(errors)
+                check = Check(model, error, True)
+                if self.excess(check) <= 1:
+                    return check
+                squares = np.abs(errors.reshape(-1) / error) ** 2
+                top = worst(squares, 64)
+                points = [r[p] for r, p in zip(rows, np.unravel_index(top, errors.shape))]
+                return check._replace(points=np.stack(points, axis=1), squares=squares[top])
+        return None
 
     def note_failure(self, check: Check) -> None:
         """Size the next check by what this one found."""
@@ -102,20 +135,29 @@ class Inspection:
         self.misses += excess > 1 / stopping.ACCEPTED
 
     def salvage(self) -> Check:
-        """Return the best model that the samples so far and the remaining budget allow."""
+        """Return the best model that the samples so far allow, or the start if that is better."""
         skeleton, sampler = self.skeleton, self.sampler
         skeleton.retreat()
         sampler.reserve = int
         while self._lifting_cost() > max(sampler.remaining - _LAST_PROBES, 0):
             mode = max((mode for mode in skeleton.modes if not mode.whole), key=lambda m: m.rank)
             mode.keep(mode.rank - 1)
-        model = None if 0 in skeleton.ranks else self._lift(None)
-        if model is None:
-            return Check(Model.zero(self.shape), math.inf, False)
-        count = int(min(4 * _LAST_PROBES, self.options.probes, sampler.remaining - len(self.hints)))
-        if count < 16:
-            return Check(model, model.norm, False)
-        return self.probe(model, count)._replace(thorough=False)
+        models = [] if 0 in skeleton.ranks else [self._lift(None)]
+        spare = min(sampler.remaining, 8 * _LAST_PROBES, self.options.probes)
+        count = int(spare // 2 - 16 - len(self.hints))
+        if (start := self.options.start) is not None and start.core.any():
+            if not sampler.scale and count >= 16:
+                self.probe(Model.zero(self.shape), 16)  # sets the scale
+            start = start.orthonormalize()
+            own = [Basis(factor.T.copy(), Axis(len(factor))) for factor in start.factors]
+            models.append(Model(start.core / (sampler.scale or 1.0), own))
+        checks = [
+            self.probe(model, count) if count >= 16 else Check(model, model.norm, False)
+            for model in models
+            if model is not None
+        ]
+        nothing = Check(Model.zero(self.shape), math.inf, False)
+        return min(checks, key=lambda check: check.error, default=nothing)._replace(thorough=False)
 
     def _count(self) -> int:
         return self.options.probes << min(self.misses, _MOST_DOUBLINGS)

@@ -16,7 +16,7 @@ from ..sampling.source import Fibers
 from ..tucker import bases, dense
 from ..tucker.sweeps import sweep
 from .model import Basis
-from .probes import Axis, draw_probes, worst
+from .probes import Axis, draw_probes, spiky, worst
 from .skeleton import Skeleton
 
 _JUMPS = 0.2  # of a row's importance
@@ -47,6 +47,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
         values, gram = bases.combine(rotation, spanning), np.eye(len(rotation))
         leverage = bases.leverage(values)
 
+    spikes = spiky(leverage)
     importance = _importance(leverage, profile)
     points = []
     if target is not None:
@@ -67,7 +68,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
             skeleton.add_points(found)
             return None
     cholesky = np.linalg.cholesky(gram)
-    return Basis(values, Axis(mode.n, None, importance), None, cholesky)
+    return Basis(values, Axis(mode.n, None, importance), None, cholesky, spikes)
 
 
 def _spare_places(skeleton: Skeleton, count: int) -> Array:

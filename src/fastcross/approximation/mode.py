@@ -12,7 +12,8 @@ from ..runtime.compiling import compiled
 from ..tucker import bases, dense
 from . import selection
 from .factorizations import complement
-from .probes import Axis
+from .model import Basis
+from .probes import Axis, spiky
 from .sketch import SIZE, Sketch, draw_sketch
 
 ROUNDING = 4 * dense.EPSILON
@@ -191,6 +192,11 @@ class Mode:
         shares = squares * self.leverage
         masses = None if self.whole else squares / squares.sum()
         return Axis(len(self.rows), masses, shares / shares.sum() if self.rank else None)
+
+    def on_sketch(self) -> Basis:
+        """Return the basis on the sketch's rows."""
+        rows = None if self.whole else self.rows
+        return Basis(self.values, self.axis(), rows, None, spiky(self.leverage))
 
     def next_sketch(self, rng: np.random.Generator, rows: Array | None = None) -> Sketch:
         """Draw a new sketch that holds the block's rows and `rows`."""

@@ -23,6 +23,8 @@ class Basis(NamedTuple):
     """The rows that `values` covers; None for all."""
     cholesky: Array | None = None
     """L with `values = L @ (an orthonormal basis)`; None for the identity."""
+    spikes: Array | None = None
+    """The rows that carry a direction nearly alone."""
 
 
 class Model:
@@ -59,6 +61,10 @@ class Model:
     def at(self, places: Array) -> Array:
         """Return the model's entries."""
         return entries(self.core, self.factors, places) if self.core.size else np.zeros(len(places))
+
+    def block(self, places: Sequence[Array]) -> Array:
+        """Return the model's subtensor on one array of places per mode."""
+        return dense.multiply(self.core, [f[p] for f, p in zip(self.factors, places)])
 
     def fibers(self, mode: int, places: Array) -> Array:
         """Return the model's fibers of `mode` through `places`."""

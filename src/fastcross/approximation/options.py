@@ -11,7 +11,7 @@ from .. import checks
 from ..checks import Array
 from ..tucker.tensor import Tucker, require_tucker
 
-MAX_RANK = 300
+MAX_RANK = 256
 MAX_ITER = 100
 #: A feature on 0.1% of the entries escapes this many probes at most once in 10,000 runs.
 PROBES = 12288

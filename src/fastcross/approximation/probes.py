@@ -12,7 +12,8 @@ from ..checks import Array
 from ..runtime.compiling import compiled
 
 _SCATTER = 0.25  # of a weighted probe's coordinates are drawn uniformly
-_FOCUSED = 16  # hints whose surroundings are probed
+_FOCUSED = 256  # hints whose nearest entries are probed
+_WIDELY_FOCUSED = 16  # and those that also get larger and larger boxes
 _NEAR = 3  # the radius of the smallest box
 _NEAR_PROBES = 512
 
@@ -133,16 +134,28 @@ def draw_probes(
     return Probes(places, 1 / (even + biased))
 
 
-def nearby(shape: Sequence[int], hints: Array, spikes: Array, rng: np.random.Generator) -> Probes:
-    """Return the hints, and probes in boxes around the first of them and around `spikes`.
+def spiky(leverage: Array) -> Array:
+    """Return the rows that carry a direction of the basis alone, or with one mirror image."""
+    return np.flatnonzero(leverage > 0.45)
+
+
+def surroundings(rows: Array, n: int, fill: bool) -> Array:
+    """Return `rows` and their neighbours; with `fill`, also the gaps if they lie close."""
+    if fill and 4 * len(rows) > rows[-1] - rows[0]:
+        return np.arange(max(rows[0] - _NEAR, 0), min(rows[-1] + _NEAR + 1, n))
+    return np.unique(np.clip(rows[:, None] + np.arange(-_NEAR, _NEAR + 1), 0, n - 1))
+
+
+def nearby(shape: Sequence[int], hints: Array, rng: np.random.Generator) -> Probes:
+    """Return the hints, and probes in boxes around them.
 
     The fringe of a needle is too small for chance, and too faint for the leverage scores.
     """
     size = float(math.prod(shape))
     places, weights = [hints], [np.ones(len(hints))]
-    for j, centre in enumerate([*spikes, *hints[:_FOCUSED]]):
+    for j, centre in enumerate(hints[:_FOCUSED]):
         radius, count = _NEAR, _NEAR_PROBES
-        while radius == _NEAR or (j >= len(spikes) and 16 * radius < max(shape)):
+        while radius == _NEAR or (j < _WIDELY_FOCUSED and 16 * radius < max(shape)):
             low = np.maximum(centre - radius, 0)
             sides = np.minimum(centre + radius + 1, shape) - low
             volume = math.prod(sides.tolist())

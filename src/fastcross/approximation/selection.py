@@ -8,7 +8,8 @@ from ..checks import Array
 from ..runtime.compiling import compiled
 from .factorizations import whiten
 
-_HIDDEN = 3e-3
+_HIDDEN = 3e-3  # a row that exposes less than this share of its error needs a witness
+_THIN_FROM = 2**20  # entries
 
 
 @compiled
@@ -73,6 +74,24 @@ def pivot_columns(matrix: Array, target: float, most: int, per_row: bool) -> tup
         chosen[count] = best
         _deflate(matrix, best, 1 / squares[best], squares, work)
         count += 1
+
+
+def choose_columns(
+    matrix: Array, target: float, most: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Run `pivot_columns`, per row. A large matrix is first thinned to a sample of its columns.
+
+    The sample goes by squared norm and is scaled so that it has the same Gram matrix on average.
+    """
+    count = 4096 + 16 * len(matrix)
+    if matrix.size <= _THIN_FROM or matrix.shape[1] <= 2 * count:
+        return pivot_columns(matrix, target, most, True)
+    squares = _column_squares(matrix)
+    chances = np.minimum(count * (squares / (squares.sum() + 1e-300) + 1 / len(squares)) / 2, 1)
+    kept = np.flatnonzero(rng.random(len(squares)) < chances)
+    sample = np.ascontiguousarray(matrix.take(kept, axis=1) / np.sqrt(chances[kept]))
+    columns, levels = pivot_columns(sample, target, most, True)
+    return kept[columns], levels
 
 
 def qdeim(basis: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The sampled skeleton of a tensor: a block, and fibers in each mode. It only ever grows.
+"""The sampled skeleton of a tensor: a block, and fibers in each mode.
 
 This is the paper's pass (rows by DEIM, a block on them, fibers by DEIM on the block's unfoldings,
 a least-squares core) with nested index sets, so that no entry of the block is sampled twice.
@@ -6,7 +6,6 @@ a least-squares core) with nested index sets, so that no entry of the block is s
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -27,7 +26,6 @@ from .sketch import WHOLE
 _FREE_BLOCK = 2**18  # a block may always grow to this many entries,
 _INFLATION = 12  # or to this many times the core's
 _BLOCK_COPIES = 4
-_SPIKES = 8
 _LENIENCY = 2.0  # a mode this close to its target is left alone, which saves a round
 
 
@@ -129,7 +127,7 @@ class Skeleton:
         """Add in each mode the fibers of the block that its basis misses by more than `target`.
 
         Returns each mode's error as far as the block can tell: after the new fibers, or before
-        the last one if they used up the block's rows.
+        the last few if they used up the block's rows.
         """
         requests, errors = [], []
         for k, mode in enumerate(self.modes):
@@ -143,10 +141,14 @@ class Skeleton:
                 errors.append(min(level, aim) * gain)
                 continue
             most = min(slack, residual.shape[1], max(mode.cap - mode.rank, 0))
-            columns, levels = selection.pivot_columns(residual, aim, most, True)
-            levels = levels[:slack] * gain
-            mode.levels += enumerate((levels / norm).tolist(), mode.rank)
-            errors.append(0.0 if mode.exhausted and len(columns) == slack else float(levels[-1]))
+            columns, levels = selection.choose_columns(residual, aim, most, self.rng)
+            # With few rows left to contradict it, the best of many pivots flatters the basis.
+            trusted = levels[: max(slack - 2, 1)] * gain
+            mode.levels += enumerate((trusted / norm).tolist(), mode.rank)
+            if len(columns) < slack - 1 or mode.exhausted:
+                errors.append(0.0 if len(columns) == slack else float(levels[-1]) * gain)
+            else:
+                errors.append(float(trusted[-1]))
             if len(columns):
                 requests.append(Fibers(k, self._anchors(k, columns), mode.rows))
         for request, fibers in zip(requests, self.sampler.read_all(requests)):
@@ -159,7 +161,7 @@ class Skeleton:
         """Choose mode `k`'s fibers anew from the whole block, and no more; return their error."""
         mode, unfolding = self.modes[k], np.array(dense.unfold(weighted, k), order="C")
         gain, most = math.sqrt(len(mode.chosen)), min(mode.rank, *unfolding.shape)
-        columns, levels = selection.pivot_columns(unfolding, target / gain, most, True)
+        columns, levels = selection.choose_columns(unfolding, target / gain, most, self.rng)
         if len(columns):
             anchors = self._anchors(k, columns)
             mode.replace(anchors, self.sampler.read(Fibers(k, anchors, mode.rows)))
@@ -183,7 +185,7 @@ class Skeleton:
     def model(self, lifted: Sequence[Basis | None] | None = None) -> Model:
         """Fit the core to the block, in the sketches' bases or in the `lifted` ones."""
         modes = [
-            basis or Basis(mode.values, mode.axis(), None if mode.whole else mode.rows)
+            basis or mode.on_sketch()
             for mode, basis in zip(self.modes, lifted or [None] * self.ndim)
         ]
         if 0 in self.ranks:
@@ -215,16 +217,6 @@ class Skeleton:
             places[:, k] = (errors * np.minimum(mode.reach, mode.weights)).argmax(axis=1)
             mode.absorb(anchors, fibers, floors)
         self.add_points(model.indices(places))
-
-    def spikes(self) -> Array:
-        """Return a few points where, in every mode, single rows carry directions of their own."""
-        centres = []
-        for mode in self.modes:
-            rows = mode.rows[mode.leverage > 0.5].tolist()
-            runs = itertools.groupby(enumerate(rows), lambda item: item[1] - item[0])
-            centres.append([run[len(run) // 2][1] for run in [list(group) for _, group in runs]])
-        points = list(itertools.islice(itertools.product(*centres), _SPIKES))
-        return np.array(points, np.int64).reshape(-1, self.ndim)
 
     def resketch(self, k: int, rows: Array | None = None) -> None:
         """Draw a new sketch of mode `k`, which holds `rows`."""

@@ -81,5 +81,5 @@ def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> floa
     first = next(flat, rank)
     rounding = level < 1e-13 or (single_precision and 1e-9 < level < 1e-6)
     if rank >= (first + 10 if rounding else max(first + 48, 2.5 * first)):
-        return level
+        return max(value for _, value in levels[-_RUN:])
     return None

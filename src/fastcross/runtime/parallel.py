@@ -92,16 +92,21 @@ _call = _caller(raising=True)
 _try_call = _caller(raising=False)
 
 
+@compiled
+def _share(worker: int, packet: int, first: int, last: int, stride: int) -> int:
+    """Run one thread's tiles; return 1 at the first exception."""
+    for tile in range(first, last, stride):
+        if _try_call(worker, (packet, tile)):
+            return 1
+    return 0
+
+
 @functools.partial(compiled, parallel=True)
 def _spread(worker: int, packet: int, first: int, last: int, threads: int) -> int:
     """Run the tiles `first` to `last` in parallel; return how many threads met an exception."""
     failures = 0
     for thread in numba.prange(threads):
-        failed = 0
-        for tile in range(first + numba.int64(thread), last, threads):
-            if failed == 0:
-                failed = _try_call(worker, (packet, tile))
-        failures += failed
+        failures += _share(worker, packet, first + numba.int64(thread), last, threads)
     return failures
 
 

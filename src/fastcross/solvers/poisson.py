@@ -84,7 +84,8 @@ class Poisson:
         ----------
         f : Tucker, or a kernel of the coordinates
         start : Tucker, optional
-            A similar solution.
+            A similar solution. It saves rounds of the cross, but costs its own transforms, which
+            outweigh them on grids of more than a few thousand points a side.
         args : tuple
             Passed to `f`, and to the boundary kernels if they have parameters for them.
         boundary_values : kernel of the coordinates, number or dict, optional
