@@ -98,7 +98,7 @@ def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Stop 
         accuracy = max(stopping.ACCEPTED * tolerance, early.error)
     check = inspection.on_all_rows(accuracy)
     if check is None:
-        return None, None
+        return None, growth.after_failed_lift()
     return check, Stop.CONVERGED if inspection.excess(check) <= 1 else growth.obstacle(check)
 
 

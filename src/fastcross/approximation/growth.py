@@ -129,6 +129,12 @@ class Growth:
         floor = max(1e-14, 8 * self.noise) * check.model.norm
         return Stop.NOISE if self.at_floor and check.error < floor * 2**self.strikes else None
 
+    def after_failed_lift(self) -> Stop | None:
+        """Return why better sketches will not help: they keep finding rows that a cap shuts out."""
+        reasons = [why for mode, why in zip(self.skeleton.modes, self.reasons) if mode.capped]
+        self.strikes += bool(reasons)
+        return reasons[0] if reasons and self.strikes >= 2 else None
+
     def tighten(self, excess: float) -> None:
         """Ask more of the block, after probes found `excess` times the error that is accepted."""
         self.strikes += bool(self.blocked) or self.at_floor
