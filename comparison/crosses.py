@@ -29,6 +29,8 @@ def small(scale: Scale) -> Section:
     ours = {name: scale.measure(formula.case()) for name, formula in tensors.items()}
     rows, fastest = [], []
     for name, formula in tensors.items():
+        # A peer is timed in several spells, so a slow spell of the machine must not decide ours.
+        ours[name] = min(ours[name], scale.measure(formula.case()), key=lambda own: own.value)
         others = [peer.measure(formula, ours[name].ranks, _THREADS, scale)[0] for peer in PEERS]
         accurate = [other for other in others if other.value and other.error <= RTOL]
         best = min(accurate, key=lambda other: other.value)

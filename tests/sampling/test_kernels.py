@@ -109,6 +109,11 @@ def nothing_in_a_plane(i, j, k):
     return None if i == 17 else 1.0
 
 
+@njit
+def one_odd_row(i, j, k, value):
+    return value if i == 77_777 else 1 / (i + j + k + 3)
+
+
 FAULTS = {
     "raises": (raises_in_a_plane, "ValueError.*no data here"),
     "divides by zero": (lambda i, j, k: 1 / (i - 17), "ZeroDivisionError"),
@@ -163,6 +168,19 @@ def test_a_malformed_kernel_gives_the_cause_in_the_first_lines(kernel, cause):
 def test_faults_of_vectorized_kernels(kernel, cause):
     with pytest.raises(fc.KernelError, match=cause):
         fc.cross(kernel, SHAPE, vectorized=True)
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_a_bad_value_that_only_the_full_fibers_meet(value):
+    with pytest.raises(fc.KernelError) as caught:
+        fc.cross(one_odd_row, (2**17, 50, 50), args=(value,))
+    assert caught.value.index[0] == 77_777
+
+
+@pytest.mark.parametrize("value", [1e30, 1e200])
+def test_a_huge_row_that_only_the_full_fibers_meet(value):
+    result = fc.cross(one_odd_row, (2**17, 50, 50), args=(value,))
+    assert result.tensor[77_777, 1, 2] == pytest.approx(value)
 
 
 def test_args_that_numba_cannot_take():

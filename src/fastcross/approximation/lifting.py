@@ -34,10 +34,16 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
     places = _spare_places(skeleton, 0 if target is None else max(2, 5 - rank))
     spares = np.stack([m.rows[p] for m, p in zip(skeleton.modes, places.T)], axis=1)
     anchors = np.concatenate([mode.anchors, spares])
-    fibers = skeleton.sampler.read(Fibers(k, anchors, np.arange(mode.n)), rank * mode.n)
-    coordinates = (fibers[:, mode.rows] * mode.weights) @ mode.basis.conj().T
-    gram, leverage, profile = _precondition(fibers, coordinates, skeleton.rng.normal(size=rank))
-    values, misses = fibers[:rank], fibers[rank:]
+    request = Fibers(k, anchors, np.arange(mode.n))
+    fibers = skeleton.sampler.read_long(request, rank * mode.n)
+    with np.errstate(all="ignore"):
+        coordinates = (fibers[:, mode.rows] * mode.weights) @ mode.basis.conj().T
+        mix = skeleton.rng.normal(size=rank)
+        gram, leverage, profile = _precondition(fibers, coordinates, mix)
+        values, misses = fibers[:rank], fibers[rank:]
+        errors = [dense.norm(miss) for miss in misses]
+    if not gram.trace().real + sum(errors) < 1e60:
+        skeleton.sampler.explain(request)
 
     stretch = np.linalg.eigvalsh(gram)
     faithful = stretch[0] > 1e-2 and stretch[-1] < _STRETCH
@@ -51,8 +57,8 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
     importance = _importance(leverage, profile)
     points = []
     if target is not None:
-        for miss, weight, spare in zip(misses, skeleton.fiber_weights(k, places), spares):
-            error = dense.norm(miss)
+        weights = skeleton.fiber_weights(k, places)
+        for miss, error, weight, spare in zip(misses, errors, weights, spares):
             if error * weight > target and error > 3 * dense.norm(miss[mode.rows] * mode.weights):
                 squares = np.abs(miss) ** 2
                 capped = np.minimum(squares, (0.1 * target / weight) ** 2)

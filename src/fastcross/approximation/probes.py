@@ -67,8 +67,17 @@ def _systematic(places: Array, mode: int, shares: Array, key: int) -> None:
     """Draw rows by `shares`, or uniformly, in one sweep, shuffling them on the way."""
     offset, step = _uniform(key, len(places)), 1 / max(len(places), 1)
     total, row, even = 0.0, 0, _SCATTER / len(shares)
+    leap = 32 if len(shares) > 64 * len(places) else 0  # rows that are summed at once
     for j in range(len(places)):
         target = (j + offset) * step
+        while leap and row + leap < len(shares):
+            piece, mass = shares[row : row + leap], 0.0
+            for i in range(len(piece)):
+                mass += piece[i]
+            further = total + (1 - _SCATTER) * mass + even * leap
+            if further >= target:
+                break
+            total, row = further, row + leap
         while row < len(shares) - 1:
             further = total + ((1 - _SCATTER) * shares[row] + even)
             if further >= target:

@@ -66,18 +66,38 @@ class Sampler:
         """How many more entries may be sampled."""
         return self.budget - self.evaluations
 
-    def read(self, request: Request, reserved: int = 0) -> Array:
+    def read(self, request: Request) -> Array:
         """Answer one request."""
-        return self.read_all([request], reserved)[0]
+        return self.read_all([request])[0]
 
-    def read_all(self, requests: Sequence[Request], reserved: int = 0) -> list[Array]:
-        """Answer several requests at once; `reserved` of their entries are in the reserve."""
+    def read_all(self, requests: Sequence[Request]) -> list[Array]:
+        """Answer several requests at once."""
+        return self._vetted(requests, self._fetch(requests, 0))
+
+    def read_long(self, request: Request, reserved: int) -> Array:
+        """Answer a request of which `reserved` entries are in the reserve, sparing a pass.
+
+        The values may be unchecked: a caller that finds them out of range must call `explain`.
+        """
+        answers = self._fetch([request], reserved)
+        plain = self.scale == 1.0 and answers[0].dtype == self.dtype
+        return answers[0] if plain else self._vetted([request], answers)[0]
+
+    def explain(self, request: Request) -> None:
+        """Read a request again, to raise for the entry that is not finite or out of range."""
+        self._vetted([request], [self.source.read(request)])
+
+    def _fetch(self, requests: Sequence[Request], reserved: int) -> list[Array]:
         count = sum(map(size, requests))
         if self.budget < math.inf and count + max(self.reserve() - reserved, 0) > self.remaining:
             raise OutOfEvaluations
         answers = self.source.read_all(requests) if requests else []
         self.evaluations += count
         self.monitor.show(evaluations=self.evaluations)
+        return answers
+
+    def _vetted(self, requests: Sequence[Request], answers: list[Array]) -> list[Array]:
+        """Return the answers in the run's units and number type, if they are finite and fit."""
         fresh, surprise = self.scale == 0, None
         for request, values in zip(requests, answers):
             peak = _peak(values)

@@ -134,6 +134,10 @@ def _cover(whitened: Array, rows: Array, limit: float, least: int, witnesses: bo
             best, largest = -1, max(30 * exposed, 1e-10)
             for i in range(len(squares)):
                 gain = (work[i].real ** 2 + work[i].imag ** 2) / (1 + squares[i])
+                # An exact copy, as in a symmetric tensor, would agree whatever the basis lacks.
+                own = squares[chosen[j]]
+                if abs(squares[i] - own) < 1e-9 and gain > own * own / (1 + own) - 1e-9:
+                    gain *= 1e-3
                 if free[i] and gain > largest:
                     best, largest = i, gain
             if best >= 0:
