@@ -65,13 +65,13 @@ def cross(
     hints : (m, d) array of int, optional
         Indices inside features too small to be found by chance.
     max_rank : int, one per mode, or None
-        A cap on the ranks. None leaves only the limit of the memory.
+        A cap on the ranks, 256 by default. None leaves only the limit of the memory.
     max_iter, max_evaluations : int
-        Caps on the rounds and on the entries sampled.
+        Caps on the rounds (100 by default) and on the entries sampled (none).
     rank_step : int
         The least step by which a mode grows (the paper's q). 0 keeps the ranks of `start`.
     probes : int
-        The random entries that confirm convergence. Fewer weaken the promise about small
+        The 12,288 random entries that confirm convergence. Fewer weaken the promise about small
         features in proportion.
     rng : int or numpy.random.Generator
         The same seed gives the same result.

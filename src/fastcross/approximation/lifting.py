@@ -9,6 +9,7 @@ in their span. The rows at fault then get into the next sketch.
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ..checks import Array
 from ..runtime.compiling import compiled
@@ -115,8 +116,7 @@ def _precondition(fibers: Array, coordinates: Array, mix: Array) -> tuple[Array,
     matrix, its leverage scores and its combination by `mix`, from one pass over the memory.
     """
     rank = coordinates.shape[1]
-    lengths = np.abs(coordinates[:rank]).max(axis=1)
-    inverse = np.linalg.inv(np.tril(coordinates[:rank]) / lengths[:, None]) / lengths
+    inverse = solve_triangular(coordinates[:rank], np.eye(rank), lower=True, check_finite=False)
     matrix = np.eye(len(fibers) + 1, len(fibers), dtype=fibers.dtype)
     matrix[:, :rank] = np.concatenate([inverse, -coordinates[rank:] @ inverse, [mix @ inverse]])
     leverage, profile = np.zeros(fibers.shape[1]), np.empty((1, fibers.shape[1]), fibers.dtype)

@@ -44,15 +44,22 @@ def _sweep(
     tile = np.empty((len(vectors), _TILE), matrix.dtype)
     product = np.empty((len(matrix), _TILE), matrix.dtype) if len(matrix) else tile
     mirror = product if np.isrealobj(matrix) else np.empty_like(product)
-    part, count = np.empty_like(gram), len(gram)
+    # Splitting in two skips the zero corner of a triangular matrix, and the Gram matrix's mirror.
+    count = len(gram)
+    half = count // 16 * 8
+    upper, lower = np.empty((half, half), gram.dtype), np.empty((count - half, count), gram.dtype)
+    top = half if len(matrix) and not matrix[:half, half:].any() else 0
+    corner = np.ascontiguousarray(matrix[:top, :top])
     for start in range(first, last, _TILE):
         width = min(_TILE, last - start)
         if width < _TILE:
             tile[:] = 0
         for j in range(len(vectors)):
             _copy(vectors[j, start : start + width], tile[j])
+        if top:
+            np.dot(corner, tile[:top], product[:top])
         if len(matrix):
-            np.dot(matrix, tile, product)
+            np.dot(matrix[top:], tile, product[top:])
         row = 0
         for target in targets:
             for j in range(len(target)):
@@ -63,10 +70,13 @@ def _sweep(
                 for j in range(count):
                     for i in range(_TILE):
                         mirror[j, i] = np.conj(product[j, i])
-            np.dot(product[:count], mirror[:count].T, part)
+            if half:
+                np.dot(product[:half], mirror[:half].T, upper)
+            np.dot(product[half:count], mirror[:count].T, lower)
             for j in range(count):
-                for i in range(count):
-                    gram[j, i] += part[j, i]
+                part = upper[j] if j < half else lower[j - half]
+                for i in range(len(part)):
+                    gram[j, i] += part[i]
         if len(leverage):
             add_squares(product[:count], 0, leverage[start : start + width])
 
@@ -96,4 +106,5 @@ def sweep(
         _sweep(matrix, source, pair, part.start, part.stop, gram, scores)
         return gram
 
-    return np.sum(thread_map(work, chunks(vectors.shape[1], _TASK)), axis=0)
+    gram = np.tril(np.sum(thread_map(work, chunks(vectors.shape[1], _TASK)), axis=0))
+    return gram + np.tril(gram, -1).conj().T
