@@ -91,12 +91,12 @@ def main(n=2**20 - 1):
     for title, run, where, (meaning, error) in jobs:
         print(title, flush=True)
         began = time.perf_counter()
-        run(fc.Grid((31,) * 3))
+        run(where.with_shape([min(m, 2**15 - 1) for m in where.shape]))  # compiles every loop
         compiled = time.perf_counter()
         result = run(where)
         seconds = time.perf_counter() - compiled
         errors.append(error(result.tensor))
-        print(f"  {seconds:.2f} s, after {compiled - began:.1f} s to compile")
+        print(f"  {seconds:.2f} s, after {compiled - began:.1f} s to compile and warm up")
         print(f"  ranks {result.tensor.ranks}, converged: {result.converged}")
         print(f"  {meaning}: {errors[-1]:.1e}\n", flush=True)
     return errors
