@@ -34,7 +34,7 @@ lint: $(VENV)/.extra-lint
 	$(BIN)/mypy
 
 accuracy: $(VENV)/.base
-	$(BIN)/python -m validation.accuracy
+	$(BIN)/python -m studies.surveys.accuracy
 
 # asv runs in this environment, and files the results under the present commit.
 # ASV_FLAGS can choose benchmarks, as in `make bench ASV_FLAGS="--bench Poisson"`.
@@ -54,10 +54,10 @@ bench-quick: $(VENV)/.extra-bench
 
 # PARTS chooses sections or experiments, as in `make compare PARTS="small floors"`.
 compare: $(VENV)/.extra-peers
-	$(BIN)/python -m comparison $(PARTS)
+	$(BIN)/python -m studies.comparison $(PARTS)
 
 paper: $(VENV)/.extra-plot
-	$(BIN)/python -m paper $(PARTS)
+	$(BIN)/python -m studies.paper $(PARTS)
 
 docs: $(VENV)/.extra-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict

@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-# asv loads this package by its path, which leaves `harness` out of reach.
+# asv loads this package by its path, which leaves `studies` out of reach.
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 #: The sizes go up to n = 2^LARGEST. Anything less than the default is a smoke test.

@@ -39,7 +39,7 @@ class _Scaling(ABC):
     def setup_cache(self) -> Records: ...
 
     def sweep(self, problem: str) -> Records:
-        from harness.sweep import sweep
+        from studies.harness.sweep import sweep
 
         sizes = [2**power - self.less for power in self.params]
         return sweep(problem, sizes, budget=0.0 if QUICK else 0.5)

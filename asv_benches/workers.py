@@ -8,7 +8,7 @@ class SleepingKernel:
     param_names = ("workers",)
 
     def track_time(self, workers: int) -> float:
-        from harness.workers import time_sleeping_kernel
+        from studies.harness.workers import time_sleeping_kernel
 
         return time_sleeping_kernel(workers, QUICK)[0]
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numba import njit
 
 import fastcross as fc
-from validation import kinds
-from validation.accuracy import hosvd_ranks, trial
+from studies.surveys import kinds
+from studies.surveys.accuracy import hosvd_ranks, trial
 
 
 def relative_error(tensor, truth):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from validation.kinds import hilbert
+from studies.surveys.kinds import hilbert
 
 SHAPE = (30, 31, 32)
 OTHER = fc.hosvd(np.ones((3, 3, 3)))

@@ -6,7 +6,7 @@ from numba import njit
 
 import fastcross as fc
 from fastcross.approximation.stopping import plateau, truncation_budget
-from validation.kinds import hilbert
+from studies.surveys.kinds import hilbert
 
 SHAPE = (150, 160, 170)
 TRUTH = hilbert.py_func(*np.indices(SHAPE))

@@ -13,7 +13,7 @@ import threadpoolctl
 from numba import njit
 
 import fastcross as fc
-from validation.kinds import hilbert
+from studies.surveys.kinds import hilbert
 
 PRELUDE = """
 import numpy as np

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numba
 import numpy as np
 
-from harness import kernels, measuring, problems, workers
+from studies.harness import kernels, measuring, problems, workers
 
 from .rows import Reading, Row, Scale, Section, power
 

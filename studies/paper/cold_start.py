@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import fastcross as fc
-from harness import pages
-from harness.problems import PAPER_TENSORS, Formula
+from studies.harness import pages
+from studies.harness.problems import PAPER_TENSORS, Formula
 
 _FINEST = 1e-12  # relative; the reference is good to about 1e-14
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba.core import event
 
 import fastcross as fc
-from harness import measuring
+from studies.harness import measuring
 
 from .rows import Reading, Row, Scale, Section
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import statistics
 
-from harness import kernels, measuring, problems
-from harness.problems import RTOL, Formula
+from studies.harness import kernels, measuring, problems
+from studies.harness.problems import RTOL, Formula
 
 from .peers import BASELINE, PEERS, TENEVA, TNTORCH
 from .rows import Reading, Row, Scale, Section, power

@@ -3,7 +3,7 @@
 import functools
 import json
 
-from harness import measuring, pages
+from studies.harness import measuring, pages
 
 from . import crosses, floors, pdes, report, resources, startup
 from .rows import Scale

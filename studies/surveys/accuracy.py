@@ -1,4 +1,4 @@
-"""Run the survey and write its table into the docs: `python -m validation.accuracy`."""
+"""Run the survey and write its table into the docs: `python -m studies.surveys.accuracy`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import fastcross as fc
 from .kinds import KINDS, Case
 
 TOLERANCES = (1e-8, 1e-4, 1e-11, 1e-6)  # the seeds take turns
-PAGE = Path(__file__).parent.parent / "docs" / "accuracy.md"
+PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
 
 
 class Trial(NamedTuple):

@@ -6,8 +6,8 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from harness import pages
-from harness.problems import RTOL
+from studies.harness import pages
+from studies.harness.problems import RTOL
 
 from .rows import Row, Section
 

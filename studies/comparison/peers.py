@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 import threadpoolctl
 
-from harness import measuring, truth
-from harness.problems import RTOL, Formula
+from studies.harness import measuring, truth
+from studies.harness.problems import RTOL, Formula
 
 from . import baseline
 from .rows import Reading, Scale

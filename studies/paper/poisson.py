@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import fastcross as fc
-from harness import kernels, measuring, pages, problems
+from studies.harness import kernels, measuring, pages, problems
 
 _RTOL = {3: 4e-5, 4: 4e-5, 5: 1e-2}  # for ranks near the paper's 5, 5 and 3
 

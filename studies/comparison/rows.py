@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from harness import measuring
-from harness.problems import Case
+from studies.harness import measuring
+from studies.harness.problems import Case
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numba import njit
 
 import fastcross as fc
 from examples.helmholtz import y1
-from harness import pages, truth
+from studies.harness import pages, truth
 
 _TOLERANCE = 1e-4  # absolute
 _WAVE_NUMBERS = (1.0, 4.0, 16.0, 64.0)

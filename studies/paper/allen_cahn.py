@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import fastcross as fc
-from harness import kernels, pages, problems
+from studies.harness import kernels, pages, problems
 
 _DT, _DIFFUSION = problems.ALLEN_CAHN["dt"], problems.ALLEN_CAHN["diffusion"]
 

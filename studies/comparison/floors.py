@@ -11,8 +11,8 @@ import numpy as np
 import pyfftw
 import threadpoolctl
 
-from harness import measuring, problems
-from harness.problems import Formula
+from studies.harness import measuring, problems
+from studies.harness.problems import Formula
 
 from .rows import Reading, Row, Scale, Section, power
 

@@ -11,14 +11,14 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL import Image
 
-_ROOT = Path(__file__).resolve().parents[1]
+_ROOT = Path(__file__).resolve().parents[2]
 
 
 def parse_command(
     name: str, summary: str | None, parts: Collection[str]
 ) -> tuple[list[str], bool, Path]:
     """Read the command line; return the chosen `parts`, whether to be quick, and where to write."""
-    parser = argparse.ArgumentParser(f"python -m {name}", description=summary)
+    parser = argparse.ArgumentParser(f"python -m studies.{name}", description=summary)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--quick", action="store_true", help="a smoke test, written to build/")
     options = parser.parse_args()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 
-from harness import dense, measuring, problems, truth
-from harness.problems import ALLEN_CAHN, ALLEN_CAHN_RTOL, CHECKED_STEP, RTOL
+from studies.harness import dense, measuring, problems, truth
+from studies.harness.problems import ALLEN_CAHN, ALLEN_CAHN_RTOL, CHECKED_STEP, RTOL
 
 from .rows import Reading, Row, Scale, Section, power
 

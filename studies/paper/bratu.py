@@ -11,7 +11,7 @@ import numpy as np
 import scipy.optimize
 
 import fastcross as fc
-from harness import dense, kernels, pages
+from studies.harness import dense, kernels, pages
 
 _LAMBDA = 1.0
 

@@ -2,7 +2,7 @@
 
 import functools
 
-from harness import measuring, pages
+from studies.harness import measuring, pages
 
 from . import allen_cahn, bratu, cold_start, helmholtz, poisson
 

@@ -1,0 +1,1 @@
+"""All that writes a figure or a table in the docs: the comparison, the surveys, the paper."""
