@@ -1,12 +1,16 @@
 """Tucker cross approximation and PDE solvers for tensors far too large to store."""
 
 from . import plot
-from .approximation.api import apply, cross, cross_step, stencil
-from .calculus import integrate, interpolate, resample
+from .acceleration.anderson import anderson
+from .compression import cross, cross_step
+from .entrywise import apply, stencil
 from .errors import ConvergenceWarning, KernelError, TooLargeError
-from .grid import Grid
-from .results import CrossRecord, CrossResult, SolveRecord, SolveResult, StepResult
-from .solvers.anderson import anderson
+from .fields.calculus import integrate, interpolate, resample
+from .fields.field import Field
+from .grids.boundaries import Robin
+from .grids.grid import Grid
+from .records import CrossRecord, SolveRecord
+from .results import CrossResult, SolveResult, StepResult
 from .solvers.poisson import Poisson
 from .solvers.residual import solve
 from .solvers.semilinear import solve_semilinear
@@ -21,9 +25,11 @@ __all__ = [
     "ConvergenceWarning",
     "CrossRecord",
     "CrossResult",
+    "Field",
     "Grid",
     "KernelError",
     "Poisson",
+    "Robin",
     "SolveRecord",
     "SolveResult",
     "StepResult",

@@ -12,8 +12,8 @@ import numpy as np
 
 from . import checks
 from .checks import Array
-from .grid import Grid, require_grid
-from .results import CrossRecord, SolveRecord
+from .grids.grid import Grid, require_grid
+from .records import CrossRecord, SolveRecord
 from .tucker import modes
 from .tucker.indexing import read, select
 from .tucker.tensor import Tucker, require_tucker

@@ -1,52 +1,47 @@
-"""What a run returns, and how it says why it stopped."""
+"""What the public functions return. Pickles name this module, also for the records."""
 
 from __future__ import annotations
 
-import contextlib
-import contextvars
-import sys
-import warnings
-from collections.abc import Iterator
+import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .errors import ConvergenceWarning
-
-if TYPE_CHECKING:
-    from .tucker.tensor import Tucker
-
-
-class CrossRecord(NamedTuple):
-    """One round of a cross approximation. The last record describes the result."""
-
-    iteration: int
-    error: float
-    """The estimated relative error; a rough figure until the round that checks it."""
-    ranks: tuple[int, ...]
-    """The working ranks, which lie a little above the final ones and above `max_rank`."""
-    evaluations: int
-    """Entries sampled so far."""
-
-
-class SolveRecord(NamedTuple):
-    """One iteration of a nonlinear solver."""
-
-    iteration: int
-    residual: float
-    """`‖H(X) − X‖` for this iterate X."""
-    ranks: tuple[int, ...]
-    cross_iterations: int
-    """Rounds of the cross of the nonlinear term; 0 in `anderson`, where H is the caller's."""
+from .approximation.outcome import Outcome
+from .fields.field import Field
+from .grids.grid import Grid
+from .records import CrossRecord, SolveRecord, warn_if_short
+from .tucker.tensor import Tucker
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CrossResult:
+class _Result:
+    tensor: Tucker
+    converged: bool
+    status: str
+    grid: Grid | None = dataclasses.field(default=None, kw_only=True)
+
+    @property
+    def field(self) -> Field:
+        """The tensor with its grid."""
+        return self._on_grid(self.tensor)
+
+    def _on_grid(self, tensor: Tucker) -> Field:
+        if self.grid is None:
+            raise AttributeError(
+                "this result has no grid; use fastcross.Field(result.tensor, grid)"
+            )
+        return Field(tensor, self.grid)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossResult(_Result):
     """The result of `cross`, `apply`, `stencil` and `Poisson.solve`.
 
     Attributes
     ----------
     tensor : Tucker
         The approximation, or the best one so far.
+    field : Field
+        The tensor with its grid, if the run was given a `Grid` or a `Field`.
     converged : bool
         Whether independent entries confirmed the tolerance.
     status : str
@@ -58,9 +53,6 @@ class CrossResult:
     history : list of CrossRecord
     """
 
-    tensor: Tucker
-    converged: bool
-    status: str
     error: float
     iterations: int
     evaluations: int
@@ -74,13 +66,15 @@ class CrossResult:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SolveResult:
+class SolveResult(_Result):
     """The result of `anderson`, `solve` and `solve_semilinear`.
 
     Attributes
     ----------
     tensor : Tucker
         The iterate whose residual was measured; the best one, if the run stopped short.
+    field : Field
+        The tensor with its grid.
     converged : bool
     status : str
         Why the run stopped.
@@ -90,9 +84,6 @@ class SolveResult:
     history : list of SolveRecord
     """
 
-    tensor: Tucker
-    converged: bool
-    status: str
     residual: float
     iterations: int
     history: list[SolveRecord]
@@ -126,32 +117,16 @@ class StepResult(SolveResult):
         return f"{super().__repr__()}, time {self.time:g}"
 
 
-_shortfalls: contextvars.ContextVar[list[Any] | None] = contextvars.ContextVar(
-    "shortfalls", default=None
-)
-
-
-@contextlib.contextmanager
-def collect_shortfalls() -> Iterator[list[Any]]:
-    """Gather the results that stop short, in place of their warnings, for an enclosing run."""
-    results: list[Any] = []
-    token = _shortfalls.set(results)
-    try:
-        yield results
-    finally:
-        _shortfalls.reset(token)
-
-
-def warn_if_short(result: CrossResult | SolveResult) -> None:
-    """Issue the run's one `ConvergenceWarning`, from the line that called the library."""
-    if result.converged:
-        return
-    if (collected := _shortfalls.get()) is not None:
-        collected.append(result)
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        (f"{__package__}.", "contextlib")
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(result.status, ConvergenceWarning, stacklevel=level)
+def report_cross(outcome: Outcome, grid: Grid | None) -> CrossResult:
+    """Return the public form of a cross's outcome, with a warning if it stopped short."""
+    warn_if_short(outcome)
+    return CrossResult(
+        outcome.tensor,
+        outcome.converged,
+        outcome.status,
+        outcome.error,
+        len(outcome.history),
+        outcome.evaluations,
+        outcome.history,
+        grid=grid,
+    )

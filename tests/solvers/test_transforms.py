@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import scipy.fft
+from fastcross.solvers.transforms import eigenvalues, transform
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastcross.grid import LAYOUTS, fold
-from fastcross.solvers.transforms import eigenvalues, transform
 
 
 @pytest.mark.parametrize("n", [4095, 8191, 8195, 12_287, 16_384, 20_007, 2**17 - 1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..progress import Monitor
-from ..results import CrossRecord
+from ..records import CrossRecord
 from ..runtime.threads import serial_blas
 from ..sampling.source import Block, Source
 from ..tucker import dense

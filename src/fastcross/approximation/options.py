@@ -52,25 +52,39 @@ def tolerances(rtol: Any, atol: Any) -> tuple[float, float]:
     return rtol, atol
 
 
-def cross_options(shape: tuple[int, ...], given: dict[str, Any]) -> CrossOptions:
-    """Check the arguments that the public functions share; `given` maps names to values."""
-    start, hints, budget = given["start"], given["hints"], given["max_evaluations"]
+def cross_options(
+    shape: tuple[int, ...],
+    *,
+    rtol: float,
+    atol: float,
+    start: Tucker | None,
+    hints: Any,
+    max_rank: Any,
+    max_iter: int,
+    max_evaluations: int | None,
+    rank_step: int,
+    probes: int,
+    rng: Any,
+) -> CrossOptions:
+    """Check the arguments that the public functions share."""
     if start is not None:
         start = require_tucker("start", start, shape)
-    caps = checks.rank_caps(given["max_rank"], len(shape))
-    rank_step = checks.integer("rank_step", given["rank_step"], 0)
+    caps = checks.rank_caps(max_rank, len(shape))
+    rank_step = checks.integer("rank_step", rank_step, 0)
     if rank_step == 0:
         if start is None:
             raise ValueError("rank_step=0 keeps the ranks of start, but start is None")
         caps = tuple(map(min, caps, start.ranks))
+    if max_evaluations is not None:
+        max_evaluations = checks.integer("max_evaluations", max_evaluations)
     return CrossOptions(
-        *tolerances(given["rtol"], given["atol"]),
+        *tolerances(rtol, atol),
         caps=caps,
-        rng=checks.generator(given["rng"]),
+        rng=checks.generator(rng),
         start=start,
         hints=None if hints is None else checks.indices("hints", hints, shape),
-        max_iter=checks.integer("max_iter", given["max_iter"]),
-        max_evaluations=None if budget is None else checks.integer("max_evaluations", budget),
+        max_iter=checks.integer("max_iter", max_iter),
+        max_evaluations=max_evaluations,
         rank_step=rank_step,
-        probes=checks.integer("probes", given["probes"], 16),
+        probes=checks.integer("probes", probes, 16),
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import NonFiniteError
-from ..results import CrossRecord, CrossResult
+from ..records import CrossRecord
 from ..tucker import bases
 from ..tucker.tensor import Tucker, assemble, constant
 from . import stopping
@@ -31,11 +31,25 @@ class Check(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A result, with what the solvers need to know about it."""
+    """How a cross ended; see `CrossResult`."""
 
-    result: CrossResult
+    tensor: Tucker
+    converged: bool
+    status: str
+    error: float
+    evaluations: int
+    history: list[CrossRecord]
     stop: Stop
     absolute_error: float
+
+    def failing(self, status: str | None) -> Outcome:
+        """Return the outcome as not converged, if there is a `status` to say why."""
+        return self if status is None else self._replace(converged=False, status=status)
+
+    def restated(self, tensor: Tucker, error: float, stop: Stop, options: CrossOptions) -> Outcome:
+        """Return the outcome of the same run after more was done to its tensor."""
+        last = self.history[-1]._replace(error=error, ranks=tensor.ranks)
+        return _outcome(tensor, stop, [*self.history[:-1], last], options, self.absolute_error)
 
 
 def conclude(
@@ -64,13 +78,17 @@ def conclude(
     history.append(CrossRecord(len(history) + 1, relative, tensor.ranks, sampler.evaluations))
     if not reported:
         sampler.monitor.report(history[-1])
+    return _outcome(tensor, stop, history, options, error * scale)
+
+
+def _outcome(
+    tensor: Tucker, stop: Stop, history: list[CrossRecord], options: CrossOptions, absolute: float
+) -> Outcome:
+    _, error, _, evaluations = history[-1]
     caps = options.caps[0] if len(set(options.caps)) == 1 else options.caps
-    status = stop.value.format(error=relative, evaluations=sampler.evaluations, caps=caps)
+    status = stop.value.format(error=error, evaluations=evaluations, caps=caps)
     converged = stop in (Stop.CONVERGED, Stop.ZERO)
-    result = CrossResult(
-        tensor, converged, status, relative, len(history), sampler.evaluations, history
-    )
-    return Outcome(result, stop, error * scale)
+    return Outcome(tensor, converged, status, error, evaluations, history, stop, absolute)
 
 
 def _truncate(

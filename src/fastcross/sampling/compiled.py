@@ -20,6 +20,7 @@ from ..runtime.parallel import Worker, unpack
 from ..runtime.threads import thread_count
 from . import signatures
 from .domain import Domain
+from .extended import extended_type, rounded
 from .source import Fibers, Request, Source
 from .window import WindowType, open_window
 
@@ -31,7 +32,9 @@ _SLICE = 0.25  # seconds between returns to Python, where Ctrl-C is seen
 # arguments, and the type of each coordinate, are only known with the kernel.
 _LOOP = """
 def worker(packet, tile):
-    out, anchors, rows, mode, height, width, axes, planes, tables, h, args = unpack(packet, Job)
+    out, anchors, rows, mode, height, width, axes, planes, tables, cells, args, output = unpack(
+        packet, Job
+    )
     length = len(rows)
     across = (length + width - 1) // width
     top, left = tile // across * height, tile % across * width
@@ -40,7 +43,8 @@ def worker(packet, tile):
         for position in range(uintp(left), uintp(min(left + width, length))):
             row, place = rows[position], fiber * uintp(length) + position
             {moving}
-            out[place] = kernel({arguments})
+            value = kernel({arguments})
+            {store}
     return 0
 """
 
@@ -51,8 +55,10 @@ class Form(NamedTuple):
     coordinates: str
     """"spread" for i, j, k; "point" for a tuple; "stencil" for the tuples x and h; or "none"."""
     fields: tuple[np.dtype[Any], ...] = ()
-    radius: int | None = None
-    """Fields are windows of this radius, or plain numbers if None."""
+    windows: tuple[tuple[int, bool], ...] = ()
+    """For a stencil, each window's radius and whether its precision is extended."""
+    outputs: int | None = None
+    """How many values the kernel returns in a tuple; None for one number."""
 
 
 def _array(dtype: Any, ndim: int = 1, *, readonly: bool = True) -> Any:
@@ -67,7 +73,8 @@ def _cause(error: Exception) -> str:
     return "\n".join(dict.fromkeys([*telling[:2], *inner[:2]])) or repr(error)
 
 
-def _result_type(kernel: Any, parameters: Sequence[Any]) -> Any:
+def _returned(kernel: Any, parameters: Sequence[Any]) -> Any:
+    """Compile `kernel` and return the type of its value."""
     name = signatures.name_of(kernel)
     context = cpu_target.typing_context
     try:
@@ -77,39 +84,71 @@ def _result_type(kernel: Any, parameters: Sequence[Any]) -> Any:
     if signature is None:
         given = ", ".join(map(str, parameters))
         raise KernelError(f"{name} has no signature that accepts ({given})")
-    returned = types.unliteral(signature.return_type)
+    return types.unliteral(signature.return_type)
+
+
+def _number_type(kernel: Any, returned: Any) -> Any:
+    """Return the type in which to store one value of a kernel."""
     # A kernel that returns nothing on some paths raises there, which names the index.
     returned = returned.type if isinstance(returned, types.Optional) else returned
-    if not isinstance(returned, (types.Number, types.Boolean)):
-        what = "nothing (None)" if returned == types.none else returned
-        raise KernelError(f"{name} must return one number, but returns {what}")
-    return types.complex128 if isinstance(returned, types.Complex) else types.float64
+    if isinstance(returned, types.Complex) or returned == extended_type(types.complex128):
+        return types.complex128
+    if isinstance(returned, (types.Number, types.Boolean)):
+        return types.float64
+    if returned == extended_type(types.float64):
+        return types.float64
+    what = "nothing (None)" if returned == types.none else returned
+    raise KernelError(f"{signatures.name_of(kernel)} must return one number, but returns {what}")
+
+
+def _storing(kernel: Any, form: Form, parameters: Sequence[Any]) -> tuple[str, Any]:
+    """Return the line of the loop that stores the kernel's value, and the type of the store."""
+    returned = _returned(kernel, parameters)
+    several = form.outputs is not None and isinstance(returned, types.BaseTuple)
+    items = list(returned) if several else [returned]
+    if form.outputs is not None:
+        signatures.require_outputs(kernel, len(items), form.outputs)
+    kinds = {_number_type(kernel, item) for item in items}
+    values = [f"value[{j}]" for j in range(len(items))] if several else ["value"]
+    if any(extended for _, extended in form.windows):
+        values = [f"rounded({value})" for value in values]
+    choice = "".join(f"{value} if output == {j} else " for j, value in enumerate(values[:-1]))
+    result = types.complex128 if types.complex128 in kinds else types.float64
+    return f"out[place] = {choice}{values[-1]}", result
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], args: Any) -> tuple[Worker, type]:
+def _compile(
+    kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: Any
+) -> tuple[Worker, type]:
     """Compile the loop around `kernel`; an item of `axes` is a dtype, or None for an index."""
     ndim = len(axes)
     scalars = [types.int64 if axis is None else numba.from_dtype(axis) for axis in axes]
     numbers = [numba.from_dtype(dtype) for dtype in form.fields]
-    namespace: dict[str, Any] = {"kernel": kernel, "unpack": unpack, "uintp": numba.uintp}
-    if form.radius is None:
-        parameters = list(numbers)
-        arguments = [f"planes[{f}][0, place]" for f in range(len(numbers))]
-    else:
-        parameters = [WindowType(number, ndim, form.radius) for number in numbers]
+    namespace = {"kernel": kernel, "unpack": unpack, "uintp": numba.uintp, "rounded": rounded}
+    if form.windows:
+        parameters = [WindowType(number, ndim, *own) for number, own in zip(numbers, form.windows)]
         namespace |= {f"W{f}": kind for f, kind in enumerate(parameters)} | {"window": open_window}
         arguments = [f"window(W{f}, planes[{f}], place, tables[{f}])" for f in range(len(numbers))]
+    else:
+        parameters = list(numbers)
+        arguments = [f"planes[{f}][0, place]" for f in range(len(numbers))]
 
     point = ", ".join(f"x{k}" for k in range(ndim))
-    spacing = types.UniTuple(types.float64, ndim)
+    spacing = ", ".join(
+        f"cells[{k}]" + (f"[row if mode == {k} else anchors[fiber, {k}]]" * (h != types.float64))
+        for k, h in enumerate(cells)
+    )
     text, kinds = {
         "none": ([], []),
         "spread": ([point], scalars),
         "point": ([f"({point})"], [types.Tuple(scalars)]),
-        "stencil": ([f"({point})", "h"], [types.Tuple(scalars), spacing]),
+        "stencil": (
+            [f"({point})", f"({spacing})"],
+            [types.Tuple(scalars), types.UniTuple(types.float64, ndim)],
+        ),
     }[form.coordinates]
-    result = _result_type(kernel, [*parameters, *kinds, *args])
+    store, result = _storing(kernel, form, [*parameters, *kinds, *args])
 
     def coordinate(k: int, index: str) -> str:
         return index if axes[k] is None else f"axes[{k}][uintp({index})]"
@@ -119,6 +158,7 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], args: Any) -> tuple
         fixed="; ".join(f"c{k} = {coordinate(k, f'anchors[fiber, {k}]')}" for k in modes),
         moving="; ".join(f"x{k} = {coordinate(k, 'row')} if mode == {k} else c{k}" for k in modes),
         arguments=", ".join([*arguments, *text, *[f"args[{j}]" for j in range(len(args))]]),
+        store=store,
     )
     job = types.Tuple(
         [
@@ -128,9 +168,10 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], args: Any) -> tuple
             *[types.intp] * 3,
             types.Tuple([types.none if x is None else _array(s) for x, s in zip(axes, scalars)]),
             types.Tuple([_array(number, 2) for number in numbers]),
-            types.Tuple([] if form.radius is None else [_array(types.int64)] * len(numbers)),
-            spacing,
+            types.Tuple([_array(types.int64)] * len(form.windows)),
+            cells,
             args,
+            types.intp,
         ]
     )
     namespace["Job"] = job
@@ -162,13 +203,13 @@ class CompiledKernel:
         form: Form,
         domain: Domain,
         args: tuple[Any, ...],
-        spacing: tuple[float, ...] | None = None,
+        output: int = 0,
     ) -> None:
-        self.kernel, self.axes = kernel, domain.axes
-        self.spacing = spacing or (1.0,) * len(domain.shape)
+        self.kernel, self.axes, self.output = kernel, domain.axes, output
+        self.cells = domain.cells if form.windows else ()
         self.args, args_type = _compiled_args(args)
         kinds = tuple(None if axis is None else axis.dtype for axis in domain.axes)
-        self.worker, self.dtype = _compile(kernel, form, kinds, args_type)
+        self.worker, self.dtype = _compile(kernel, form, kinds, numba.typeof(self.cells), args_type)
         # A kernel with a parallel loop of its own must not be nested in ours.
         self.serial = bool(kernel.targetoptions.get("parallel"))
         self.latest = self.cheapest = math.inf  # seconds an entry, on one thread
@@ -187,7 +228,7 @@ class CompiledKernel:
 
         def job(height: int, width: int) -> tuple[Any, ...]:
             layout = (out, fibers.anchors, fibers.rows, fibers.mode, height, width)
-            return (*layout, self.axes, planes, tables, self.spacing, self.args)
+            return (*layout, self.axes, planes, tables, self.cells, self.args, self.output)
 
         first = 0
         while first < tiles:

@@ -8,7 +8,6 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..grid import Grid
 
 
 class Domain(NamedTuple):
@@ -16,6 +15,8 @@ class Domain(NamedTuple):
 
     shape: tuple[int, ...]
     axes: tuple[Array | None, ...]
+    cells: tuple[float | Array, ...] = ()
+    """For a stencil, the spacing of each mode, or its cells' widths if they vary."""
 
     def coordinates(self, indices: Array) -> list[Array]:
         """Return what the kernel receives for (m, d) `indices`, as one array per mode."""
@@ -24,11 +25,13 @@ class Domain(NamedTuple):
             for mode, axis in enumerate(self.axes)
         ]
 
+    def widths(self, indices: Array) -> list[Any]:
+        """Return a stencil's h for (m, d) `indices`, as one number or array per mode."""
+        return [h if isinstance(h, float) else h[rows] for h, rows in zip(self.cells, indices.T)]
+
 
 def parse_domain(domain: Any) -> Domain:
-    """Read a `Grid`, or a sequence with a size or a 1-D array per mode."""
-    if isinstance(domain, Grid):
-        return Domain(domain.shape, domain.axes)
+    """Read a sequence with a size or a 1-D array per mode."""
     if not checks.is_sequence(domain):
         raise TypeError(
             "domain must be a Grid, or a shape with a size or a 1-D array per mode, "

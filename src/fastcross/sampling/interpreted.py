@@ -19,9 +19,13 @@ from .source import Block, Fibers, Request, Source
 _BATCH = 2**16  # entries whose arguments are held at a time
 
 Locate = Callable[[int], tuple[int, ...]]
+#: Takes the wanted number or array out of what a kernel returned.
+Pick = Callable[[Any], Any]
 
 
-def call_each(kernel: Any, calls: Iterable[Sequence[Any]], locate: Locate) -> Array:
+def call_each(
+    kernel: Any, calls: Iterable[Sequence[Any]], locate: Locate, pick: Pick | None = None
+) -> Array:
     """Return `kernel(*call)` for each call; `locate` gives the index of the call at a place."""
     values: list[Any] = []
     try:
@@ -34,6 +38,7 @@ def call_each(kernel: Any, calls: Iterable[Sequence[Any]], locate: Locate) -> Ar
         if isinstance(error, OverflowError):
             report = NonFiniteError(str(report), index)
         raise report from error
+    values = values if pick is None else list(map(pick, values))
     for place, value in enumerate(values):
         if not isinstance(value, (float, numbers.Number, np.bool_)) and not (
             isinstance(value, np.ndarray) and value.ndim == 0 and value.dtype.kind in "biufc"
@@ -49,7 +54,11 @@ def call_each(kernel: Any, calls: Iterable[Sequence[Any]], locate: Locate) -> Ar
 
 
 def call_vectorized(
-    kernel: Any, call: Sequence[Any], shape: tuple[int, ...], retry: Callable[[], object]
+    kernel: Any,
+    call: Sequence[Any],
+    shape: tuple[int, ...],
+    retry: Callable[[], object],
+    pick: Pick | None = None,
 ) -> Array:
     """Return `kernel(*call)` broadcast to `shape`. If it raises, `retry` looks for the index."""
     try:
@@ -58,6 +67,7 @@ def call_vectorized(
     except Exception as error:
         retry()
         raise signatures.failure(kernel, None, error) from error
+    returned = returned if pick is None else pick(returned)
     try:
         values = np.broadcast_to(returned, shape)
     except ValueError:

@@ -62,6 +62,15 @@ def require_parameters(kernel: Any, count: int, form: str) -> None:
         )
 
 
+def require_outputs(kernel: Any, count: int, unknowns: int) -> None:
+    """Raise unless the `count` values that `kernel` returns are one for each of the unknowns."""
+    if count != unknowns:
+        raise KernelError(
+            f"{name_of(kernel)} returns {count} value(s), but start has {unknowns} unknown(s); it "
+            "must return a tuple with one value per unknown"
+        )
+
+
 def takes_point(kernel: Any, ndim: int, extra: int) -> bool:
     """Say whether `kernel` is `f(point, *args)` rather than `f(i, j, k, *args)`."""
     least, _ = parameter_range(kernel)

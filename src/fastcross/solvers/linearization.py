@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import Array
 from ..errors import KernelError
-from ..sampling.fields import KernelOfFields
+from ..sampling.formulas import FormulaSource
 from ..sampling.source import Points
 from ..tucker import dense
 
@@ -38,7 +38,7 @@ def typical(values: Array) -> Array:
 
 
 def differentiate(
-    source: KernelOfFields, rng: np.random.Generator, singular: bool, stiffness: float | None = None
+    source: FormulaSource, rng: np.random.Generator, singular: bool, stiffness: float | None = None
 ) -> Jacobian | None:
     """Return forward differences of the kernel, or None if it does not bear them.
 
@@ -64,7 +64,7 @@ def _points(shape: tuple[int, ...], count: int, rng: np.random.Generator) -> Poi
 
 
 def _differences(
-    source: KernelOfFields, request: Points, stiffness: float | None
+    source: FormulaSource, request: Points, stiffness: float | None
 ) -> Jacobian | None:
     if source.windows:
         source.read(request)  # shows which offsets are in use
@@ -106,5 +106,5 @@ def _differences(
     except KernelError:
         invariant = False
     forcing = typical(base - (weights * own).sum(axis=0))
-    offsets = np.array(source.fields[0].offsets.known)
+    offsets = np.array(source.windows[0].readings.known)
     return Jacobian(offsets, weights, total, invariant, dense.norm(forcing) / len(forcing) ** 0.5)

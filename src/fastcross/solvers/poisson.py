@@ -11,15 +11,18 @@ from ..approximation.adaptive import approximate
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
 from ..approximation.outcome import Outcome
 from ..approximation.stopping import EXACT_DATA
-from ..grid import Grid, require_grid
+from ..fields.field import Field, as_guess, as_tensor
+from ..grids.grid import Grid, domain_of, require_grid
+from ..grids.walls import BoundaryData
 from ..progress import Monitor
-from ..results import CrossRecord, CrossResult, warn_if_short
+from ..records import CrossRecord
+from ..results import CrossResult, report_cross
 from ..runtime.threads import serial_blas
-from ..sampling.boundary import BoundaryData
-from ..sampling.domain import parse_domain
+from ..sampling.arrays import is_array_like
 from ..sampling.kernels import kernel_source
 from ..sampling.source import Source
-from ..tucker.tensor import Tucker, require_tucker
+from ..sampling.weighted import unweighted, weighted
+from ..tucker.tensor import Tucker, scaled
 from .spectral import Spectrum, check_diffusion
 
 _DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
@@ -29,9 +32,9 @@ _Invert = Callable[[Tucker, float, CrossOptions], Outcome]
 
 
 class Poisson:
-    """Solves `diffusion·Δv − shift·v = f` on a grid, with the second-order Laplacian.
+    """Solves `diffusion·Δv − shift·v = f` on a grid, with the Laplacian of its axes.
 
-    A solve costs one fast transform of each factor column of f and of v, and one cross.
+    A solve costs one transform of each factor column of f and of v, and one cross.
 
     Parameters
     ----------
@@ -52,6 +55,12 @@ class Poisson:
         self.diffusion, self.shift = diffusion, checks.number("shift", shift)
         self._spectrum = Spectrum(grid, check_diffusion(diffusion, grid.ndim), self.shift)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"grid": self.grid, "diffusion": self.diffusion, "shift": self.shift}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Poisson.__init__(self, state["grid"], diffusion=state["diffusion"], shift=state["shift"])
+
     def __repr__(self) -> str:
         return f"Poisson({self.grid}, diffusion={self.diffusion}, shift={self.shift})"
 
@@ -62,7 +71,7 @@ class Poisson:
         *,
         rtol: float = 1e-8,
         atol: float = 0.0,
-        start: Tucker | None = None,
+        start: Any = None,
         args: Sequence[Any] = (),
         boundary_values: Any = None,
         boundary_flux: Any = None,
@@ -82,8 +91,8 @@ class Poisson:
 
         Parameters
         ----------
-        f : Tucker, or a kernel of the coordinates
-        start : Tucker, optional
+        f : Field, or all that `Field` accepts
+        start : Field, or all that `Field` accepts; optional
             A similar solution. It saves rounds of the cross, but costs its own transforms, which
             outweigh them on grids of more than a few thousand points a side.
         args : tuple
@@ -92,78 +101,86 @@ class Poisson:
             v on the Dirichlet faces; 0 by default. A dict gives single faces, under keys such as
             `(0, "low")` and `(2, "high")`.
         boundary_flux : kernel of the coordinates, number or dict, optional
-            The outward normal derivative of v on the Neumann faces; 0 by default.
+            The outward normal derivative of v on the Neumann faces, and q on the Robin faces; 0 by
+            default.
         remove_mean : bool
-            With no Dirichlet face and no shift the problem is singular: the solution of mean zero
-            is returned, and a mean in `f` that the flux does not balance is an error. This drops
-            that mean instead, as data that balance only in the continuum need.
+            With only Neumann and periodic boundaries and no shift the problem is singular: the
+            solution of mean zero is returned, and a mean in `f` that the flux does not balance is
+            an error. This drops that mean instead, as data that balance only in the continuum need.
         hints : (m, d) array of int, optional
             Indices inside small features of a kernel `f`.
         rtol, atol, max_rank, max_iter, max_evaluations, rank_step, probes, rng, vectorized, \
 callback, progress
             As in `cross`.
         """
-        grid, spectrum = self.grid, self._spectrum
-        options, args = cross_options(grid.shape, locals()), checks.arguments(args)
-        if isinstance(f, Tucker) or not (callable(f) or hasattr(f, "shape")):
-            f = require_tucker("f", f, grid.shape)
+        grid, spectrum, args = self.grid, self._spectrum, checks.arguments(args)
+        start = None if start is None else as_guess(start, grid, args, vectorized)
+        options = cross_options(
+            grid.shape,
+            rtol=rtol,
+            atol=atol,
+            start=start,
+            hints=hints,
+            max_rank=max_rank,
+            max_iter=max_iter,
+            max_evaluations=max_evaluations,
+            rank_step=rank_step,
+            probes=probes,
+            rng=rng,
+        )
+        if not isinstance(f, (Tucker, Field)) and (callable(f) or is_array_like(f)):
+            f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")
         else:
-            f = kernel_source(f, parse_domain(grid), args, vectorized, name="f")
+            f = as_tensor("f", f, grid, 0.0).orthonormalize()
         data = BoundaryData(boundary_values, boundary_flux, (args, ()))
         boundary, failure = spectrum.boundary_terms(data, rtol, options.rng)
-        guess = None if start is None else spectrum.forward(start)
+        guess = None if start is None else spectrum.forward(start.orthonormalize()).orthonormalize()
 
         def invert(right: Tucker, error: float, options: CrossOptions) -> Outcome:
-            terms = [spectrum.forward(-right), *boundary]
+            terms = [spectrum.forward(scaled(right, -1.0)), *boundary]
             if spectrum.singular and not remove_mean:
                 spectrum.require_zero_mean("f", terms, max(rtol, 2 * error))
-            return spectrum.invert(terms, dataclasses.replace(options, start=guess), monitor)
+            return spectrum.invert(terms, dataclasses.replace(options, start=guess), monitor)[0]
 
         with Monitor("Poisson", callback, progress) as monitor:
             if isinstance(f, Tucker):
-                result = invert(f, 0.0, options).result
+                outcome = invert(f, 0.0, options)
             else:
-                result = self._solve_kernel(f, invert, options)
-        result = dataclasses.replace(result, tensor=spectrum.backward(result.tensor))
-        if failure:
-            result = dataclasses.replace(result, converged=False, status=failure)
-        warn_if_short(result)
-        return result
+                outcome = self._solve_kernel(f, invert, options)
+        return report_cross(outcome.failing(failure), grid)
 
-    def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> CrossResult:
+    def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> Outcome:
         """Compress the right side as finely as the solution turns out to need, and solve."""
-        smallest, share, spent = self._spectrum.smallest, _DATA_SHARE, 0
+        growth, share, spent = self._spectrum.growth, _DATA_SHARE, 0
+        weights = self._spectrum.weights()
+        source = weighted(source, weights)
 
         def adjusted(**changes: Any) -> CrossOptions:
             budget = options.max_evaluations and max(options.max_evaluations - spent, 0)
             return dataclasses.replace(options, max_evaluations=budget, **changes)
 
-        rtol, atol, previous = share**2 * options.rtol, share * options.atol * smallest, None
+        rtol, atol, previous = share**2 * options.rtol, share * options.atol / growth, None
         caps = tuple(max(cap, MAX_RANK) for cap in options.caps)
         for _ in range(3):
             settings = adjusted(rtol=rtol, atol=atol, start=previous, caps=caps, rank_step=4)
             data = approximate(source, dataclasses.replace(settings, max_iter=MAX_ITER))
-            spent += data.result.evaluations
+            spent += data.evaluations
             solution = invert(
-                data.result.tensor,
-                data.result.error,
+                unweighted(data.tensor, weights),
+                data.error,
                 adjusted(rtol=(1 - share) * options.rtol, atol=(1 - share) * options.atol),
             )
-            spent += solution.result.evaluations
-            result = dataclasses.replace(solution.result, evaluations=spent)
-            norm = result.tensor.norm()
-            allowed = share * options.tolerance(norm) * smallest
-            if data.result.error == 0:
-                return (
-                    dataclasses.replace(result, status=data.result.status) if not norm else result
-                )
-            if data.absolute_error <= allowed or data.result.error <= EXACT_DATA:
-                return result
-            if not (result.converged and data.result.converged):
+            spent += solution.evaluations
+            solution, norm = solution._replace(evaluations=spent), solution.tensor.norm()
+            allowed = share * options.tolerance(norm) / growth
+            if data.error == 0:
+                return solution if norm else solution._replace(status=data.status)
+            if data.absolute_error <= allowed or data.error <= EXACT_DATA:
+                return solution
+            if not (solution.converged and data.converged):
                 break
-            rtol, atol, previous = 0.1 * EXACT_DATA, 0.5 * allowed, data.result.tensor
-        error = max(result.error, min(data.result.error, 1.0))
-        status = result.status if data.result.converged else f"{data.result.status} (in f)"
-        if result.converged and data.result.converged:
+            rtol, atol, previous = 0.1 * EXACT_DATA, 0.5 * allowed, data.tensor
+        status = solution.status if data.converged else f"{data.status} (in f)"
+        if solution.converged and data.converged:
             status = "not converged: f could not be compressed finely enough; loosen the tolerance"
-        return dataclasses.replace(result, converged=False, status=status, error=error)
+        return solution.failing(status)._replace(error=max(solution.error, min(data.error, 1.0)))

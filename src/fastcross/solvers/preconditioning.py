@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..grid import Grid
+from ..grids.grid import Grid
 from .linearization import Jacobian, typical
 from .spectral import Spectrum
 

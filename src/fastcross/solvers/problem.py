@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..acceleration.fixed_point import AndersonOptions, anderson_options
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions
 from ..approximation.outcome import Outcome
 from ..approximation.stopping import Stop
-from ..grid import Grid, require_grid
-from ..sampling.boundary import BoundaryData
+from ..grids.grid import Grid, require_grid
+from ..grids.walls import BoundaryData
 from ..tucker.tensor import Tucker, require_tucker
-from .fixed_point import AndersonOptions, anderson_options
 
 _EARLY_PROBES = 512  # only the evaluation that ends a run needs the full check
 _ROUGH = 1e-4  # the relative accuracy of a first evaluation
@@ -69,7 +69,22 @@ def check_problem(name: str, given: dict[str, Any]) -> Problem:
         ),
         args=args,
         boundary=boundary,
-        anderson=anderson_options(grid.ndim, given),
+        anderson=anderson_options(
+            grid.ndim,
+            **{
+                key: given[key]
+                for key in [
+                    "window",
+                    "theta",
+                    "rtol",
+                    "atol",
+                    "reduction",
+                    "max_iter",
+                    "max_rank",
+                    "eps_f",
+                ]
+            },
+        ),
         cross_max_iter=MAX_ITER if limit is None else checks.integer("cross_max_iter", limit),
         remove_mean=bool(given.get("remove_mean")),
         vectorized=bool(given["vectorized"]),
@@ -81,5 +96,5 @@ def obstacle(*outcomes: Outcome) -> str | None:
     """Return the status of an inner cross that more iterations would not have helped."""
     for outcome in outcomes:
         if outcome.stop in (Stop.RANK, Stop.MEMORY, Stop.NOISE):
-            return f"{outcome.result.status} (in a cross inside the iteration)"
+            return f"{outcome.status} (in a cross inside the iteration)"
     return None

@@ -8,23 +8,22 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import checks
+from ..acceleration.fixed_point import EPS_F, MAX_ITER, Evaluation, Map, Tuning
+from ..acceleration.iteration import accelerate
 from ..approximation.adaptive import approximate
-from ..approximation.faces import ghost_terms
 from ..approximation.options import MAX_RANK
 from ..approximation.stopping import Stop
-from ..grid import Grid
+from ..fields.stencils import Stencil
+from ..grids.grid import Grid
+from ..grids.walls import BoundaryData, closure
 from ..progress import Monitor
-from ..results import SolveRecord, SolveResult, warn_if_short
+from ..records import SolveRecord, warn_if_short
+from ..results import SolveResult
 from ..runtime.threads import serial_blas
-from ..sampling.boundary import pad
-from ..sampling.domain import parse_domain
-from ..sampling.fields import Field, KernelOfFields
-from ..sampling.window import Offsets
+from ..sampling.formulas import Formula, FormulaSource
 from ..tucker import dense
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, constant, require_tucker
-from .acceleration import accelerate
-from .fixed_point import EPS_F, MAX_ITER, Evaluation, Map, Tuning
 from .linearization import Jacobian, differentiate
 from .poisson import Poisson
 from .preconditioning import choose_step, fit_stencil
@@ -57,11 +56,12 @@ class _Richardson(Map):
         grid = problem.grid
         self.problem, self.radius = problem, radius
         self.preconditioner, self.alpha = preconditioner, alpha
-        self.padded = [pad(field, grid, radius) for field in problem.fields]
-        self.ghosts, self.failure = ghost_terms(
-            grid, problem.boundary, radius, 1e-2 * problem.anderson.rtol, problem.rng
+        self.stencil = Stencil(
+            Formula(problem.kernel, problem.args, "stencil", problem.vectorized), grid, radius
         )
-        self.offsets = [Offsets(grid.ndim, radius) for _ in range(1 + len(self.padded))]
+        for data in [problem.boundary] + [BoundaryData()] * len(problem.fields):
+            self.stencil.add(closure(grid, data, 1e-2 * problem.anderson.rtol, problem.rng))
+        self.failure = self.stencil.closures[0].failure
         self.last_residual: Tucker | None = None
         self.last_step: Tucker | None = None
         self.noise = 0.0  # in the stencil's values, as found by its crosses
@@ -72,21 +72,8 @@ class _Richardson(Map):
         self.step = choose_step(self.fit, preconditioner, alpha)
         self.damping, self.amplification = self.step.damping, self.step.amplification
 
-    def _source(self, u: Tucker) -> KernelOfFields:
-        problem, radius = self.problem, self.radius
-        terms = [[pad(u, problem.grid, radius), *self.ghosts], *[[p] for p in self.padded]]
-        fields = [Field(parts, radius) for parts in terms]
-        for field, known in zip(fields, self.offsets):
-            field.offsets = known
-        return KernelOfFields(
-            problem.kernel,
-            fields,
-            parse_domain(problem.grid),
-            problem.args,
-            coordinates="stencil",
-            spacing=problem.grid.spacing,
-            vectorized=problem.vectorized,
-        )
+    def _source(self, u: Tucker) -> FormulaSource:
+        return self.stencil.source([u, *self.problem.fields])
 
     def _differentiate(self, u: Tucker) -> Jacobian | None:
         singular = not any("dirichlet" in name for name in self.problem.grid.boundary)
@@ -121,7 +108,7 @@ class _Richardson(Map):
         residual = approximate(self._source(x), options)
         if residual.stop is Stop.NOISE:
             noisy, self.noise = True, residual.absolute_error / 2
-        self.last_residual = residual.result.tensor
+        self.last_residual = residual.tensor
         step = gain * self.last_residual
         if self.fit.operator.floating:
             self.imbalance = self._imbalance(x, self.last_residual, residual.absolute_error)
@@ -129,14 +116,13 @@ class _Richardson(Map):
         if spectrum is not None:
             share = None if accuracy is None else max(0.3 * accuracy, 0.1 * error)
             options = problem.cross_options(share, final, self.last_step)
-            inverse = spectrum.invert([spectrum.forward(step)], options)
-            self.last_step = inverse.result.tensor
-            step, error = spectrum.backward(self.last_step), error + inverse.absolute_error
+            inverse, self.last_step = spectrum.invert([spectrum.forward(step)], options)
+            step, error = inverse.tensor, error + inverse.absolute_error
             outcomes.append(inverse)
         if self.fit.operator.floating:
             step = step if spectrum is not None and spectrum.singular else centred(step)
         status = STENCIL_NOISE if noisy else obstacle(*outcomes)
-        return Evaluation(step, error, residual.result.iterations, status)
+        return Evaluation(step, error, len(residual.history), status)
 
     def _imbalance(self, x: Tucker, residual: Tucker, error: float) -> complex:
         """Return the mean of the residual, or 0 if the tolerance and rounding explain it."""
@@ -161,6 +147,7 @@ class _Richardson(Map):
                 f"{self.imbalance:.3g}; subtract the mean from the right side, or pass "
                 "remove_mean=True"
             )
+        result = dataclasses.replace(result, grid=self.problem.grid)
         if self.failure:
             return dataclasses.replace(result, converged=False, status=self.failure)
         return result

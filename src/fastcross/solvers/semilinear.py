@@ -8,19 +8,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import checks
+from ..acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Map, Tuning
+from ..acceleration.iteration import accelerate
 from ..approximation.adaptive import approximate
 from ..approximation.options import MAX_RANK
-from ..calculus import resample
 from ..errors import KernelError
-from ..grid import Grid
+from ..fields.calculus import resample
+from ..grids.grid import Grid, domain_of
 from ..progress import Monitor
-from ..results import SolveRecord, SolveResult, warn_if_short
+from ..records import SolveRecord, warn_if_short
+from ..results import SolveResult
 from ..runtime.threads import serial_blas
-from ..sampling.domain import parse_domain
-from ..sampling.fields import Field, KernelOfFields
+from ..sampling.formulas import Formula, FormulaSource
+from ..sampling.operands import Operand
 from ..tucker.tensor import Tucker, constant, require_tucker
-from .acceleration import accelerate
-from .fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Map, Tuning
 from .linearization import Jacobian, differentiate
 from .preconditioning import fit_shift
 from .problem import Problem, check_problem, obstacle
@@ -60,17 +61,11 @@ class SemilinearMap(Map):
         self.latest = self.fit  # at the last iterate, whether it was adopted or not
         self.amplification = self.fit.amplification
 
-    def _source(self, u: Tucker, gain: Any) -> KernelOfFields:
+    def _source(self, u: Tucker, gain: Any) -> FormulaSource:
         problem = self.problem
-        return KernelOfFields(
-            problem.kernel,
-            [Field([tensor]) for tensor in (u, *problem.fields)],
-            parse_domain(problem.grid),
-            problem.args,
-            coordinates="point",
-            vectorized=problem.vectorized,
-            gain=gain,
-        )
+        formula = Formula(problem.kernel, problem.args, "point", problem.vectorized)
+        operands = [Operand([tensor]) for tensor in (u, *problem.fields)]
+        return FormulaSource(formula, operands, domain_of(problem.grid), gain=gain)
 
     def _differentiate(self, u: Tucker) -> Jacobian | None:
         bare = self.bare
@@ -94,24 +89,26 @@ class SemilinearMap(Map):
         needed = None if accuracy is None else 0.4 * accuracy * spectrum.smallest
         options = problem.cross_options(needed, final, self.last_source)
         source = approximate(self._source(x, self.fit.stabiliser), options)
-        self.last_source = source.result.tensor
+        self.last_source = source.tensor
         terms = [spectrum.forward(self.last_source), *self.terms]
         if spectrum.singular and not problem.remove_mean:
-            rtol = max(problem.anderson.rtol, 2 * source.result.error)
+            rtol = max(problem.anderson.rtol, 2 * source.error)
             spectrum.require_zero_mean("source", terms, rtol)
         share = None if accuracy is None else 0.6 * accuracy
-        image = spectrum.invert(terms, problem.cross_options(share, final, self.last_image))
-        self.last_image = image.result.tensor
+        image, self.last_image = spectrum.invert(
+            terms, problem.cross_options(share, final, self.last_image)
+        )
         return Evaluation(
-            spectrum.backward(self.last_image),
+            image.tensor,
             source.absolute_error / spectrum.smallest + image.absolute_error,
-            source.result.iterations,
+            len(source.history),
             obstacle(source, image),
         )
 
     def solve(self, start: Tucker, monitor: Monitor, expected: float | None = None) -> SolveResult:
         """Run Tucker-AA on this map."""
         result = accelerate(self, start, self.problem.anderson, monitor, expected)
+        result = dataclasses.replace(result, grid=self.problem.grid)
         if self.failure:
             return dataclasses.replace(result, converged=False, status=self.failure)
         return result

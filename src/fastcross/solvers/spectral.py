@@ -12,20 +12,26 @@ import numpy as np
 
 from .. import checks
 from ..approximation.adaptive import approximate
-from ..approximation.faces import compress_faces
-from ..approximation.options import CrossOptions
+from ..approximation.options import MAX_RANK, CrossOptions
 from ..approximation.outcome import Outcome
+from ..approximation.stopping import EXACT_DATA, Stop
 from ..checks import Array
-from ..grid import Grid
+from ..grids.axis import Axis
+from ..grids.eigenbases import transform
+from ..grids.grid import Grid
+from ..grids.walls import BoundaryData, compress_faces
 from ..progress import Monitor
-from ..sampling.boundary import BoundaryData, ghost_weights
-from ..sampling.fields import Field, FieldSource
+from ..sampling.operands import Operand, OperandSource
 from ..sampling.source import Block, Fibers, Request
+from ..sampling.weighted import Weights
+from ..tucker import bases, dense
 from ..tucker.tensor import Tucker, assemble
-from .transforms import edge_spectrum, eigenvalues, transform
 
 _MOST_RESONANT = 2**24  # low modes searched when a negative shift makes the operator indefinite
 _BOUNDARY_SHARE = 1e-2  # of rtol, for compressing boundary data
+_SPECTRAL_SHARE = 0.1  # of a tolerance, for the cross in a basis that is not orthonormal
+_WALL_ZONE = 1 / 16  # of the screening length: how far a Dirichlet wall damps a source
+_WORTH_WEIGHTS = 0.1  # rows are weighted only if some would count for less than this
 ZERO_MEAN = 2e-8  # a right side compressed at the default rtol may have this relative mean
 
 
@@ -48,7 +54,9 @@ class Spectrum:
     singular : bool
         Whether constants are in the null space. The inverse then ignores and returns no mean.
     smallest : float
-        The least magnitude of the other eigenvalues, which bounds how errors grow in the inverse.
+        The least magnitude of the other eigenvalues.
+    growth : float
+        The factor by which an error in a right side, under `weights`, can grow in the inverse.
     lowest : float or complex
         The eigenvalue of the smoothest mode.
     gap : float
@@ -57,10 +65,9 @@ class Spectrum:
 
     def __init__(self, grid: Grid, diffusion: Sequence[complex], shift: complex) -> None:
         self.grid, self.diffusion, self.shift = grid, diffusion, shift
-        self.values = [
-            eigenvalues(name, n) * (coefficient / h**2)
-            for name, n, h, coefficient in zip(grid.boundary, grid.shape, grid.spacing, diffusion)
-        ]
+        self.bases = [line.eigenbasis for line in grid.lines]
+        self.values = [basis.values * weight for basis, weight in zip(self.bases, diffusion)]
+        self.orthonormal = all(basis.orthonormal for basis in self.bases)
         self.lowest = lowest = shift + sum(values[0].item() for values in self.values)
         gaps = [float(abs(values[1] - values[0])) for values in self.values if len(values) > 1]
         self.gap = min(gaps, default=abs(diffusion[0]) / grid.spacing[0] ** 2)
@@ -72,6 +79,7 @@ class Spectrum:
             self.smallest = float(abs(lowest))
         else:
             self._find_resonances()
+        self.growth = math.prod(basis.skew for basis in self.bases) / self.smallest
 
     def _find_resonances(self) -> None:
         """Find the eigenvalues nearest to zero, which are needles in the solution's spectrum."""
@@ -101,33 +109,42 @@ class Spectrum:
             total = total if k == mode else total + values[anchors[:, k]]
         return total[:, None] + self.values[mode][rows] if isinstance(request, Fibers) else total
 
-    def forward(self, tensor: Tucker, *, inverse: bool = False) -> Tucker:
-        """Transform the factors of `tensor`."""
-        tensor = tensor.orthonormalize()
-        stacks = transform([f.T for f in tensor.factors], self.grid.boundary, inverse=inverse)
-        return assemble(tensor.core, [stack.T for stack in stacks])
+    def weights(self, walls: bool = False) -> Weights:
+        """Return how much each row of a right side counts in the solution, at most 1.
 
-    def backward(self, tensor: Tucker) -> Tucker:
-        """Undo `forward`."""
-        return self.forward(tensor, inverse=True)
+        A small cell holds little of a source. With `walls`, the rows near a Dirichlet wall count
+        less too, since the wall absorbs their source; a stencil's residual is huge there.
+        """
+        # Weights multiply in a corner, where a source's effect falls like the distance squared.
+        power = min(0.5, 2 / self.grid.ndim)
+        return [
+            _influence(line, math.sqrt(abs(diffusion) / self.smallest), walls, power)
+            for line, diffusion in zip(self.grid.lines, self.diffusion)
+        ]
+
+    def forward(self, tensor: Tucker) -> Tucker:
+        """Transform the factors of `tensor`."""
+        return self._transform(tensor, False)
+
+    def _transform(self, tensor: Tucker, inverse: bool) -> Tucker:
+        stacks = transform([f.T for f in tensor.factors], self.bases, inverse=inverse)
+        orthonormal = self.orthonormal and tensor._orthonormal
+        return assemble(tensor.core, [stack.T for stack in stacks], orthonormal)
 
     def boundary_terms(
         self, data: BoundaryData, rtol: float, rng: np.random.Generator
     ) -> tuple[list[Tucker], str | None]:
         """Return what boundary data add to `diffusion·Δv`, transformed, and any failure."""
-        grid, terms = self.grid, []
-        faces = compress_faces(grid, data, _BOUNDARY_SHARE * rtol, rng)
+        terms, faces = [], compress_faces(self.grid, data, _BOUNDARY_SHARE * rtol, rng)
         for face, tensor in faces.tensors:
+            wall = self.bases[face.axis].wall(face.side)[:, None]
+            size = dense.norm(wall)
             factors = [
-                edge_spectrum(name, n, face.side)[:, None] * factor
-                if axis == face.axis
-                else transform([factor.T], [name])[0].T
-                for axis, (factor, name, n) in enumerate(
-                    zip(tensor.factors, grid.boundary, grid.shape)
-                )
+                wall / size * factor if axis == face.axis else transform([factor.T], [basis])[0].T
+                for axis, (factor, basis) in enumerate(zip(tensor.factors, self.bases))
             ]
-            weight = ghost_weights(grid, face, 1).sum() / grid.spacing[face.axis] ** 2
-            terms.append(assemble(tensor.core * (weight * self.diffusion[face.axis]), factors))
+            core = tensor.core * (size * self.diffusion[face.axis])
+            terms.append(assemble(core, factors, self.orthonormal))
         return terms, faces.failure
 
     def require_zero_mean(self, name: str, terms: Sequence[Tucker], rtol: float) -> None:
@@ -145,15 +162,69 @@ class Spectrum:
 
     def invert(
         self, terms: Sequence[Tucker], options: CrossOptions, monitor: Monitor | None = None
-    ) -> Outcome:
-        """Divide the sum of transformed `terms` by the eigenvalues, with one cross."""
+    ) -> tuple[Outcome, Tucker]:
+        """Divide the sum of transformed `terms` by the eigenvalues, and transform back.
+
+        `options.start` is a transformed guess. The quotient is returned too, for the next guess.
+        """
         options = dataclasses.replace(options, hints=self.peaks if options.follow_source else None)
-        return approximate(_Quotient(self, terms), options, monitor)
+        source = _Quotient(self, terms)
+        if not self.orthonormal:
+            return self._invert_skew(source, options, monitor)
+        outcome = approximate(source, options, monitor)
+        return outcome._replace(tensor=self._transform(outcome.tensor, True)), outcome.tensor
+
+    def _invert_skew(
+        self, source: _Quotient, options: CrossOptions, monitor: Monitor | None
+    ) -> tuple[Outcome, Tucker]:
+        """Cross finely enough for what the way back may add to the error, then truncate."""
+        gain = math.prod(basis.gain for basis in self.bases)
+        finer = dataclasses.replace(
+            options,
+            rtol=max(_SPECTRAL_SHARE * options.rtol / gain, 0.1 * EXACT_DATA),
+            atol=_SPECTRAL_SHARE * options.atol / gain,
+            caps=tuple(max(cap + 16, MAX_RANK) for cap in options.caps),
+            rank_step=options.step,
+        )
+        for _ in range(2):
+            outcome = approximate(source, finer, monitor)
+            tensor = self._transform(outcome.tensor, True).orthonormalize()
+            error = outcome.absolute_error * (1.0 if outcome.error <= EXACT_DATA else gain)
+            norm, tolerance = tensor.norm(), options.tolerance(tensor.norm())
+            if error <= 2 * _SPECTRAL_SHARE * tolerance or not outcome.converged:
+                break
+            # The solution is much shorter than its coefficients.
+            atol = _SPECTRAL_SHARE * tolerance / gain
+            finer = dataclasses.replace(finer, rtol=0.1 * EXACT_DATA, atol=atol)
+        room = max(0.98 * tolerance - error, 0.3 * error)
+        core, rotations, lost = dense.truncate(tensor.core, room, options.caps)
+        factors = [bases.combine(r.T, f.T).T for r, f in zip(rotations, tensor.factors)]
+        stop, error = outcome.stop, error + lost
+        if stop in (Stop.CONVERGED, Stop.NOISE):
+            stop = Stop.RANK if lost > room else Stop.NOISE
+            stop = Stop.CONVERGED if error <= tolerance else stop
+        relative = math.hypot(outcome.absolute_error, lost) / norm if norm else outcome.error
+        ending = outcome.restated(assemble(core, factors), relative, stop, options)
+        return ending._replace(absolute_error=error), outcome.tensor
 
 
-class _Quotient(FieldSource):
+def _influence(line: Axis, screening: float, walls: bool, power: float) -> Array | None:
+    """Return one axis's weights, given the length over which a source is felt."""
+    reach = min(screening, line.length)
+    sides = [side for side, wall in enumerate(line.walls) if walls and wall is None]
+    if line.even and not sides:
+        return None
+    shares = np.minimum(line.widths * (line.n / reach), 1.0)
+    for side in sides:
+        np.minimum(
+            shares, np.abs(line.nodes - line.bounds[side]) / (_WALL_ZONE * reach), out=shares
+        )
+    return shares**power if shares.min() ** power < _WORTH_WEIGHTS else None
+
+
+class _Quotient(OperandSource):
     def __init__(self, spectrum: Spectrum, terms: Sequence[Tucker]) -> None:
-        super().__init__([Field(terms)], spectrum.grid.shape)
+        super().__init__([Operand(terms)], spectrum.grid.shape)
         self.spectrum = spectrum
 
     def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:

@@ -9,15 +9,16 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .. import checks
+from ..acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW
 from ..approximation.options import MAX_RANK
 from ..errors import KernelError
-from ..grid import Grid
+from ..grids.grid import Grid
 from ..progress import Monitor
-from ..results import SolveResult, StepResult, warn_if_short
+from ..records import warn_if_short
+from ..results import SolveResult, StepResult
 from ..runtime.threads import serial_blas
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, require_tucker
-from .fixed_point import EPS_F, MAX_ITER, WINDOW
 from .problem import Problem, check_problem
 from .semilinear import SemilinearMap
 from .spectral import Spectrum, check_diffusion

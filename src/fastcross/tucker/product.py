@@ -36,7 +36,7 @@ def multiply(left: Tucker, right: Any, rtol: float | None, atol: float, max_rank
     if left.size <= _SMALL_ARRAY:
         return hosvd(left.full() * right.full(), **options)
     # The cross is built on this package, so it can only be imported once it is needed.
-    from ..approximation.api import apply
+    from ..entrywise import apply
 
     # Where the product nearly vanishes, its samples hold little but the operands' rounding error.
     options["atol"] = max(checked.atol, _NOISE * typical, math.ulp(0.0))

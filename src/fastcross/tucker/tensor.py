@@ -360,6 +360,11 @@ def assemble(core: Array, factors: Sequence[Array], orthonormal: bool = True) ->
     return tensor
 
 
+def scaled(tensor: Tucker, factor: complex) -> Tucker:
+    """Return `tensor` times a number, with its factors as they are."""
+    return assemble(tensor.core * factor, tensor.factors, tensor._orthonormal)
+
+
 def constant(shape: Sequence[int], value: complex = 0.0) -> Tucker:
     """Return the rank-1 tensor whose entries all equal `value`."""
     core = np.full([1] * len(shape), value * math.prod(math.sqrt(n) for n in shape))

@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, limits
-from .checks import Array
-from .grid import LAYOUTS, Grid, fold, require_grid
-from .runtime.compiling import compiled
-from .runtime.threads import chunks, serial_blas, thread_map
-from .tucker import bases, dense, modes
-from .tucker.entries import entries
-from .tucker.tensor import Tucker, assemble, contract, require_tucker
+from .. import checks, limits
+from ..checks import Array
+from ..grids.grid import Grid, require_grid
+from ..runtime.threads import chunks, serial_blas
+from ..tucker import bases, dense, modes
+from ..tucker.entries import entries
+from ..tucker.tensor import Tucker, assemble, contract, require_tucker
 
-_WIDTH = 4  # conditions that fix a cubic
-_BATCH = 2**14  # positions interpolated at a time
+_BATCH = 2**14  # points interpolated at a time
 _SLACK = 1e-12  # of a box's coordinates, allowed for rounding
 
 
@@ -62,11 +60,8 @@ def resample(tensor: Tucker, grid: Grid, new_grid: Grid, *, homogeneous: bool = 
     length = sum(n * rank for n, rank in zip(new_grid.shape, tensor.ranks))
     limits.require_memory("the resampled factors", length * tensor.dtype.itemsize)
     core, factors = tensor.core, list(tensor.factors)
-    for mode, (factor, size) in enumerate(zip(tensor.factors, new_grid.shape)):
-        old, new = LAYOUTS[grid.boundary[mode]], LAYOUTS[new_grid.boundary[mode]]
-        ratio = (len(factor) + old.extra_cells) / (size + new.extra_cells)
-        positions = (np.arange(size) + new.first_node) * ratio - old.first_node
-        rows = _rows_at(factor, positions, grid.boundary[mode], homogeneous)
+    for mode, (factor, old, new) in enumerate(zip(tensor.factors, grid.lines, new_grid.lines)):
+        rows = old.resample(factor, new, homogeneous)
         core, factors[mode] = modes.absorb(core, rows, mode)
     return assemble(core, factors)
 
@@ -107,8 +102,8 @@ def interpolate(tensor: Tucker, grid: Grid, points: Any, *, homogeneous: bool = 
     values = np.empty(len(flat), tensor.dtype)
     for part in chunks(len(flat), _BATCH):
         rows = [
-            _rows_at(factor, places[part], boundary, homogeneous)
-            for factor, places, boundary in zip(tensor.factors, positions, grid.boundary)
+            line.interpolate(factor, places[part], homogeneous)
+            for factor, places, line in zip(tensor.factors, positions, grid.lines)
         ]
         diagonal = np.repeat(np.arange(len(rows[0]))[:, None], grid.ndim, axis=1)
         values[part] = entries(tensor.core, rows, diagonal)
@@ -147,7 +142,7 @@ def integrate(tensor: Tucker, grid: Grid, axis: Any = None, weights: Any = None)
     """
     require_tucker("tensor", tensor, require_grid("grid", grid).shape)
     axes = modes.axes("axis", axis, grid.ndim)
-    rules = {k: _quadrature(grid, k) for k in axes}
+    rules = {k: grid.lines[k].weights for k in axes}
     if isinstance(weights, Tucker):
         require_tucker("weights", weights, grid.shape)
         if len(axes) == grid.ndim:
@@ -161,10 +156,10 @@ def integrate(tensor: Tucker, grid: Grid, axis: Any = None, weights: Any = None)
 
 
 def _positions(grid: Grid, axis: int, points: Array) -> Array:
-    """Return the points' coordinates on `axis` in units in which node i lies at i."""
-    (lo, hi), boundary = grid.bounds[axis], grid.boundary[axis]
+    """Return the points' coordinates on `axis`, within its bounds."""
+    lo, hi = grid.bounds[axis]
     offsets = points[:, axis] - lo
-    if boundary == "periodic":
+    if grid.lines[axis].periodic:
         offsets %= hi - lo
     slack = _SLACK * max(abs(lo), abs(hi))
     outside = (offsets < -slack) | (offsets > hi - lo + slack)
@@ -173,82 +168,7 @@ def _positions(grid: Grid, axis: int, points: Array) -> Array:
             f"points has {tuple(points[outside.argmax()].tolist())}, outside the bounds "
             f"{(lo, hi)} of axis {axis}"
         )
-    return offsets / grid.spacing[axis] - LAYOUTS[boundary].first_node
-
-
-def _rows_at(factor: Array, positions: Array, boundary: str, homogeneous: bool) -> Array:
-    """Return the rows of `factor` interpolated at `positions`."""
-    out = np.empty((factor.shape[1], len(positions)), factor.dtype)
-
-    def work(part: slice) -> None:
-        rows, weights = _stencils(len(factor), positions[part], boundary, homogeneous)
-        _gather(factor.T, rows, weights, out, part.start)
-
-    thread_map(work, chunks(len(positions), _BATCH))
-    return out.T
-
-
-@compiled
-def _gather(columns: Array, rows: Array, weights: Array, out: Array, first: int) -> None:
-    for a in range(len(columns)):
-        column, target = columns[a], out[a, first:]
-        for i in range(rows.shape[1]):
-            total = weights[0, i] * column[rows[0, i]]
-            for j in range(1, _WIDTH):
-                total += weights[j, i] * column[rows[j, i]]
-            target[i] = total
-
-
-def _stencils(n: int, positions: Array, boundary: str, homogeneous: bool) -> tuple[Array, Array]:
-    """Return the four rows that each position depends on and their weights, each (4, m)."""
-    cells = np.floor(positions)
-    t = positions - cells
-    a, b, c = t + 1, t - 1, t - 2
-    weights = np.array([t * b * c / -6, a * b * c / 2, a * t * c / -2, a * t * b / 6])
-    rows = cells.astype(np.int64) + np.arange(-1, 3)[:, None]
-    if boundary == "periodic":
-        return fold(boundary, n, rows)[0], weights
-    # Reflection would cost two orders at a Dirichlet end and one at a Neumann end.
-    for end, near in enumerate((rows[0] < 0, rows[-1] >= n)):
-        if near.any():
-            nodes, weights[:, near] = _end_stencil(n, positions[near], boundary, homogeneous, end)
-            rows[:, near] = nodes[:, None]
-    return rows, weights
-
-
-def _end_stencil(
-    n: int, positions: Array, boundary: str, homogeneous: bool, end: int
-) -> tuple[Array, Array]:
-    """Fit the four conditions nearest to an end, or as many as a short axis has."""
-    layout = LAYOUTS[boundary]
-    conditions = [("node", float(i)) for i in (range(n)[-_WIDTH:] if end else range(n)[:_WIDTH])]
-    if homogeneous:
-        high = n + layout.extra_cells - layout.first_node
-        conditions = [(layout.ends[0], -layout.first_node), *conditions, (layout.ends[1], high)]
-    conditions = conditions[-_WIDTH:] if end else conditions[:_WIDTH]
-    origin, powers = conditions[0][1], np.arange(len(conditions))
-    system = [
-        powers * (x - origin) ** np.maximum(powers - 1, 0)
-        if kind == "neumann"
-        else (x - origin) ** powers
-        for kind, x in conditions
-    ]
-    cardinal = np.linalg.solve(np.transpose(system), (positions - origin) ** powers[:, None])
-    nodes, weights = np.zeros(_WIDTH, np.int64), np.zeros((_WIDTH, len(positions)))
-    for j, (kind, x) in enumerate(conditions):
-        if kind == "node":
-            nodes[j], weights[j] = x, cardinal[j]
-    return nodes, weights
-
-
-def _quadrature(grid: Grid, axis: int) -> Array:
-    rule = np.ones(grid.shape[axis])
-    if grid.boundary[axis] == "dirichlet":
-        # Each wall has weight 1/2, and the value 2·u[0] − u[1]; a lone node is its own neighbour.
-        for side in (rule, rule[::-1]):
-            side[0] += 1.0
-            side[min(1, len(rule) - 1)] -= 0.5
-    return rule * grid.spacing[axis]
+    return lo + offsets if grid.lines[axis].periodic else points[:, axis]
 
 
 def _per_axis(weights: Any, count: int) -> list[Any]:

@@ -29,18 +29,28 @@ class AndersonOptions:
     eps_f: float
 
 
-def anderson_options(ndim: int, given: dict[str, Any]) -> AndersonOptions:
-    """Check the arguments that the nonlinear solvers share; `given` maps names to values."""
-    theta, reduction = given["theta"], given["reduction"]
+def anderson_options(
+    ndim: int,
+    *,
+    window: int,
+    theta: float | None,
+    rtol: float,
+    atol: float,
+    reduction: float | None,
+    max_iter: int,
+    max_rank: Any,
+    eps_f: float,
+) -> AndersonOptions:
+    """Check the arguments that the nonlinear solvers share."""
     options = AndersonOptions(
-        window=checks.integer("window", given["window"], 0),
+        window=checks.integer("window", window, 0),
         theta=None if theta is None else checks.real("theta", theta),
-        rtol=checks.real("rtol", given["rtol"]),
-        atol=checks.real("atol", given["atol"]),
+        rtol=checks.real("rtol", rtol),
+        atol=checks.real("atol", atol),
         reduction=0.0 if reduction is None else checks.real("reduction", reduction, positive=True),
-        max_iter=checks.integer("max_iter", given["max_iter"]),
-        caps=checks.rank_caps(given["max_rank"], ndim),
-        eps_f=checks.real("eps_f", given["eps_f"]),
+        max_iter=checks.integer("max_iter", max_iter),
+        caps=checks.rank_caps(max_rank, ndim),
+        eps_f=checks.real("eps_f", eps_f),
     )
     if options.theta is not None and options.theta >= 1:
         raise ValueError(f"theta must be below 1, got {theta}")

@@ -11,10 +11,11 @@ from .. import checks
 from ..approximation.options import MAX_RANK
 from ..errors import KernelError
 from ..progress import Monitor
-from ..results import SolveRecord, SolveResult, collect_shortfalls, warn_if_short
+from ..records import SolveRecord, collect_shortfalls, warn_if_short
+from ..results import SolveResult
 from ..tucker.tensor import Tucker, require_tucker
-from .acceleration import accelerate
 from .fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Map, anderson_options
+from .iteration import accelerate
 
 
 class _UserMap(Map):
@@ -102,7 +103,17 @@ def anderson(
     2.0
     """
     start = require_tucker("start", start)
-    options = anderson_options(start.ndim, locals())
+    options = anderson_options(
+        start.ndim,
+        window=window,
+        theta=theta,
+        rtol=rtol,
+        atol=atol,
+        reduction=reduction,
+        max_iter=max_iter,
+        max_rank=max_rank,
+        eps_f=eps_f,
+    )
     function = _UserMap(checks.function("H", H), checks.real("damping", damping, positive=True))
     with Monitor("anderson", callback, progress) as monitor:
         result = accelerate(function, start, options, monitor)

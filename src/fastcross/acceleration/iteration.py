@@ -7,7 +7,8 @@ import math
 from ..checks import Array
 from ..errors import NonFiniteError, TooLargeError
 from ..progress import Monitor
-from ..results import SolveRecord, SolveResult
+from ..records import SolveRecord
+from ..results import SolveResult
 from ..runtime.threads import serial_blas
 from ..tucker import dense
 from ..tucker.tensor import Tucker, assemble, constant

@@ -1,0 +1,1 @@
+"""Tucker-AA, which knows nothing of PDEs."""

@@ -1,0 +1,1 @@
+"""Fields: tensors with their grids, as functions on a box."""

@@ -1,0 +1,1 @@
+"""Grids: one file per kind of axis, their boundaries, and the data on their walls."""

@@ -1,0 +1,129 @@
+"""The seam between a grid and its users: solvers and fields see an `Axis`, never its kind.
+
+An axis acts on *factors*: (n, r) arrays whose columns are functions of the coordinate. Next to a
+wall it also needs their *data*, one item per end: the value on a Dirichlet wall or the q of a flux
+condition, as a number or one number per column. None stands for no condition, so that the columns
+are extrapolated from their nodes.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from .boundaries import Ends
+from .eigenbases import Eigenbasis
+
+Data = Sequence[Any]
+ZERO: Data = (0.0, 0.0)
+FREE: Data = (None, None)
+
+
+class Axis(ABC):
+    """n nodes on an interval, with a condition at each end and a scheme for derivatives."""
+
+    #: Whether the nodes are evenly spaced, which offsets and convolutions need.
+    even = False
+    #: Whether a derivative reads a node's two neighbours alone.
+    local = False
+    #: The most nodes that this axis can have, if its eigenvectors are held as a matrix.
+    limit: float = math.inf
+
+    def __init__(self, n: int, bounds: tuple[float, float], ends: Ends) -> None:
+        self.n, self.bounds, self.ends = n, bounds, ends
+        self.walls, self.periodic = ends.walls, not ends.walls
+        self.length = bounds[1] - bounds[0]
+        #: The distance between evenly spaced nodes, and else the mean distance.
+        self.spacing = self.length / (n + ends.extra_cells)
+
+    def _key(self) -> tuple[Any, ...]:
+        return type(self), self.n, self.bounds, self.ends
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Axis) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    @cached_property
+    def nodes(self) -> Array:
+        """The coordinates of the nodes."""
+        return frozen(self._nodes())
+
+    @cached_property
+    def widths(self) -> Array:
+        """The length of each node's cell; −d²/dx² is symmetric in these weights, or nearly so."""
+        return frozen(self._widths())
+
+    @cached_property
+    def weights(self) -> Array:
+        """Positive quadrature weights, of the scheme's order whatever the values on the walls."""
+        return frozen(self._weights())
+
+    @cached_property
+    def eigenbasis(self) -> Eigenbasis:
+        """The eigenvalues and eigenvectors of −d²/dx² under zero data."""
+        return _shared_eigenbasis(self)
+
+    @property
+    def floating(self) -> bool:
+        """Whether constants meet the conditions at both ends."""
+        return all(wall is not None and wall.c == 0 for wall in self.walls)
+
+    def _nodes(self) -> Array:
+        return self.bounds[0] + self.spacing * (np.arange(self.n) + self.ends.first_node)
+
+    def _widths(self) -> Array:
+        return np.full(self.n, self.spacing)
+
+    def _weights(self) -> Array:
+        return self.widths
+
+    @abstractmethod
+    def _decompose(self) -> Eigenbasis: ...
+
+    @abstractmethod
+    def derivative(self, factor: Array, order: int, data: Data) -> Array:
+        """Return the first or second derivative at the nodes."""
+
+    @abstractmethod
+    def interpolate(self, factor: Array, points: Array, homogeneous: bool = False) -> Array:
+        """Return a new (m, r) array of the values at `points`, which lie within the bounds.
+
+        With `homogeneous` the columns are taken to have zero data; else they are extrapolated.
+        """
+
+    def resample(self, factor: Array, other: Axis, homogeneous: bool = False) -> Array:
+        """Return the values at the nodes of another axis with the same bounds."""
+        return self.interpolate(factor, other.nodes, homogeneous)
+
+    def trace(self, factor: Array, side: int) -> Array:
+        """Return the data that the columns imply at one end, by extrapolation."""
+        raise NotImplementedError("a periodic axis has no walls")
+
+    def pad(self, factor: Array, radius: int, data: Data) -> Array:
+        """Return the columns with `radius` more rows at each end, on evenly spaced nodes."""
+        raise NotImplementedError("only evenly spaced nodes have offsets")
+
+    def steps(self, factor: Array, radius: int, data: Data) -> Array:
+        """Return the differences between the rows of `pad`."""
+        return np.diff(self.pad(factor, radius, data), axis=0)
+
+
+@functools.lru_cache(maxsize=8)
+def _shared_eigenbasis(axis: Axis) -> Eigenbasis:
+    """Decompose once for the equal axes of a cube, and for grids that are made again."""
+    return axis._decompose()
+
+
+def frozen(array: Array) -> Array:
+    """Return `array`, read-only."""
+    array.flags.writeable = False
+    return array

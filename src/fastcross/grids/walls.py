@@ -1,0 +1,232 @@
+"""The data on the walls of a grid: as the user gives them, compressed, and joined to a field."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..approximation.adaptive import approximate
+from ..approximation.options import MAX_RANK, CrossOptions
+from ..approximation.stopping import EXACT_DATA
+from ..checks import Array
+from ..sampling import signatures
+from ..sampling.domain import Domain
+from ..sampling.kernels import kernel_source
+from ..sampling.source import Source
+from ..tucker import dense
+from ..tucker.rounding import rounded_sum
+from ..tucker.tensor import Tucker, assemble
+from .axis import Axis, Data
+from .grid import Grid
+
+_FINEST = 1e-14
+# Faces are cheap, and their rough parts barely reach a solution, so the aim is this much finer.
+_MARGIN = 1e-3
+_SIDES = {"low": 0, "high": 1}
+
+
+class Face(NamedTuple):
+    """One side of the box, with the data given on it."""
+
+    axis: int
+    side: int
+    data: Any
+    name: str
+
+
+@dataclass(frozen=True)
+class BoundaryData:
+    """The arguments `boundary_values` and `boundary_flux`.
+
+    `arguments` lists what their kernels may take after the coordinates, preferred first.
+    """
+
+    values: Any = None
+    flux: Any = None
+    arguments: tuple[tuple[Any, ...], ...] = ((),)
+    timed: bool = False
+    """Whether the first of those arguments is the time."""
+
+    def faces(self, grid: Grid) -> list[Face]:
+        """Return the faces of `grid` that have data."""
+        faces = []
+        kinds = [
+            ("boundary_values", self.values, "Dirichlet"),
+            ("boundary_flux", self.flux, "Neumann"),
+        ]
+        for name, given, kind in kinds:
+            if given is None:
+                continue
+            places = [
+                (axis, side)
+                for axis, line in enumerate(grid.lines)
+                for side, wall in enumerate(line.walls)
+                if (wall is None) == (name == "boundary_values")
+            ]
+            if not places:
+                raise ValueError(f"{name} is given, but {grid} has no {kind} face")
+            by_face = given if isinstance(given, Mapping) else dict.fromkeys(places, given)
+            for key, data in by_face.items():
+                pair = isinstance(key, tuple) and len(key) == 2
+                place = (key[0], _SIDES.get(key[1], key[1])) if pair else (None, None)
+                if place not in places:
+                    raise ValueError(
+                        f"{name} has the key {key!r}, which is not a {kind} face; the "
+                        'keys are (axis, "low") and (axis, "high")'
+                    )
+                data = data if callable(data) else checks.number(name, data)
+                faces.append(Face(*places[places.index(place)], data, name))
+        return faces
+
+    def takes(self, kernel: Any, ndim: int) -> tuple[Any, ...]:
+        """Return the arguments that `kernel` takes after the coordinates."""
+        # In 2-D only its name tells the t of g(x, t) from the y of g(x, y).
+        pointwise = self.timed and _second_parameter(kernel) in ("t", "time")
+        for count in (1, ndim) if pointwise else (ndim, 1):
+            for extra in self.arguments:
+                if signatures.accepts(kernel, count + len(extra)):
+                    return extra
+        return self.arguments[0]
+
+    def source(self, grid: Grid, face: Face, with_edges: bool) -> Source:
+        """Return the data on `face`, as a tensor of size 1 across it.
+
+        With `with_edges`, each other axis also has its walls, which corner ghosts need.
+        """
+        axes = [
+            np.r_[line.bounds[0], line.nodes, line.bounds[1]]
+            if with_edges and line.walls
+            else line.nodes
+            for line in grid.lines
+        ]
+        axes[face.axis] = np.array([grid.bounds[face.axis][face.side]])
+        domain = Domain(tuple(map(len, axes)), tuple(axes))
+        if not callable(face.data):
+            return kernel_source(lambda point: face.data, domain, vectorized=True)
+        return kernel_source(face.data, domain, self.takes(face.data, grid.ndim), name=face.name)
+
+
+def _second_parameter(kernel: Any) -> str | None:
+    try:
+        return list(inspect.signature(getattr(kernel, "py_func", kernel)).parameters)[1]
+    except (IndexError, TypeError, ValueError):
+        return None
+
+
+class Faces(NamedTuple):
+    """The data on each face, and why some could not be compressed, if so."""
+
+    tensors: list[tuple[Face, Tucker]]
+    failure: str | None
+
+
+def compress_faces(
+    grid: Grid, data: BoundaryData, rtol: float, rng: np.random.Generator, edges: bool = False
+) -> Faces:
+    """Cross each face's data to `rtol`; with `edges`, Dirichlet faces include their rims."""
+    tensors, failure = [], None
+    options = CrossOptions(max(_MARGIN * rtol, _FINEST), 0.0, (MAX_RANK,) * grid.ndim, rng)
+    for face in data.faces(grid):
+        source = data.source(grid, face, edges and face.name == "boundary_values")
+        source.zero_search = 2**16
+        outcome = approximate(source, options)
+        if not outcome.converged and outcome.error > max(rtol, EXACT_DATA):
+            failure = f"{outcome.status} (in {face.name} on axis {face.axis})"
+        if outcome.tensor.core.any():
+            tensors.append((face, outcome.tensor))
+    return Faces(tensors, failure)
+
+
+@dataclass(frozen=True)
+class Closure:
+    """What a field does at the walls: it has data there, zero unless given, or is extrapolated.
+
+    `border` holds the given data. Each axis with walls has one more row at each end for them, and
+    the border is zero on the nodes.
+    """
+
+    grid: Grid
+    free: frozenset[tuple[int, int]] = frozenset()
+    """The axis and the side of each wall at which the field is extrapolated."""
+    border: Tucker | None = None
+    failure: str | None = None
+
+    def close(self, tensor: Tucker) -> tuple[Array, list[Array], list[Data]]:
+        """Return the core, and for each axis the factor and its data."""
+        lines = self.grid.lines
+        if self.border is not None:
+            factors = [_framed(f) if line.walls else f for f, line in zip(tensor.factors, lines)]
+            # In one basis with its data, a field is smooth up to the wall column by column, so
+            # no difference there cancels between two terms.
+            terms = [assemble(tensor.core, factors), self.border]
+            tensor = rounded_sum(terms, rtol=8 * dense.EPSILON)
+        factors, data = list(tensor.factors), []
+        for k, (line, factor) in enumerate(zip(lines, tensor.factors)):
+            given: list[Any] = [0.0, 0.0]
+            if self.border is not None and line.walls:
+                given = [factor[-side] / _scale(line, side) for side in (0, 1)]
+                factors[k] = factor[1:-1]
+            data.append([None if (k, side) in self.free else given[side] for side in (0, 1)])
+        return tensor.core, factors, data  # type: ignore[return-value]
+
+
+def closure(
+    grid: Grid, data: BoundaryData, rtol: float, rng: np.random.Generator, bare: bool = True
+) -> Closure:
+    """Compress boundary data. A wall that has none gets zero if `bare`, and else no condition."""
+    faces = compress_faces(grid, data, rtol, rng, edges=True)
+    terms = [
+        assemble(
+            tensor.core,
+            [_border_rows(grid, face, k, factor) for k, factor in enumerate(tensor.factors)],
+            orthonormal=False,
+        )
+        for face, tensor in faces.tensors
+    ]
+    border = rounded_sum(terms, rtol=4 * dense.EPSILON) if terms else None
+    named = {"boundary_values": data.values, "boundary_flux": data.flux}
+    free = frozenset(
+        (k, side)
+        for k, line in enumerate(grid.lines)
+        for side, wall in enumerate(line.walls)
+        if not bare and named["boundary_values" if wall is None else "boundary_flux"] is None
+    )
+    return Closure(grid, free, border, faces.failure)
+
+
+def _scale(line: Axis, side: int) -> float:
+    """Return the factor that gives a wall's data the size of the field's values."""
+    wall = line.walls[side]
+    return 1.0 if wall is None else 1 / (wall.c + 1 / line.length)
+
+
+def _framed(factor: Array) -> Array:
+    framed = np.zeros((len(factor) + 2, factor.shape[1]), factor.dtype, order="F")
+    framed[1:-1] = factor
+    return framed
+
+
+def _border_rows(grid: Grid, face: Face, k: int, factor: Array) -> Array:
+    """Return the factor of a face's data along axis k, with the rows of that axis's walls.
+
+    A field is continued axis by axis, flux walls first. So where two faces meet, the later one's
+    data run on past the edge, and the earlier one's are mirrored like the field.
+    """
+    line, dirichlet = grid.lines[k], face.name == "boundary_values"
+    if k == face.axis:
+        rows = np.zeros((line.n + 2, factor.shape[1]), factor.dtype)
+        rows[-face.side] = _scale(line, face.side) * factor[0]
+        return rows
+    if not line.walls:
+        return factor
+    rows = _framed(factor[1:-1] if dirichlet else factor)
+    for side, wall in enumerate(line.walls):
+        if (wall is None, k) < (dirichlet, face.axis):
+            datum = factor[-side] if wall is None else line.trace(rows[1:-1], side)
+            rows[-side] = _scale(line, side) * datum
+    return rows
