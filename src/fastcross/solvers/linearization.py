@@ -106,5 +106,5 @@ def _differences(
     except KernelError:
         invariant = False
     forcing = typical(base - (weights * own).sum(axis=0))
-    offsets = np.array(source.windows[0].readings.known)
+    offsets = np.array(source.windows[0].readings.known if source.windows else [])
     return Jacobian(offsets, weights, total, invariant, dense.norm(forcing) / len(forcing) ** 0.5)
