@@ -1,1 +1,1 @@
-"""The accuracy survey: many kinds of tensor, many seeds, against dense truth."""
+"""The accuracy surveys: many kinds of tensor and of problem, many seeds, against dense truth."""

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import argparse
-import re
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import fastcross as fc
 
+from . import command
 from .kinds import KINDS, Case
 
 TOLERANCES = (1e-8, 1e-4, 1e-11, 1e-6)  # the seeds take turns
-PAGE = Path(__file__).parents[2] / "docs" / "accuracy.md"
 
 
 class Trial(NamedTuple):
@@ -73,46 +70,24 @@ def trial(name: str, seed: int) -> Trial:
     )
 
 
-def _row(name: str, trials: list[Trial]) -> str:
-    cells = [
-        name,
-        f"{sum(t.converged for t in trials)}/{len(trials)}",
-        f"{sum(t.converged and t.error <= 1 for t in trials)}",
-        f"{max(t.error for t in trials):.2f}",
-        f"{max(t.misjudged for t in trials):.2f}",
-        f"{max(t.excess for t in trials):+d}",
-        f"{int(np.median([t.evaluations for t in trials])):,}",
-    ]
-    return f"| {' | '.join(cells)} |"
+COLUMNS = {
+    "converged": lambda trials: f"{sum(t.converged for t in trials)}/{len(trials)}",
+    "within tolerance": lambda trials: f"{sum(t.converged and t.error <= 1 for t in trials)}",
+    "worst error / tolerance": lambda trials: f"{max(t.error for t in trials):.2f}",
+    "`.error` off by at most": lambda trials: f"{max(t.misjudged for t in trials):.2f}",
+    "rank above HOSVD": lambda trials: f"{max(t.excess for t in trials):+d}",
+    "median evaluations": lambda trials: f"{int(np.median([t.evaluations for t in trials])):,}",
+}
+
+
+def _kept_promise(trial: Trial) -> bool:
+    return trial.converged and trial.error <= 3 and trial.excess_allowed
 
 
 def main() -> None:
     """Print the table; with the default arguments, also write it into the docs."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", help="parts of names; all kinds by default")
-    parser.add_argument("--seeds", type=int, default=20)
-    arguments = parser.parse_args()
-    lines = [
-        "| kind | converged | within tolerance | worst error / tolerance | `.error` off by at "
-        "most | rank above HOSVD | median evaluations |",
-        "|---|--:|--:|--:|--:|--:|--:|",
-    ]
-    print(*lines, sep="\n")
-    everything = []
-    for name in KINDS:
-        if not arguments.kinds or any(part in name for part in arguments.kinds):
-            trials = [trial(name, seed) for seed in range(arguments.seeds)]
-            everything += trials
-            lines.append(_row(name, trials))
-            print(lines[-1], flush=True)
-    lines.append(_row("**all**", everything))
-    print(lines[-1])
-    if not arguments.kinds and arguments.seeds == 20:
-        table = "\n".join(["<!-- survey -->", *lines, "<!-- /survey -->"])
-        pattern = re.compile("<!-- survey -->.*<!-- /survey -->", re.DOTALL)
-        PAGE.write_text(pattern.sub(lambda _: table, PAGE.read_text("utf-8")), "utf-8")
-    if not all(t.converged and t.error <= 3 and t.excess_allowed for t in everything):
-        raise SystemExit("some runs broke the promise")
+    survey = command.Survey("survey", KINDS, trial, COLUMNS, _kept_promise)
+    survey.run(command.parser(__doc__, seeds=20))
 
 
 if __name__ == "__main__":

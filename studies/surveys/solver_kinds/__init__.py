@@ -1,0 +1,10 @@
+"""Kinds of problem for the solvers. Each makes a new case from a random generator.
+
+Every problem is well posed and has a solution of low rank. Each feature covers at least 0.1% of
+the nodes, or is named in `hints`.
+"""
+
+from . import semilinear, stencils, steps, systems
+from .cases import KINDS, LARGE, Case
+
+__all__ = ["KINDS", "LARGE", "Case", "semilinear", "stencils", "steps", "systems"]
