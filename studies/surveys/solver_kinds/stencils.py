@@ -161,11 +161,13 @@ def quadratic_conductivity(rng, shape):
 @kind("solve: conductivity exp(3u)")
 def exponential_conductivity(rng):
     phase = rng.uniform(0, 6)
-    return steady(
-        lambda u, x, h: conduction(u, x, h, lambda v, _: np.exp(3 * v)),
-        fc.Grid((50, 50)),
-        boundary_values=lambda x, y: x * np.sin(3 * y + phase),
-    )
+
+    def kernel(u, x, h):
+        # With the mean conductivity each flow is monotone in both values, so the root is unique.
+        own, others = u[0, 0], (u[1, 0], u[-1, 0], u[0, 1], u[0, -1])
+        return sum((np.exp(3 * own) + np.exp(3 * v)) * (v - own) for v in others) / (2 * h[0] ** 2)
+
+    return steady(kernel, fc.Grid((50, 50)), boundary_values=lambda x, y: x * np.sin(3 * y + phase))
 
 
 @njit
