@@ -14,7 +14,8 @@ from ..checks import Array
 from ..runtime.compiling import compiled
 from ..runtime.threads import chunks, thread_map
 from .axis import Axis, Data
-from .eigenbases import Eigenbasis, MatrixBasis, chain_modes
+from .chains import chain_modes
+from .eigenbases import Eigenbasis, MatrixBasis
 
 #: The most nodes whose eigenvectors are held as a matrix: 128 MiB, and a few seconds to find.
 MATRIX_LIMIT = 4096
