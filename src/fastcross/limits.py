@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import functools
 import math
 import os
+import re
 import sys
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
 
 from .errors import TooLargeError
 
@@ -17,7 +20,9 @@ MAX_CORE_ENTRIES = 2**27
 MAX_DENSE_ENTRIES = 2**30
 
 _ALWAYS_FITS = 2**24
-_ASSUMED_MEMORY = 2**33
+# The files that bound a control group's memory, by the type of its file system. Past `memory.high`
+# a process is not killed, but it crawls.
+_CGROUP_FILES = {"cgroup": ["memory.limit_in_bytes"], "cgroup2": ["memory.max", "memory.high"]}
 
 
 def format_bytes(count: float) -> str:
@@ -37,21 +42,88 @@ def memory_budget() -> float:
             return float(setting) * 2**30
         except ValueError:
             raise ValueError(f"FASTCROSS_MEMORY_GB must be a number, got {setting!r}") from None
-    if sys.platform == "win32":
-        return _ASSUMED_MEMORY / 2
-    import resource
+    return (_windows_memory() if sys.platform == "win32" else _posix_memory()) / 2
+
+
+class _MemoryStatus(ctypes.Structure):
+    """Windows' MEMORYSTATUSEX."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("physical", ctypes.c_uint64),
+        ("free_physical", ctypes.c_uint64),
+        ("committable", ctypes.c_uint64),
+        ("free_committable", ctypes.c_uint64),
+        ("virtual", ctypes.c_uint64),
+        ("free_virtual", ctypes.c_uint64),
+        ("reserved", ctypes.c_uint64),
+    )
+
+
+def _windows_memory() -> int:
+    status = _MemoryStatus(length=ctypes.sizeof(_MemoryStatus))
+    kernel32 = ctypes.windll.kernel32  # type: ignore[attr-defined]
+    if not kernel32.GlobalMemoryStatusEx(ctypes.pointer(status)):
+        raise OSError("Windows did not report its memory; set FASTCROSS_MEMORY_GB")
+    return int(min(status.physical, status.committable))  # the second heeds a container
+
+
+def _posix_memory() -> int:
+    import resource  # Windows has no such module
 
     page = os.sysconf("SC_PAGE_SIZE")
-    ceilings = [os.sysconf("SC_PHYS_PAGES") * page]
-    for cgroup in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            ceilings.append(int(Path("/sys/fs/cgroup", cgroup).read_text()))
+    ceilings = [os.sysconf("SC_PHYS_PAGES") * page, *_cgroup_limits(Path("/"))]
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         with contextlib.suppress(OSError):
             address_space -= int(Path("/proc/self/statm").read_text().split()[0]) * page
         ceilings.append(address_space)
-    return min(ceilings) / 2
+    return min(ceilings)
+
+
+def _text(path: Path) -> str:
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return os.fsdecode(file.read())
+    except OSError:
+        return ""
+
+
+def _cgroup_limits(root: Path) -> list[int]:
+    """Return the limits on this process's control group and on each group above it."""
+    files = _cgroup_files(root, _text(root / "proc/self/cgroup"))
+    return [int(text) for file in files if (text := _text(file).strip()).isdecimal()]
+
+
+@functools.lru_cache(maxsize=1)
+def _cgroup_files(root: Path, membership: str) -> list[Path]:
+    """Return the files that may hold a limit, given the text of /proc/self/cgroup."""
+    groups = {}
+    for controllers, group in re.findall(r"^\d+:([^:\n]*):(.*)$", membership, re.MULTILINE):
+        if not controllers or "memory" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
+    files = []
+    for kind, top, mount in _cgroup_mounts(root):
+        group = groups.get(kind, top)
+        # A container is often shown only its own part of the tree, under the host's name for it.
+        inside = group.relative_to(top) if group.is_relative_to(top) else PurePosixPath()
+        for level in (inside, *inside.parents):
+            files += [root / mount.lstrip("/") / level / name for name in _CGROUP_FILES[kind]]
+    return files
+
+
+def _cgroup_mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, str]]:
+    """Yield the type, the topmost group and the mount point of each tree that governs memory."""
+    pattern = r"^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S* (\S+)$"
+    mounts = re.findall(pattern, _text(root / "proc/self/mountinfo"), re.MULTILINE) or [
+        ("/", "/sys/fs/cgroup", "cgroup2", ""),
+        ("/", "/sys/fs/cgroup/memory", "cgroup", "memory"),
+    ]
+    for *paths, kind, options in mounts:
+        if kind == "cgroup2" or "memory" in options.split(","):
+            top, mount = (re.sub(r"\\([0-7]{3})", lambda m: chr(int(m[1], 8)), p) for p in paths)
+            yield kind, PurePosixPath(top), mount
 
 
 def fits(size: float) -> bool:

@@ -2,7 +2,10 @@
 
 import functools
 import math
+import multiprocessing
+import pickle
 from collections import namedtuple
+from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numpy as np
@@ -10,6 +13,7 @@ import pytest
 from numba import njit
 
 import fastcross as fc
+from fastcross.runtime.shipping import Parcel
 from fastcross.sampling import compiled
 
 SHAPE = (40, 41, 42)
@@ -90,13 +94,79 @@ def test_a_plain_kernel_that_turns_complex_in_a_small_region():
     np.testing.assert_allclose(fc.cross(kernel, SHAPE, rng=3).tensor.full(), truth, atol=1e-12)
 
 
-def test_new_values_shapes_and_ranks_compile_nothing():
+def test_new_values_shapes_and_ranks_compile_nothing(monkeypatch):
     kernel = njit(lambda x, y, z, c, table: 1 / (c + x + y + table[0] * z))
     fc.cross(kernel, fc.Grid((5, 6, 7)), args=(1.0, np.ones(2)))
-    before = compiled._compile.cache_info().misses
+    monkeypatch.delattr(compiled, "_compile")
     fc.cross(kernel, [np.linspace(0, 1, 3000)] * 3, args=(0.01, np.ones(5)))
-    assert compiled._compile.cache_info().misses == before
     assert len(kernel.signatures) == 1
+
+
+GAIN = 1.0
+GRID = fc.Grid((7, 8))
+ONES = fc.Tucker(np.ones((1, 1)), [np.ones((n, 1)) for n in GRID.shape])
+
+
+def gained(i, j):
+    return GAIN * (i + j)
+
+
+def recompiled_uses(processes):
+    """Return the functions to recompile, in order, and calls whose value is GAIN at (0, 1)."""
+    helper = njit(lambda: GAIN)
+    direct, importable, only_sent = njit(lambda i, j: GAIN), njit(gained), njit(lambda i, j: GAIN)
+    fixed = njit("float64(int64, int64)")(lambda i, j: GAIN)
+    outer, given = njit(lambda i, j: helper()), njit(lambda i, j, function: function())
+    entrywise, stencil = njit(lambda u: GAIN * u), njit(lambda u, x, h: GAIN * u[0, 0])
+    functions = [helper, direct, importable, only_sent, fixed, outer, given, entrywise, stencil]
+    return functions, {
+        "cross": lambda: fc.cross(direct, GRID.shape),
+        "signature": lambda: fc.cross(fixed, GRID.shape),
+        "helper": lambda: fc.cross(outer, GRID.shape),
+        "helper in args": lambda: fc.cross(given, GRID.shape, args=(helper,)),
+        "apply": lambda: fc.apply(entrywise, ONES),
+        "stencil": lambda: fc.stencil(stencil, GRID, ONES),
+        "boundary": lambda: fc.Poisson(GRID).solve(0 * ONES, boundary_values=direct),
+        "sent": lambda: fc.cross(only_sent, GRID.shape, executor=processes),
+        "sent signature": lambda: fc.cross(fixed, GRID.shape, executor=processes),
+        "sent helper": lambda: fc.cross(outer, GRID.shape, executor=processes),
+        "sent in args": lambda: fc.cross(given, GRID.shape, args=(helper,), executor=processes),
+        "sent, importable": lambda: fc.cross(importable, GRID.shape, executor=processes),
+    }
+
+
+@pytest.mark.filterwarnings("ignore::numba.NumbaExperimentalFeatureWarning")
+def test_a_recompiled_kernel_runs_its_new_code(monkeypatch):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        functions, calls = recompiled_uses(processes)
+        for gain in (1.0, 3.0):
+            monkeypatch.setitem(globals(), "GAIN", gain)
+            for function in functions:
+                function.recompile()
+            found = {name: call().tensor[0, 1] for name, call in calls.items()}
+            assert found == pytest.approx(dict.fromkeys(calls, gain))
+
+
+def test_a_recompiled_kernel_may_turn_complex(monkeypatch):
+    kernel = njit(lambda i, j: GAIN)
+    fc.cross(kernel, (5, 5))
+    monkeypatch.setitem(globals(), "GAIN", 2j)
+    kernel.recompile()
+    assert fc.cross(kernel, (5, 5)).tensor[1, 1] == pytest.approx(2j)
+
+
+def test_a_parcel_is_compiled_once_and_may_be_recursive():
+    @njit("int64(int64)")
+    def fixed(n):
+        return 2 * n
+
+    @njit
+    def factorial(n):
+        return fixed(1) if n < 3 else n * factorial(n - 1)
+
+    first, second = (pickle.loads(pickle.dumps(Parcel(factorial))) for _ in range(2))
+    assert first is second and first is not factorial
+    assert first(5) == 120
 
 
 def raises_in_a_plane(i, j, k):

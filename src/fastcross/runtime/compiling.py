@@ -1,20 +1,87 @@
-"""The options with which the library's own loops are compiled."""
+"""How the library's own loops are compiled and cached."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import hashlib
+import inspect
+import marshal
+import sys
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
 
 # Reordering lets sums vectorize. The flags that assume finite numbers stay off.
 _REORDER = {"reassoc", "contract", "nsz"}
 
 
+def _names(code: types.CodeType) -> list[str]:
+    """Return the globals and attributes that `code` names, in nested functions too."""
+    nested = [item for item in code.co_consts if isinstance(item, types.CodeType)]
+    return [*code.co_names, *(name for item in nested for name in _names(item))]
+
+
+def _ingredients(item: Any, package: str, names: list[str], seen: set[Any]) -> Iterator[bytes]:
+    """Yield all of `package` that Numba builds into code which uses `item` and its `names`."""
+
+    def parts(items: Any, names: list[str] = names) -> Iterator[bytes]:
+        for part in items:
+            yield from _ingredients(part, package, names, seen)
+
+    if is_jitted(item):
+        yield from parts([sorted(item.targetoptions.items()), item.py_func])
+    elif isinstance(item, types.ModuleType):
+        if item.__name__.partition(".")[0] == package and (key := (item, *names)) not in seen:
+            seen.add(key)
+            yield from parts(vars(item)[name] for name in names if name in vars(item))
+    elif callable(item):
+        function = inspect.unwrap(item)  # an intrinsic wraps its definition
+        module = getattr(function, "__module__", None) or ""
+        if inspect.isfunction(function) and module.partition(".")[0] == package:
+            if function in seen:
+                return
+            seen.add(function)
+            # The code is what runs if the file has since changed; the file holds any overloads.
+            yield marshal.dumps(function.__code__, 2)  # later formats depend on reference counts
+            with contextlib.suppress(OSError):
+                yield Path(function.__code__.co_filename).read_bytes()
+            cells = [cell.cell_contents for cell in function.__closure__ or ()]
+            used = [sys.modules.get(module), function.__defaults__, *cells]
+            yield from parts(used, _names(function.__code__))
+    elif isinstance(item, (tuple, list)):
+        yield from parts(item)
+    elif isinstance(item, (set, frozenset)):
+        yield from parts(sorted(item, key=repr))
+    elif isinstance(item, np.ndarray):
+        yield repr((item.dtype, item.shape)).encode() + item.tobytes()
+    elif isinstance(item, (int, float, complex, str, bytes, np.generic)):
+        yield repr(item).encode()
+
+
+class _Cache(FunctionCache):
+    """Numba's disk cache, which by itself notices changes only in a function's own file."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self.dispatcher = dispatcher
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        package = self.dispatcher.__module__.partition(".")[0]
+        content = b"\0".join(_ingredients(self.dispatcher, package, [], set()))
+        return (*super()._index_key(signature, codegen), hashlib.sha256(content).hexdigest())
+
+
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, through the disk cache where a folder for it is writable."""
-    options = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy", **options}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    defaults = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy"}
+    dispatcher = numba.njit(**defaults | options)(function)
+    if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
+        with contextlib.suppress(RuntimeError):
+            dispatcher._cache = _Cache(dispatcher)
+    return dispatcher

@@ -8,11 +8,7 @@ worker is a small serial function `worker(packet, tile)`; `packet` points to its
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import multiprocessing
-import os
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .compiling import compiled
+from .layers import claim_threads
 
 _WORKER = types.intp(types.intp, types.intp)
 _SPREAD = types.intp(*[types.intp] * 5)
@@ -142,34 +139,12 @@ class Worker:
         self.dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
         self.address = _address(self.dispatcher, _WORKER)
         self.launch = _launcher(job_type)
-        self.spread = _spread_address()
 
     def run(self, job: tuple[Any, ...], first: int, last: int, threads: int) -> None:
         """Run the tiles `first` to `last`, and raise what the first failing tile raises."""
-        # Numba's workqueue layer aborts on concurrent loops, so a second caller runs serially.
-        if threads > 1 and not _forked and _gate.acquire(blocking=False):
-            try:
-                if not self.launch(self.spread, self.address, first, last, threads, job):
+        if threads > 1:
+            spread = _spread_address()
+            with claim_threads() as claimed:
+                if claimed and not self.launch(spread, self.address, first, last, threads, job):
                     return
-            finally:
-                _gate.release()
-        self.launch(self.spread, self.address, first, last, 1, job)
-
-
-def _inherited_threads() -> bool:
-    """Say whether Numba's threads were started. GNU OpenMP kills a forked child that uses them."""
-    with contextlib.suppress(ValueError):
-        return bool(numba.threading_layer() == "omp")
-    return False
-
-
-def _after_fork() -> None:
-    global _forked, _gate
-    _forked, _gate = _inherited_threads(), threading.Lock()
-
-
-_gate = threading.Lock()
-# A worker process may import the library only after the fork.
-_forked = multiprocessing.parent_process() is not None and _inherited_threads()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+        self.launch(0, self.address, first, last, 1, job)

@@ -1,4 +1,4 @@
-"""Thread counts, the hold on BLAS, and the pool for work that releases the GIL.
+"""Thread counts, and the pool for work that releases the GIL.
 
 BLAS threads and Numba threads compete when calls to the two alternate. So BLAS is held to one
 thread inside each call, and long arrays are split into cache-sized chunks over a pool instead.
@@ -10,56 +10,67 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 import numba
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
-import threadpoolctl
+
+from .blas import serial_blas
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 CHUNK = 2048
-_POOL_PREFIX = "fastcross"
 
 
-class _SerialBlas(contextlib.ContextDecorator):
-    """Holds BLAS to one thread while any thread is inside, then restores what it found."""
+class _PoolThread(threading.Thread):
+    """A thread of the pool. Work that it runs is not spread again."""
+
+
+class _Pool:
+    """Daemon threads that run tasks.
+
+    A `ThreadPoolExecutor` refuses work once the main thread has ended, while others may still call.
+    """
 
     def __init__(self) -> None:
+        self.tasks: queue.SimpleQueue[tuple[Future[None], Callable[[], None]]] = queue.SimpleQueue()
         self.lock = threading.Lock()
-        self.depth = 0
-        self.libraries: list[Any] | None = None
-        self.found: list[int] = []
+        self.size = 0
 
-    def __enter__(self) -> None:
-        with self.lock:
-            if self.libraries is None:
-                controller = threadpoolctl.ThreadpoolController()
-                self.libraries = controller.select(user_api="blas").lib_controllers
-            if self.depth == 0:
-                self.found = [library.num_threads for library in self.libraries]
-                for library in self.libraries:
-                    library.set_num_threads(1)
-            self.depth += 1
+    def offer(self, task: Callable[[], None], copies: int) -> list[Future[None]]:
+        """Queue `task` up to `copies` times: fewer if no more threads can be started."""
+        with self.lock, contextlib.suppress(RuntimeError):
+            while self.size < copies:
+                _PoolThread(target=self._serve, name=f"fastcross_{self.size}", daemon=True).start()
+                self.size += 1
+        futures: list[Future[None]] = [Future() for _ in range(min(copies, self.size))]
+        for future in futures:
+            self.tasks.put((future, task))
+        return futures
 
-    def __exit__(self, *exception: object) -> None:
-        with self.lock:
-            self.depth -= 1
-            if self.depth == 0:
-                for library, count in zip(self.libraries or (), self.found):
-                    library.set_num_threads(count)
+    def _serve(self) -> None:
+        while True:
+            self._run(*self.tasks.get())  # so that an idle thread keeps no task's arrays alive
 
-
-serial_blas = _SerialBlas()
+    @staticmethod
+    def _run(future: Future[None], task: Callable[[], None]) -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                with serial_blas:
+                    task()
+            except BaseException as error:
+                future.set_exception(error)
+            else:
+                future.set_result(None)
 
 
 def thread_count() -> int:
     """Return how many threads the calling thread may spread work over."""
-    if threading.current_thread().name.startswith(_POOL_PREFIX):
+    if isinstance(threading.current_thread(), _PoolThread):
         return 1
     return int(numba.get_num_threads())
 
@@ -86,7 +97,7 @@ def thread_map(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[O
             stop.set()
             raise
 
-    futures = [_pool.submit(drain) for _ in range(helpers)]
+    futures = _pool.offer(drain, helpers)
     try:
         drain()
     finally:
@@ -99,13 +110,11 @@ def thread_map(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[O
 
 
 def _renew() -> None:
-    """Make the pool and the lock anew: a forked child inherits neither in working order."""
+    """Make the pool anew: a forked child inherits none of its threads."""
     global _pool
-    _pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, _POOL_PREFIX)
-    serial_blas.lock = threading.Lock()
+    _pool = _Pool()
 
 
-_pool: ThreadPoolExecutor
-_renew()
+_pool = _Pool()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_renew)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import re
@@ -16,6 +17,7 @@ from numba.core.registry import cpu_target
 
 from ..checks import Array
 from ..errors import KernelError
+from ..runtime import layers
 from ..runtime.parallel import Worker, unpack
 from ..runtime.threads import thread_count
 from . import signatures
@@ -73,8 +75,8 @@ def _cause(error: Exception) -> str:
     return "\n".join(dict.fromkeys([*telling[:2], *inner[:2]])) or repr(error)
 
 
-def _returned(kernel: Any, parameters: Sequence[Any]) -> Any:
-    """Compile `kernel` and return the type of its value."""
+def _signature(kernel: Any, parameters: Sequence[Any]) -> Any:
+    """Compile `kernel` and return the signature of the version that takes `parameters`."""
     name = signatures.name_of(kernel)
     context = cpu_target.typing_context
     try:
@@ -84,7 +86,7 @@ def _returned(kernel: Any, parameters: Sequence[Any]) -> Any:
     if signature is None:
         given = ", ".join(map(str, parameters))
         raise KernelError(f"{name} has no signature that accepts ({given})")
-    return types.unliteral(signature.return_type)
+    return signature
 
 
 def _number_type(kernel: Any, returned: Any) -> Any:
@@ -101,9 +103,8 @@ def _number_type(kernel: Any, returned: Any) -> Any:
     raise KernelError(f"{signatures.name_of(kernel)} must return one number, but returns {what}")
 
 
-def _storing(kernel: Any, form: Form, parameters: Sequence[Any]) -> tuple[str, Any]:
+def _storing(kernel: Any, form: Form, returned: Any) -> tuple[str, Any]:
     """Return the line of the loop that stores the kernel's value, and the type of the store."""
-    returned = _returned(kernel, parameters)
     several = form.outputs is not None and isinstance(returned, types.BaseTuple)
     items = list(returned) if several else [returned]
     if form.outputs is not None:
@@ -117,10 +118,30 @@ def _storing(kernel: Any, form: Form, parameters: Sequence[Any]) -> tuple[str, A
     return f"out[place] = {choice}{values[-1]}", result
 
 
+class Loop(NamedTuple):
+    """The compiled loop around a kernel."""
+
+    worker: Worker
+    dtype: type
+    embedded: Any
+    """The version of the kernel whose code is in the loop."""
+
+
 @functools.lru_cache(maxsize=256)
-def _compile(
-    kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: Any
-) -> tuple[Worker, type]:
+def _loops(kernel: Any) -> dict[tuple[Any, ...], Loop]:
+    return {}
+
+
+def _loop(kernel: Any, kinds: tuple[Any, ...]) -> Loop:
+    """Return the loop around the kernel's present code, which `kernel.recompile()` replaces."""
+    loops = _loops(kernel)
+    loop = loops.get(kinds)
+    if loop is None or kernel.overloads.get(loop.embedded.signature.args) is not loop.embedded:
+        loop = loops[kinds] = _compile(kernel, *kinds)
+    return loop
+
+
+def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: Any) -> Loop:
     """Compile the loop around `kernel`; an item of `axes` is a dtype, or None for an index."""
     ndim = len(axes)
     scalars = [types.int64 if axis is None else numba.from_dtype(axis) for axis in axes]
@@ -148,7 +169,8 @@ def _compile(
             [types.Tuple(scalars), types.UniTuple(types.float64, ndim)],
         ),
     }[form.coordinates]
-    store, result = _storing(kernel, form, [*parameters, *kinds, *args])
+    signature = _signature(kernel, [*parameters, *kinds, *args])
+    store, result = _storing(kernel, form, types.unliteral(signature.return_type))
 
     def coordinate(k: int, index: str) -> str:
         return index if axes[k] is None else f"axes[{k}][uintp({index})]"
@@ -176,7 +198,8 @@ def _compile(
     )
     namespace["Job"] = job
     exec(source, namespace)
-    return Worker(namespace["worker"], job), complex if result == types.complex128 else float
+    dtype = complex if result == types.complex128 else float
+    return Loop(Worker(namespace["worker"], job), dtype, kernel.overloads[signature.args])
 
 
 def _compiled_args(args: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
@@ -209,9 +232,15 @@ class CompiledKernel:
         self.cells = domain.cells if form.windows else ()
         self.args, args_type = _compiled_args(args)
         kinds = tuple(None if axis is None else axis.dtype for axis in domain.axes)
-        self.worker, self.dtype = _compile(kernel, form, kinds, numba.typeof(self.cells), args_type)
+        loop = _loop(kernel, (form, kinds, numba.typeof(self.cells), args_type))
+        self.worker, self.dtype = loop.worker, loop.dtype
         # A kernel with a parallel loop of its own must not be nested in ours.
-        self.serial = bool(kernel.targetoptions.get("parallel"))
+        self.serial = layers.may_start_loops((kernel, *args))
+        if self.serial and layers.threads_lost():
+            raise KernelError(
+                f"{signatures.name_of(kernel)} has a parallel loop, which GNU OpenMP cannot run in "
+                'a forked process; start the process with "spawn", or drop parallel=True'
+            )
         self.latest = self.cheapest = math.inf  # seconds an entry, on one thread
 
     def __call__(
@@ -242,7 +271,7 @@ class CompiledKernel:
                 last = min(first + int(_SLICE / (self.latest * area) + 1) * threads, tiles)
             began = time.perf_counter()
             try:
-                self.worker.run(job(height, width), first, last, threads)
+                self._run(job(height, width), first, last, threads)
             except Exception as error:
                 place = self._first_failure(job(1, 1), len(out))
                 index = None if place is None else fibers.index(place)
@@ -253,13 +282,17 @@ class CompiledKernel:
             first = last
         return out
 
+    def _run(self, job: tuple[Any, ...], first: int, last: int, threads: int) -> None:
+        with layers.sole_use() if self.serial else contextlib.nullcontext():
+            self.worker.run(job, first, last, threads)
+
     def _first_failure(self, job: tuple[Any, ...], count: int) -> int | None:
         """Bisect for the first entry that raises, with one entry a tile."""
         low, high = 0, count
         while low < high:
             middle = max((low + high) // 2, low + 1)
             try:
-                self.worker.run(job, low, middle, 1)
+                self._run(job, low, middle, 1)
                 low = middle
             except Exception:
                 if middle == low + 1:

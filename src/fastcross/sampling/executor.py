@@ -13,10 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core.errors import NumbaError
+from numba.extending import is_jitted
 
 from .. import limits
 from ..checks import Array
 from ..errors import KernelError
+from ..runtime import layers
+from ..runtime.shipping import Parcel
 from . import signatures
 from .domain import Domain
 from .interpreted import call_each, call_vectorized, find_failure
@@ -41,11 +44,14 @@ class Batch:
     """Entries for one worker, with all that it needs. A plain class, which Dask leaves unopened."""
 
     def __init__(self, source: ExecutorSource, indices: Array) -> None:
-        self.kernel, self.args = source.kernel, source.args
+        self.kernel, self.args, self.parcels = source.kernel, source.args, source.parcels
         self.takes_point, self.vectorized = source.takes_point, source.vectorized
         self.indices, self.columns = indices, source.domain.coordinates(indices)
         # Dask would answer a task equal to an earlier one from memory, even with its failure.
         self.ticket = uuid.uuid4().hex
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"kernel": self.parcels[0], "args": self.parcels[1:]}
 
     def locate(self, place: int) -> tuple[int, ...]:
         """Return the index of the entry at `place`."""
@@ -72,7 +78,8 @@ def evaluate_batch(batch: Batch) -> Outcome:
     """Run one batch, on a worker."""
     began = time.perf_counter()
     try:
-        return Outcome(batch.values(), time.perf_counter() - began)
+        with layers.turn((batch.kernel, *batch.args)):
+            return Outcome(batch.values(), time.perf_counter() - began)
     except KernelError as error:
         cause = error.__cause__
         if isinstance(cause, NumbaError):
@@ -144,10 +151,11 @@ class ExecutorSource(Source):
         self.kernel, self.domain, self.args, self.vectorized = kernel, domain, args, vectorized
         self.shape, self.executor = domain.shape, executor
         self.takes_point = signatures.takes_point(kernel, len(self.shape), len(args))
+        self.parcels = tuple(Parcel(item) if is_jitted(item) else item for item in (kernel, *args))
         self.memory = Memory(len(self.shape))
         self.seconds_per_entry = 0.0
         if isinstance(executor, ProcessPoolExecutor):
-            _require_picklable(kernel, args)
+            _require_picklable(kernel, self.parcels)
 
     def read(self, request: Request) -> Array:
         return self.read_all([request])[0]
@@ -224,9 +232,9 @@ class ExecutorSource(Source):
         return [outcomes[place] for place in range(len(batches))]
 
 
-def _require_picklable(kernel: Any, args: tuple[Any, ...]) -> None:
+def _require_picklable(kernel: Any, parcels: tuple[Any, ...]) -> None:
     try:
-        pickle.dumps((kernel, args))
+        pickle.dumps(parcels)
     except Exception as error:
         raise KernelError(
             f"{signatures.name_of(kernel)} and its args cannot be sent to another process: "

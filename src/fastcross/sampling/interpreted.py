@@ -11,6 +11,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..errors import KernelError, NonFiniteError
+from ..runtime import layers
 from ..runtime.threads import chunks
 from . import signatures
 from .domain import Domain
@@ -29,7 +30,7 @@ def call_each(
     """Return `kernel(*call)` for each call; `locate` gives the index of the call at a place."""
     values: list[Any] = []
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), layers.turn(kernel):
             for call in calls:
                 values.append(kernel(*call))
     except Exception as error:
@@ -62,7 +63,7 @@ def call_vectorized(
 ) -> Array:
     """Return `kernel(*call)` broadcast to `shape`. If it raises, `retry` looks for the index."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), layers.turn((kernel, *call)):
             returned = kernel(*call)
     except Exception as error:
         retry()
@@ -137,7 +138,7 @@ def find_failure(kernel: Any, calls: Iterable[Sequence[Any]], locate: Locate) ->
     """Raise `KernelError` for the first call on which `kernel` raises, if there is one."""
     for place, call in enumerate(calls):
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), layers.turn((kernel, *call)):
                 kernel(*call)
         except Exception as error:
             raise signatures.failure(kernel, locate(place), error) from error
