@@ -11,6 +11,7 @@ from .grids.boundaries import Robin
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord
 from .results import CrossResult, SolveResult, StepResult
+from .solvers.free_space.convolution import convolve, coulomb
 from .solvers.poisson import Poisson
 from .solvers.residual import solve
 from .solvers.semilinear import solve_semilinear
@@ -37,6 +38,8 @@ __all__ = [
     "Tucker",
     "anderson",
     "apply",
+    "convolve",
+    "coulomb",
     "cross",
     "cross_step",
     "evolve",

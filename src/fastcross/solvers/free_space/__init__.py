@@ -1,0 +1,1 @@
+"""Convolutions over all space: transform the factors, cross the product, transform back."""
