@@ -7,6 +7,7 @@ from .entrywise import apply, stencil
 from .errors import ConvergenceWarning, KernelError, TooLargeError
 from .fields.calculus import integrate, interpolate, resample
 from .fields.field import Field
+from .fields.loading import load
 from .grids.boundaries import Robin
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord
@@ -16,7 +17,6 @@ from .solvers.poisson import Poisson
 from .solvers.residual import solve
 from .solvers.semilinear import solve_semilinear
 from .solvers.stepping import evolve
-from .tucker.files import load
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker
 

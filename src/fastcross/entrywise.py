@@ -19,6 +19,7 @@ from .results import CrossResult, report_cross
 from .sampling.domain import Domain
 from .sampling.formulas import Formula, FormulaSource
 from .sampling.operands import Operand
+from .tucker import sampled
 from .tucker.tensor import Tucker, require_tucker
 
 
@@ -78,6 +79,9 @@ def apply(
         formula = Formula(kernel, checks.arguments(args), vectorized=vectorized)
         source = FormulaSource(formula, operands, Domain(shape, (None,) * len(shape)))
         return report_cross(approximate(source, options, monitor), grid)
+
+
+sampled.install(apply)
 
 
 def stencil(

@@ -9,7 +9,6 @@ import os
 import stat
 import uuid
 import zipfile
-import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -21,21 +20,19 @@ from ..checks import Array
 from ..errors import TooLargeError
 from ..runtime.threads import serial_blas
 from . import bases
-from .tensor import Tucker, assemble
+from .factored import Factored, Tensor
 
 FORMAT = "fastcross.tucker"
 VERSION = 1
 
 _ORTHONORMAL = 1e-13  # the largest deviation of a Gram matrix that is taken for rounding
-# What `zipfile` and NumPy raise on bytes that are not what they claim to be.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
-class _Fault(Exception):
+class Fault(Exception):
     """What is wrong with a file, as the end of a sentence about it."""
 
 
-def save(tensor: Tucker, path: str | os.PathLike[str]) -> None:
+def save(tensor: Factored, path: str | os.PathLike[str]) -> None:
     """Write `tensor` to exactly `path`, replacing the file there only once the new one is whole."""
     name = _file_name(path)
     arrays: dict[str, Any] = {
@@ -55,36 +52,25 @@ def save(tensor: Tucker, path: str | os.PathLike[str]) -> None:
         raise OSError(error.errno, error.strerror, name) from None
 
 
-def load(path: str | os.PathLike[str]) -> Tucker:
-    """Read a tensor that `Tucker.save` wrote, bit for bit. No pickle is ever loaded.
-
-    Raises
-    ------
-    ValueError
-        If the file is truncated, damaged, foreign, inconsistent, pickled or of a newer version.
-        The message says which.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     Tucker([[2.0]], [np.ones((5, 1)), np.ones((7, 1))]).save(f"{folder}/field.npz")
-    ...     load(f"{folder}/field.npz").shape
-    (5, 7)
-    """
+@contextlib.contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[zipfile.ZipFile]:
+    """Open a file, and turn whatever is found wrong with it into a `ValueError` that names it."""
     name = _file_name(path)
     with open(name, "rb") as file:
         try:
             _check_signature(file)
             with zipfile.ZipFile(file) as archive:
-                core, factors = _read_tensor(archive)
-        except TooLargeError:
+                yield archive
+        except TooLargeError as error:
+            raise TooLargeError(f"{name!r} is too large: {error}") from None
+        except MemoryError:
             raise
-        except _Fault as fault:
+        except Fault as fault:
             raise ValueError(f"{name!r} {fault}") from None
-        except _DAMAGE as error:
+        # On bytes that are not what they claim to be, `zipfile`, its decompressors and NumPy's
+        # parser of headers raise errors of nearly every class.
+        except Exception as error:
             raise ValueError(f"{name!r} is truncated or damaged: {error}") from error
-    return assemble(core, factors, all(map(_is_orthonormal, factors)))
 
 
 def _file_name(path: Any) -> str:
@@ -122,48 +108,54 @@ def _check_signature(file: IO[bytes]) -> None:
     start = file.read(2)
     if start == b"PK"[: len(start)]:
         if not zipfile.is_zipfile(file):
-            raise _Fault("is truncated: the end of the archive is missing")
+            raise Fault("is truncated: the end of the archive is missing")
     elif start.startswith(b"\x80"):
-        raise _Fault("is not a fastcross file: it looks like a pickle, which is never loaded")
+        raise Fault("is not a fastcross file: it looks like a pickle, which is never loaded")
     else:
-        raise _Fault("is not a fastcross file: it is not an .npz archive")
+        raise Fault("is not a fastcross file: it is not an .npz archive")
 
 
-def _read_tensor(archive: zipfile.ZipFile) -> tuple[Array, list[Array]]:
-    members = archive.namelist()
-    if "format.npy" not in members or _read_array(archive, "format").tolist() != FORMAT:
-        raise _Fault(f"is not a fastcross file: it has no entry 'format' that reads {FORMAT!r}")
-    version = _read_array(archive, "version").tolist()
+def read_version(archive: zipfile.ZipFile, newest: int) -> int:
+    """Return the version of the format, if the archive is ours and not past `newest`."""
+    if "format.npy" not in archive.namelist() or read_array(archive, "format").tolist() != FORMAT:
+        raise Fault(f"is not a fastcross file: it has no entry 'format' that reads {FORMAT!r}")
+    version = read_array(archive, "version").tolist()
     if not checks.is_integer(version) or version < 1:
-        raise _Fault(f"is inconsistent: its version is {checks.show(version)}")
-    if version > VERSION:
-        raise _Fault(
-            f"has format version {version}, newer than version {VERSION}, which this release "
+        raise Fault(f"is inconsistent: its version is {checks.show(version)}")
+    if version > newest:
+        raise Fault(
+            f"has format version {version}, newer than version {newest}, which this release "
             "reads; upgrade fastcross"
         )
-    shape, core = _read_array(archive, "shape"), _read_numbers(archive, "core")
+    return version
+
+
+def read_tensor(archive: zipfile.ZipFile, kind: type[Tensor]) -> Tensor:
+    """Return the tensor in an archive, bit for bit."""
+    members = archive.namelist()
+    shape, core = read_array(archive, "shape"), read_numbers(archive, "core")
     count = sum(member.startswith("factor_") for member in members)
     if core.ndim < 2 or core.size == 0 or count != core.ndim:
-        raise _Fault(f"is inconsistent: it has a core of shape {core.shape} and {count} factors")
+        raise Fault(f"is inconsistent: it has a core of shape {core.shape} and {count} factors")
     if shape.shape != (core.ndim,) or shape.dtype.kind not in "iu" or shape.min() < 1:
-        raise _Fault(
+        raise Fault(
             f"is inconsistent: its shape is {checks.show(shape.tolist())}, for {core.ndim} modes"
         )
     limits.require_shape("the file's tensor", shape.tolist())
-    factors = [_read_numbers(archive, f"factor_{k}") for k in range(core.ndim)]
+    factors = [read_numbers(archive, f"factor_{k}") for k in range(core.ndim)]
     for k, expected in enumerate(zip(shape.tolist(), core.shape)):
         if factors[k].shape != expected:
-            raise _Fault(
+            raise Fault(
                 f"is inconsistent: 'factor_{k}' has shape {factors[k].shape}, but the shape and "
                 f"the core call for {expected}"
             )
-    return core, factors
+    return kind._assemble(core, factors, all(map(_is_orthonormal, factors)))
 
 
-def _read_array(archive: zipfile.ZipFile, key: str) -> Array:
+def read_array(archive: zipfile.ZipFile, key: str) -> Array:
     """Read one entry, checking its header before any memory is set aside for it."""
     if f"{key}.npy" not in archive.namelist():
-        raise _Fault(f"is inconsistent: it has no entry {key!r}")
+        raise Fault(f"is inconsistent: it has no entry {key!r}")
     info = archive.getinfo(f"{key}.npy")
     with archive.open(info) as member:
         first = npy.read_magic(member) == (1, 0)
@@ -171,21 +163,22 @@ def _read_array(archive: zipfile.ZipFile, key: str) -> Array:
             member
         )
         if dtype.hasobject:
-            raise _Fault(f"holds pickled objects in {key!r}, and a pickle is never loaded")
+            raise Fault(f"holds pickled objects in {key!r}, and a pickle is never loaded")
         size, stored = math.prod(shape) * dtype.itemsize, info.file_size - member.tell()
         if size != stored:
-            raise _Fault(f"is truncated or damaged: {key!r} has {stored} bytes in place of {size}")
+            raise Fault(f"is truncated or damaged: {key!r} has {stored} bytes in place of {size}")
         limits.require_memory(f"the file's entry {key!r}", size)
         member.seek(0)
         return npy.read_array(member, allow_pickle=False)
 
 
-def _read_numbers(archive: zipfile.ZipFile, key: str) -> Array:
-    array = _read_array(archive, key)
+def read_numbers(archive: zipfile.ZipFile, key: str) -> Array:
+    """Read an entry of finite numbers, as float64 or complex128."""
+    array = read_array(archive, key)
     try:
         return checks.numeric_array(repr(key), array)
     except (TypeError, ValueError) as error:
-        raise _Fault(f"is inconsistent: {error}") from None
+        raise Fault(f"is inconsistent: {error}") from None
 
 
 @serial_blas

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -11,10 +11,15 @@ from .. import limits
 from ..checks import Array
 from . import bases, dense
 
-if TYPE_CHECKING:
-    from .tensor import Tucker
-
 _ROUNDING = 4 * dense.EPSILON
+
+
+class Term(Protocol):
+    """What a joint basis reads of a tensor."""
+
+    core: Array
+    factors: tuple[Array, ...]
+    _orthonormal: bool
 
 
 class JointBasis:
@@ -25,14 +30,14 @@ class JointBasis:
     similar tensors is far smaller than the sum of their ranks.
     """
 
-    def __init__(self, tensors: Sequence[Tucker], accuracies: Sequence[float]) -> None:
-        self.dtype = np.result_type(*[tensor.dtype for tensor in tensors])
+    def __init__(self, tensors: Sequence[Term], accuracies: Sequence[float]) -> None:
+        self.dtype = np.result_type(*[tensor.core.dtype for tensor in tensors])
         self.cores, lengths = zip(*map(_unit_columns, tensors))
         self.spans: list[tuple[Array, Array]] = []
         self.coordinates: list[list[Array]] = [[] for _ in tensors]
         floors = [_floors(core, accuracy) for core, accuracy in zip(self.cores, accuracies)]
-        for mode, size in enumerate(tensors[0].shape):
-            ends = np.cumsum([0] + [tensor.ranks[mode] for tensor in tensors]).tolist()
+        for mode, size in enumerate(map(len, tensors[0].factors)):
+            ends = np.cumsum([0] + [tensor.core.shape[mode] for tensor in tensors]).tolist()
             limits.require_memory("the joint factors", ends[-1] * size * self.dtype.itemsize)
             stack = np.empty((ends[-1], size), self.dtype)
             for j, tensor in enumerate(tensors):
@@ -67,7 +72,7 @@ class JointBasis:
         ]
 
 
-def _unit_columns(tensor: Tucker) -> tuple[Array, list[Array]]:
+def _unit_columns(tensor: Term) -> tuple[Array, list[Array]]:
     """Return the core that goes with factor columns of length 1, and their present lengths."""
     if tensor._orthonormal:
         return tensor.core, []

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import limits
 from ..runtime.threads import serial_blas
-from .rounding import hosvd
-from .tensor import Tucker, assemble, require_tucker
+from . import sampled
+from .factored import Factored, Tensor
 from .truncation import Truncation
 
 RTOL = 1e-12
@@ -20,32 +20,30 @@ _SMALL_FACTOR = 2**23  # entries of all products of two factors' columns
 _NOISE = 1e-14
 
 
-def multiply(left: Tucker, right: Any, rtol: float | None, atol: float, max_rank: Any) -> Tucker:
+def multiply(
+    left: Tensor, right: Tensor, rtol: float | None = None, atol: float = 0.0, max_rank: Any = None
+) -> Tensor:
     """Return the rounded product by the cheapest of three routes; see `Tucker.multiply`."""
-    right = require_tucker("other", right, left.shape).orthonormalize()
-    left = left.orthonormalize()
+    left, right = left.orthonormalize(), right.orthonormalize()
     checked = Truncation(RTOL if rtol is None else rtol, atol, max_rank, left.ndim)
     options: dict[str, Any] = {"rtol": checked.rtol, "atol": checked.atol, "max_rank": max_rank}
     typical = left.norm() / math.prod(map(math.sqrt, left.shape)) * right.norm()
     if not math.isfinite(typical):
         raise OverflowError("the norm of the product overflows float64")
     if left.size <= min(_SMALL_ARRAY, left.core.size * right.core.size):
-        return hosvd(left.full() * right.full(), **options)
+        return left._assemble(*checked.apply(left.full() * right.full()))
     if _expands_cheaply(left, right):
         return _expanded(left, right).round(**options)
     if left.size <= _SMALL_ARRAY:
-        return hosvd(left.full() * right.full(), **options)
-    # The cross is built on this package, so it can only be imported once it is needed.
-    from ..entrywise import apply
-
+        return left._assemble(*checked.apply(left.full() * right.full()))
     # Where the product nearly vanishes, its samples hold little but the operands' rounding error.
     options["atol"] = max(checked.atol, _NOISE * typical, math.ulp(0.0))
     if max_rank is None:
         del options["max_rank"]
-    return apply(np.multiply, left, right, vectorized=True, **options).tensor
+    return sampled.sample(np.multiply, [left, right], **options).tensor
 
 
-def _expands_cheaply(left: Tucker, right: Tucker) -> bool:
+def _expands_cheaply(left: Factored, right: Factored) -> bool:
     """Say whether the exact product is small, or hardly larger than the operands."""
     entries = left.core.size * right.core.size
     return entries <= max(_SMALL_ARRAY, left.core.size, right.core.size) and all(
@@ -55,7 +53,7 @@ def _expands_cheaply(left: Tucker, right: Tucker) -> bool:
 
 
 @serial_blas
-def _expanded(left: Tucker, right: Tucker) -> Tucker:
+def _expanded(left: Tensor, right: Tensor) -> Tensor:
     """Return the exact product, whose ranks are the products of the operands' ranks."""
     length = sum(n * r * s for n, r, s in zip(left.shape, left.ranks, right.ranks))
     itemsize = np.result_type(left.dtype, right.dtype).itemsize
@@ -68,4 +66,4 @@ def _expanded(left: Tucker, right: Tucker) -> Tucker:
     sizes = [tensor.norm() or 1.0 for tensor in (left, right)]
     factors[0] *= sizes[0]
     factors[1] *= sizes[1]
-    return assemble(np.kron(left.core / sizes[0], right.core / sizes[1]), factors, False)
+    return left._assemble(np.kron(left.core / sizes[0], right.core / sizes[1]), factors, False)

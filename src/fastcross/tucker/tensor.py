@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .. import checks, limits
+from .. import limits
 from ..checks import Array
 from ..runtime.threads import serial_blas
-from . import bases, dense, exchange, extrema, modes
-from .entries import entries
-from .indexing import read, restrict
-from .joint import JointBasis
-from .truncation import Truncation
+from . import bases, dense, exchange, extrema, files, modes, product, ufuncs
+from .factored import Factored
+from .indexing import restrict
+from .operators import Arithmetic, refuse
 
 
-class Tucker:
+class Tucker(Factored, Arithmetic):
     """An immutable tensor `core ×_0 factors[0] ×_1 factors[1] ...`.
 
-    Indexing follows NumPy's basic rules and gives a scalar or a dense array. Sums, differences,
-    entry-wise products, and products and quotients with a scalar give Tucker tensors.
+    Indexing follows NumPy's basic rules and gives a scalar or a dense array. Arithmetic and
+    NumPy's entry-wise ufuncs give Tucker tensors. Sums and multiples are exact, products are as in
+    `multiply`, and the rest goes through `apply` at its default tolerance.
 
     Parameters
     ----------
@@ -46,79 +44,6 @@ class Tucker:
     12.0
     """
 
-    core: Array
-    factors: tuple[Array, ...]
-    _orthonormal: bool
-
-    # NumPy then leaves `np.float64(2) * t` to `__rmul__` instead of making `t` dense.
-    __array_ufunc__ = None
-    # Python would otherwise walk through `__getitem__`, one dense slice after another.
-    __iter__ = __contains__ = None
-
-    def __init__(self, core: Any, factors: Sequence[Any]) -> None:
-        core = checks.numeric_array("core", core)
-        if not checks.is_sequence(factors):
-            raise TypeError(f"factors must be a sequence of matrices, got {checks.show(factors)}")
-        matrices = [checks.numeric_array(f"factors[{k}]", f) for k, f in enumerate(factors)]
-        if core.ndim < 2 or core.size == 0:
-            raise ValueError(f"core must have at least 2 modes, none empty, got shape {core.shape}")
-        if len(matrices) != core.ndim:
-            raise ValueError(
-                f"factors must hold {core.ndim} matrices for a core of shape {core.shape}, "
-                f"got {len(matrices)}"
-            )
-        for k, (matrix, rank) in enumerate(zip(matrices, core.shape)):
-            if matrix.ndim != 2 or matrix.shape[1] != rank or len(matrix) == 0:
-                raise ValueError(
-                    f"factors[{k}] must have shape (n, {rank}) with n >= 1 for a core of shape "
-                    f"{core.shape}, got shape {matrix.shape}"
-                )
-        limits.require_shape("factors", [len(matrix) for matrix in matrices])
-        self._adopt(core.copy(), [matrix.copy(order="F") for matrix in matrices], False)
-
-    def _adopt(self, core: Array, factors: Sequence[Array], orthonormal: bool) -> None:
-        dtype = np.result_type(core, *factors)
-        vars(self).update(
-            core=np.ascontiguousarray(core, dtype),
-            factors=tuple(np.asfortranarray(factor, dtype) for factor in factors),
-            _orthonormal=orthonormal,
-        )
-        for array in (self.core, *self.factors):
-            array.flags.writeable = False
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"cannot set {name}: a Tucker tensor is immutable, so make a new one")
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The size of each mode."""
-        return tuple(len(factor) for factor in self.factors)
-
-    @property
-    def ranks(self) -> tuple[int, ...]:
-        """The shape of the core."""
-        return self.core.shape
-
-    @property
-    def ndim(self) -> int:
-        """The number of modes."""
-        return self.core.ndim
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """float64 or complex128."""
-        return self.core.dtype
-
-    @property
-    def size(self) -> int:
-        """The number of entries, as a Python integer."""
-        return math.prod(self.shape)
-
-    @property
-    def nbytes(self) -> int:
-        """The memory that the core and the factors take."""
-        return self.core.nbytes + sum(factor.nbytes for factor in self.factors)
-
     def __repr__(self) -> str:
         memory = limits.format_bytes(self.nbytes)
         return f"Tucker(shape={self.shape}, ranks={self.ranks}, {self.dtype}, {memory})"
@@ -126,65 +51,13 @@ class Tucker:
     def __reduce__(self) -> tuple[Any, ...]:
         return assemble, (self.core, self.factors, self._orthonormal)
 
-    def __getitem__(self, key: Any) -> Any:
-        return read(self.core, self.factors, key)
+    def _entrywise(self, ufunc: np.ufunc, *operands: Any) -> Any:
+        return ufuncs.evaluate(ufunc, operands)
 
     @property
     def subtensor(self) -> _Subtensors:
         """Indexing that gives a Tucker tensor: `t.subtensor[::2, 5, 10:20]` has two modes."""
         return _Subtensors(self)
-
-    @serial_blas
-    def at(self, indices: Any) -> Array:
-        """Return the entries at an (m, d) array of integer indices."""
-        points = checks.indices("indices", indices, self.shape, IndexError)
-        return entries(self.core, self.factors, points)
-
-    def full(self) -> Array:
-        """Return the dense array, or raise `TooLargeError` past 2^30 entries."""
-        return self[...]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        if copy is False:
-            raise ValueError("a Tucker tensor cannot be viewed as an array without a copy")
-        return np.asarray(self.full(), dtype)
-
-    def __add__(self, other: Tucker) -> Tucker:
-        return _exact_sum(self, other, 1.0) if isinstance(other, Tucker) else NotImplemented
-
-    def __sub__(self, other: Tucker) -> Tucker:
-        return _exact_sum(self, other, -1.0) if isinstance(other, Tucker) else NotImplemented
-
-    def __neg__(self) -> Tucker:
-        return self * -1.0
-
-    def __mul__(self, other: Any) -> Tucker:
-        if not _is_scalar(other):
-            return self.multiply(other) if isinstance(other, Tucker) else NotImplemented
-        tensor = self.orthonormalize()
-        return assemble(tensor.core * _scalar(other), tensor.factors)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: complex) -> Tucker:
-        if not _is_scalar(other):
-            return NotImplemented
-        if other == 0:
-            raise ZeroDivisionError("division of a Tucker tensor by zero")
-        tensor = self.orthonormalize()
-        return assemble(tensor.core / _scalar(other), tensor.factors)
-
-    def orthonormalize(self) -> Tucker:
-        """Return the same tensor with orthonormal factors, at O(d·n·r²)."""
-        if self._orthonormal:
-            return self
-        with serial_blas:
-            joint = JointBasis([self], [0.0])
-            return assemble(joint.core(0), joint.factors())
-
-    def norm(self) -> float:
-        """Return the Frobenius norm."""
-        return dense.norm(self.orthonormalize().core)
 
     @serial_blas
     def inner(self, other: Tucker) -> Any:
@@ -193,30 +66,6 @@ class Tucker:
         right = require_tucker("other", other, self.shape).orthonormalize()
         overlaps = [bases.inner_products(u.T, v.T) for u, v in zip(left.factors, right.factors)]
         return np.vdot(left.core, dense.multiply(right.core, overlaps))
-
-    @serial_blas
-    def round(
-        self,
-        *,
-        rtol: float | None = None,
-        atol: float = 0.0,
-        max_rank: int | Sequence[int] | None = None,
-    ) -> Tucker:
-        """Truncate by the sequential HOSVD of the core, at O(d·n·r² + d·r^(d+1)).
-
-        Parameters
-        ----------
-        rtol, atol : float
-            The error is at most `max(atol, rtol·‖self‖)`. By default only rounding noise goes,
-            which is `rtol=1e-14`.
-        max_rank : int, or one per mode
-            A cap on the ranks, which takes precedence over the tolerance.
-        """
-        truncation = Truncation(rtol, atol, max_rank, self.ndim)
-        tensor = self.orthonormalize()
-        core, rotations = truncation.apply(tensor.core)
-        factors = [bases.combine(r.T, f.T).T for r, f in zip(rotations, tensor.factors)]
-        return assemble(core, factors)
 
     def multiply(
         self,
@@ -231,19 +80,18 @@ class Tucker:
         A small product is formed exactly and then rounded. A large one is sampled by `apply`, in
         O(d·n·r) memory, and issues a `ConvergenceWarning` if it stops short of the tolerance.
         """
-        from .product import multiply
-
-        return multiply(self, other, rtol, atol, max_rank)
+        other = require_tucker("other", other, self.shape)
+        return product.multiply(self, other, rtol, atol, max_rank)
 
     def sum(self, axis: Any = None, dtype: None = None, out: None = None) -> Any:
         """Sum over an axis, several, or all; this leaves a scalar, a 1-D array or a Tucker."""
-        _refuse(dtype=dtype, out=out)
+        refuse(dtype=dtype, out=out)
         axes = modes.axes("axis", axis, self.ndim)
         return contract(self, {k: np.ones(self.shape[k]) for k in axes})
 
     def mean(self, axis: Any = None, dtype: None = None, out: None = None) -> Any:
         """Average over an axis, several, or all, like `sum`."""
-        _refuse(dtype=dtype, out=out)
+        refuse(dtype=dtype, out=out)
         axes = modes.axes("axis", axis, self.ndim)
         return contract(self, {k: np.full(self.shape[k], 1 / self.shape[k]) for k in axes})
 
@@ -252,8 +100,8 @@ class Tucker:
         """Multiply each fiber of `mode` by an m x n array, sparse matrix or `LinearOperator`."""
         mode, tensor = modes.axis("mode", mode, self.ndim), self.orthonormalize()
         factors = list(tensor.factors)
-        product = modes.times_factor(matrix, factors[mode], mode)
-        core, factors[mode] = modes.absorb(tensor.core, product, mode)
+        factor = modes.times_factor(matrix, factors[mode], mode)
+        core, factors[mode] = modes.absorb(tensor.core, factor, mode)
         return assemble(core, factors)
 
     def transpose(self, *axes: Any) -> Tucker:
@@ -265,11 +113,6 @@ class Tucker:
     def T(self) -> Tucker:
         """The tensor with its modes reversed."""
         return self.transpose()
-
-    def conj(self) -> Tucker:
-        """Return the complex conjugate."""
-        tensor = self.orthonormalize()
-        return assemble(tensor.core.conj(), [factor.conj() for factor in tensor.factors])
 
     @property
     def real(self) -> Tucker:
@@ -309,19 +152,17 @@ class Tucker:
 
     def max(self, axis: None = None, out: None = None) -> float:
         """Return the entry at `argmax()`, which is never above the true maximum."""
-        _refuse(axis=axis, out=out)
+        refuse(axis=axis, out=out)
         return self[self.argmax()]
 
     def min(self, axis: None = None, out: None = None) -> float:
         """Return the entry at `argmin()`, which is never below the true minimum."""
-        _refuse(axis=axis, out=out)
+        refuse(axis=axis, out=out)
         return self[self.argmin()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file for `load`, under exactly this name and atomically."""
-        from .files import save
-
-        save(self, path)
+        files.save(self, path)
 
     def to_tensorly(self) -> Any:
         """Return a copy as a TensorLy `TuckerTensor`."""
@@ -355,9 +196,7 @@ class _Subtensors:
 
 def assemble(core: Array, factors: Sequence[Array], orthonormal: bool = True) -> Tucker:
     """Make a tensor that takes over the library's own arrays, with no check and no copy."""
-    tensor = Tucker.__new__(Tucker)
-    tensor._adopt(core, factors, orthonormal)
-    return tensor
+    return Tucker._assemble(core, factors, orthonormal)
 
 
 def scaled(tensor: Tucker, factor: complex) -> Tucker:
@@ -367,8 +206,7 @@ def scaled(tensor: Tucker, factor: complex) -> Tucker:
 
 def constant(shape: Sequence[int], value: complex = 0.0) -> Tucker:
     """Return the rank-1 tensor whose entries all equal `value`."""
-    core = np.full([1] * len(shape), value * math.prod(math.sqrt(n) for n in shape))
-    return assemble(core, [np.full((n, 1), n**-0.5) for n in shape])
+    return Tucker._constant(shape, value)
 
 
 @serial_blas
@@ -392,28 +230,3 @@ def require_tucker(name: str, value: Any, shape: Sequence[int] | None = None) ->
     if shape is not None and value.shape != tuple(shape):
         raise ValueError(f"{name} must have shape {tuple(shape)}, got shape {value.shape}")
     return value
-
-
-def _refuse(**given: Any) -> None:
-    """Refuse the arguments that are there only because NumPy's functions pass them."""
-    for name, value in given.items():
-        if value is not None:
-            raise TypeError(f"{name} must be None for a Tucker tensor, got {checks.show(value)}")
-
-
-def _is_scalar(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim == 0
-    return isinstance(value, (numbers.Complex, np.bool_))
-
-
-def _scalar(value: Any) -> complex:
-    scalar = complex(value) if np.iscomplexobj(value) else float(value)
-    checks.number("the scalar", scalar)
-    return scalar
-
-
-@serial_blas
-def _exact_sum(left: Tucker, right: Tucker, sign: float) -> Tucker:
-    joint = JointBasis([left, require_tucker("the second operand", right, left.shape)], [0.0, 0.0])
-    return assemble(joint.combination([1.0, sign]), joint.factors())

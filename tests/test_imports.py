@@ -1,0 +1,90 @@
+"""Imports run one way, wherever in a file they stand."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+SOURCE = Path(__file__).parents[1] / "src"
+#: From the bottom up. A module may import from its own layer and from those before it.
+LAYERS = [
+    {"errors", "limits", "checks", "records", "progress"},
+    {"runtime"},
+    {"tucker"},
+    {"sampling"},
+    {"approximation"},
+    {"grids", "grid"},
+    {"fields"},
+    {"results"},
+    {"acceleration"},
+    {"solvers"},
+    {"compression", "entrywise", "plot", "__init__"},
+]
+TREES = {
+    ".".join(path.relative_to(SOURCE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in sorted((SOURCE / "fastcross").rglob("*.py"))
+}
+
+
+def resolve(name):
+    """The file that a dotted name is defined in, or None if it is not ours."""
+    while name:
+        for module in (name, f"{name}.__init__"):
+            if module in TREES:
+                return module
+        name = name.rpartition(".")[0]
+    return None
+
+
+def imports(module, tree):
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            package = module.split(".")[: -node.level] if node.level else []
+            base = ".".join(filter(None, [*package, node.module]))
+            names += [f"{base}.{alias.name}" for alias in node.names]
+    return set(map(resolve, names)) - {None}
+
+
+GRAPH = {module: imports(module, tree) for module, tree in TREES.items()}
+
+
+def layer(module):
+    places = [j for j, names in enumerate(LAYERS) if module.split(".")[1] in names]
+    assert places, f"{module} belongs to no layer"
+    return places[0]
+
+
+def test_every_form_of_import_is_seen():
+    code = """
+import numpy, fastcross.plot
+from .. import checks, apply
+if TYPE_CHECKING:
+    from .tensor import Tucker
+def late():
+    from ..compression import apply
+"""
+    seen = {
+        name.removeprefix("fastcross.") for name in imports("fastcross.tucker.x", ast.parse(code))
+    }
+    assert seen == {"plot", "checks", "__init__", "tucker.tensor", "compression"}
+
+
+def test_no_module_imports_from_a_higher_layer():
+    upwards = [
+        f"{module} imports {other}"
+        for module, others in GRAPH.items()
+        for other in sorted(others)
+        if layer(other) > layer(module)
+    ]
+    assert not upwards
+
+
+def test_there_is_no_circle():
+    try:
+        graphlib.TopologicalSorter(GRAPH).prepare()
+    except graphlib.CycleError as error:
+        pytest.fail(" is imported by ".join(error.args[1]))
