@@ -12,10 +12,10 @@ import numpy as np
 
 from . import checks
 from .checks import Array
+from .fields.field import as_tensor
+from .fields.pictures import draw_slice, require_axes
 from .grids.grid import Grid, require_grid
 from .records import CrossRecord, SolveRecord
-from .tucker import modes
-from .tucker.indexing import read, select
 from .tucker.tensor import Tucker, require_tucker
 
 if TYPE_CHECKING:
@@ -42,20 +42,20 @@ def field(
 
     Parameters
     ----------
-    tensor : Tucker, or a result that holds one
+    tensor : Field, Tucker, or a result that holds one
     grid : Grid, optional
-        Gives coordinates in place of indices.
+        Gives coordinates in place of indices. A field or a result brings its own.
     axes : (int, int)
         The horizontal and the vertical mode.
     index : int, or one for each of the other modes in order
         Where to cut them; in the middle by default.
     resolution : int
         A longer mode is subsampled to this many rows, which can miss a narrower feature. Draw a
-        `subtensor` to zoom in.
+        `subtensor` to zoom in. A shorter spectral axis is interpolated to this many.
     colorbar : bool
     ax : matplotlib Axes, optional
     **style
-        Passed to `imshow`, such as `cmap`, `norm` or `vmin`.
+        Passed to `imshow`, or on stretched nodes to `pcolormesh`: `cmap`, `norm` or `vmin`, say.
 
     Examples
     --------
@@ -64,37 +64,9 @@ def field(
     >>> field(ones, index=7, ax=Figure().subplots()).get_title()
     'i2 = 7'
     """
-    tensor = _tensor(tensor)
-    if grid is not None:
-        require_tucker("tensor", tensor, require_grid("grid", grid).shape)
-    shown = modes.axes("axes", axes, tensor.ndim)
-    if len(shown) != 2:
-        raise ValueError(f"axes must be two modes, got {checks.show(axes)}")
-    resolution = checks.integer("resolution", resolution)
-    cuts = _cuts(tensor.shape, shown, index)
-    factors, _ = select(tensor.factors, tuple(cuts.get(k, slice(None)) for k in range(tensor.ndim)))
-    extent: list[float] = []
-    for k in shown:
-        size, count = tensor.shape[k], min(tensor.shape[k], resolution)
-        factors[k] = factors[k][((np.arange(count) + 0.5) * size / count).astype(np.int64)]
-        first, step = (0.0, 1.0) if grid is None else (grid.axes[k][0], grid.spacing[k])
-        extent += [first - step / 2, first + step * (size - 0.5)]
-    image = read(
-        tensor.core, factors, tuple(0 if k in cuts else slice(None) for k in range(tensor.ndim))
-    )
-    image = image.T if shown[0] < shown[1] else image
-    is_complex = np.iscomplexobj(image)
-
-    ax = _axes(ax)
-    style = {"origin": "lower", "aspect": "auto", "extent": extent} | style
-    picture = ax.imshow(np.abs(image) if is_complex else image, **style)
-    if colorbar:
-        ax.figure.colorbar(picture, ax=ax, label="magnitude" if is_complex else "")
-    names = [f"{'i' if grid is None else 'x'}{k}" for k in range(tensor.ndim)]
-    places = {k: f"{i}" if grid is None else f"{grid.axes[k][i]:.4g}" for k, i in cuts.items()}
-    title = ", ".join(f"{names[k]} = {place}" for k, place in places.items())
-    ax.set(xlabel=names[shown[0]], ylabel=names[shown[1]], title=title)
-    return ax
+    grid = getattr(tensor, "grid", None) if grid is None else require_grid("grid", grid)
+    tensor = _tensor(tensor) if grid is None else as_tensor("tensor", tensor, grid)
+    return draw_slice(tensor, grid, axes, index, resolution, colorbar, ax, style)
 
 
 def convergence(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
@@ -106,7 +78,7 @@ def convergence(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
     history = _history(result)
     is_cross = isinstance(history[0], CrossRecord)
     values = np.array([record.error if is_cross else record.residual for record in history])
-    ax = _axes(ax)
+    ax = require_axes(ax)
     style.setdefault("marker", "o")
     ax.plot([record.iteration for record in history], values, **style)
     _finish(ax, "iteration", "estimated relative error" if is_cross else "residual", values)
@@ -116,7 +88,7 @@ def convergence(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
 def ranks(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw each mode's rank against the iteration, for a result or its `.history`."""
     history = _history(result)
-    ax = _axes(ax)
+    ax = require_axes(ax)
     iterations = [record.iteration for record in history]
     for mode, own in enumerate(zip(*[record.ranks for record in history])):
         ax.plot(iterations, own, **(_mode_style(mode) | style))
@@ -131,25 +103,10 @@ def singular_values(tensor: Any, *, ax: Axes | None = None, **style: Any) -> Axe
     """Draw each mode's singular values over the norm, for a tensor or a result that holds one."""
     tensor = _tensor(tensor).orthonormalize()
     spectra = [values / (tensor.norm() or 1.0) for values in tensor.singular_values()]
-    ax = _axes(ax)
+    ax = require_axes(ax)
     for mode, values in enumerate(spectra):
         ax.plot(np.arange(1, len(values) + 1), values, **(_mode_style(mode) | style))
     _finish(ax, "number", "singular value / norm", np.concatenate(spectra))
-    return ax
-
-
-def _axes(ax: Axes | None) -> Axes:
-    try:
-        from matplotlib.axes import Axes
-    except ImportError as error:
-        message = 'fastcross.plot needs matplotlib: pip install "fastcross[plot]"'
-        raise ImportError(message) from error
-    if ax is None:
-        from matplotlib import pyplot
-
-        return pyplot.subplots(layout="constrained")[1]
-    if not isinstance(ax, Axes):
-        raise TypeError(f"ax must be matplotlib Axes, got {checks.show(ax)}")
     return ax
 
 
@@ -165,18 +122,6 @@ def _history(result: Any) -> list[Any]:
     if not history:
         raise ValueError("result must have a history of at least one record, got none")
     return history
-
-
-def _cuts(shape: tuple[int, ...], shown: Sequence[int], index: Any) -> dict[int, int]:
-    """Return the row at which each mode that is not shown is cut."""
-    cuts = {}
-    others = [k for k in range(len(shape)) if k not in shown]
-    for k, row in zip(others, checks.per_mode("index", index, len(others))):
-        row = shape[k] // 2 if row is None else checks.integer("index", row, -shape[k])
-        if row >= shape[k]:
-            raise ValueError(f"index must be below {shape[k]} for mode {k}, got {row}")
-        cuts[k] = row % shape[k]
-    return cuts
 
 
 def _mode_style(mode: int) -> dict[str, Any]:

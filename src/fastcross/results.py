@@ -6,7 +6,7 @@ import dataclasses
 from dataclasses import dataclass
 
 from .approximation.outcome import Outcome
-from .fields.field import Field
+from .fields.field import Field, field_of
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord, warn_if_short
 from .tucker.tensor import Tucker
@@ -29,7 +29,7 @@ class _Result:
             raise AttributeError(
                 "this result has no grid; use fastcross.Field(result.tensor, grid)"
             )
-        return Field(tensor, self.grid)
+        return field_of(tensor, self.grid, self)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -2,23 +2,285 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from .. import checks
-from ..approximation.adaptive import approximate
-from ..approximation.options import MAX_RANK, CrossOptions
-from ..grids.grid import Grid, domain_of, require_grid
-from ..records import collect_shortfalls, warn_if_short
-from ..sampling.kernels import kernel_source
-from ..tucker.tensor import Tucker, constant, require_tucker
+from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
+from ..errors import KernelError
+from ..grids.grid import Grid, require_grid
+from ..progress import Monitor
+from ..records import CrossRecord, collect_shortfalls, warn_if_short
+from ..tucker import modes, ufuncs
+from ..tucker.operators import Arithmetic, refuse
+from ..tucker.tensor import Tucker, contract, require_tucker
+from . import derivatives, interpolation, pictures, quadrature
+from .conversion import Values, compress, fitting_arguments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FINEST = 1e-13  # the tightest tolerance that a cross can confirm
 
 
-class Field:
-    """A `Tucker` with its `Grid`: a function on the box."""
+class Field(Arithmetic):
+    """A `Tucker` with its `Grid`: an immutable function on the box.
 
-    def __init__(self, f: Any, grid: Grid) -> None:
-        self.grid = require_grid("grid", grid)
-        self.tensor = as_tensor("f", f, grid)
+    It holds no boundary data. Between the last nodes and a wall it is extrapolated, so values,
+    derivatives and integrals keep the order of each axis whatever holds on the walls. Arithmetic
+    and NumPy's entry-wise ufuncs work as for a `Tucker`, and give fields.
+
+    Parameters
+    ----------
+    f : kernel of the coordinates, number, array or Tucker
+        A `Tucker` is taken as it is, at no cost, and so is a result's or a field's on this grid.
+        An array of up to 2^24 entries is read whole. The rest is compressed by `cross`.
+    grid : Grid
+    args, rtol, atol, start, hints, max_rank, max_iter, max_evaluations, rank_step, probes, rng, \
+vectorized, executor, callback, progress
+        As in `cross`.
+
+    Attributes
+    ----------
+    tensor : Tucker
+        The values at the nodes.
+    grid : Grid
+    converged : bool
+        False if this field, or one that it was computed from, stopped short of its tolerance.
+    status : str
+        How that run ended.
+
+    Examples
+    --------
+    >>> u = Field(lambda x, y: x * np.exp(y), Grid((12, 12), nodes="spectral"), rtol=1e-12)
+    >>> float(u(1.0, 0.0).round(9)), float(u.diff(0, 1)(0.5, 1.0).round(6))
+    (1.0, 2.718282)
+    >>> float((2 * u + 1).integral().round(6))
+    2.718282
+    """
+
+    tensor: Tucker
+    grid: Grid
+    converged: bool
+    status: str
+
+    def __init__(
+        self,
+        f: Any,
+        grid: Grid,
+        *,
+        args: Sequence[Any] = (),
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        start: Any = None,
+        hints: Any = None,
+        max_rank: int | Sequence[int] | None = MAX_RANK,
+        max_iter: int = MAX_ITER,
+        max_evaluations: int | None = None,
+        rank_step: int = 4,
+        probes: int = PROBES,
+        rng: Any = 0,
+        vectorized: bool = False,
+        executor: Executor | None = None,
+        callback: Callable[[CrossRecord], Any] | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        grid, args = require_grid("grid", grid), checks.arguments(args)
+        values = _compressed("f", f, grid)
+        if args and (values is not None or not callable(f)):
+            raise ValueError(f"args need a kernel, but f is of type {type(f).__name__}")
+        if values is None:
+            options = cross_options(
+                grid.shape,
+                rtol=rtol,
+                atol=atol,
+                start=None if start is None else as_guess(start, grid, args, vectorized),
+                hints=hints,
+                max_rank=max_rank,
+                max_iter=max_iter,
+                max_evaluations=max_evaluations,
+                rank_step=rank_step,
+                probes=probes,
+                rng=rng,
+            )
+            with Monitor("Field", callback, progress) as monitor:
+                values = compress("f", f, grid, options, args, vectorized, executor, monitor)
+            warn_if_short(values)
+        vars(self).update(values._asdict(), grid=grid)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"cannot set {name}: a Field is immutable, so make a new one")
+
+    def __repr__(self) -> str:
+        return f"Field({self.tensor}, {self.grid}{'' if self.converged else ', not converged'})"
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        # As a plain array it would lose its weights: `np.std(u)` would not be the field's.
+        raise TypeError("a Field is not an array; its values at the nodes are its .tensor")
+
+    def _entrywise(self, ufunc: np.ufunc, *operands: Any) -> Any:
+        fields = [item for item in operands if isinstance(item, Field)]
+        for other in fields:
+            _require_on("each operand", other.grid, self.grid)
+        given = [item.tensor if isinstance(item, Field) else item for item in operands]
+        with collect_shortfalls() as shortfalls:
+            result = ufuncs.evaluate(ufunc, given)
+        if result is NotImplemented:
+            return result
+        for shortfall in shortfalls[:1]:
+            warn_if_short(shortfall)
+        if isinstance(result, tuple):
+            return tuple(field_of(item, self.grid, *shortfalls, *fields) for item in result)
+        return field_of(result, self.grid, *shortfalls, *fields)
+
+    def conj(self) -> Field:
+        """Return the complex conjugate."""
+        return field_of(self.tensor.conj(), self.grid, self)
+
+    @property
+    def real(self) -> Field:
+        """The real part."""
+        return field_of(self.tensor.real, self.grid, self)
+
+    @property
+    def imag(self) -> Field:
+        """The imaginary part."""
+        return field_of(self.tensor.imag, self.grid, self)
+
+    def __call__(self, *coordinates: Any) -> Any:
+        """Return the values at one number or array per axis, which broadcast.
+
+        A point may lie anywhere in the closed box, and a periodic axis wraps around. A scattered
+        point costs O(r^d), and one of a mesh O(r).
+        """
+        if len(coordinates) != self.grid.ndim:
+            raise TypeError(
+                f"this field takes {self.grid.ndim} coordinates, one argument per axis, "
+                f"got {len(coordinates)}"
+            )
+        arrays = [interpolation.real_array(f"coordinate {k}", x) for k, x in enumerate(coordinates)]
+        shapes = [array.shape for array in arrays]
+        try:
+            np.broadcast_shapes(*shapes)
+        except ValueError:
+            raise ValueError(f"the coordinates must broadcast, got the shapes {shapes}") from None
+        inside = interpolation.within_box("the coordinates give the point", self.grid, arrays)
+        return interpolation.values_at(self.tensor, self.grid, inside)
+
+    def on(self, grid: Grid) -> Field:
+        """Return the field on another grid, on the same box or a part of it, at O(d·n·r²)."""
+        if not interpolation.covers(self.grid, require_grid("grid", grid)):
+            raise ValueError(
+                f"grid must have bounds within the field's, {list(self.grid.bounds)}, "
+                f"got {list(grid.bounds)}"
+            )
+        return field_of(interpolation.moved(self.tensor, self.grid, grid), grid, self)
+
+    def diff(self, *axes: int) -> Field:
+        """Differentiate once along each of `axes`: `u.diff(0, 0)` is ∂²u/∂x², at O(n·r²)."""
+        if not axes:
+            raise TypeError("axes must name at least one axis, as in diff(0) or diff(0, 1)")
+        chosen = [modes.axis("axes", k, self.grid.ndim) for k in axes]
+        return field_of(derivatives.derivative(self.tensor, self.grid, chosen), self.grid, self)
+
+    def gradient(self) -> tuple[Field, ...]:
+        """Return the first derivative along each axis."""
+        return tuple(self.diff(k) for k in range(self.grid.ndim))
+
+    def laplacian(self) -> Field:
+        """Return the sum of the second derivatives, of at most twice the ranks."""
+        return field_of(derivatives.laplacian(self.tensor, self.grid), self.grid, self)
+
+    def integral(self, axis: Any = None) -> Any:
+        """Integrate over an axis, several, or all; this leaves a number, a 1-D array or a field."""
+        axes = modes.axes("axis", axis, self.grid.ndim)
+        rest = contract(self.tensor, {k: self.grid.lines[k].weights for k in axes})
+        if isinstance(rest, Tucker):
+            return field_of(rest, quadrature.without(self.grid, axes), self)
+        return rest
+
+    def mean(self, axis: Any = None, dtype: None = None, out: None = None) -> Any:
+        """Return `integral(axis)` over the volume that it covers."""
+        refuse(dtype=dtype, out=out)
+        axes = modes.axes("axis", axis, self.grid.ndim)
+        return self.integral(axes) / math.prod(self.grid.lines[k].length for k in axes)
+
+    def norm(self) -> float:
+        """Return the L² norm, the root of ∫|u|²."""
+        return quadrature.norm(self.tensor, self.grid)
+
+    def inner(self, other: Any) -> Any:
+        """Return ∫ conj(u)·other, for a field or all else that `Field` accepts."""
+        return quadrature.inner(self.tensor, as_tensor("other", other, self.grid), self.grid)
+
+    def max(self, axis: None = None, out: None = None) -> float:
+        """Return the largest value at a node, found as in `Tucker.argmax`."""
+        return self.tensor.max(axis, out)
+
+    def min(self, axis: None = None, out: None = None) -> float:
+        """Return the smallest value at a node, found as in `Tucker.argmax`."""
+        return self.tensor.min(axis, out)
+
+    def plot(
+        self,
+        *,
+        axes: Sequence[int] = (0, 1),
+        index: int | Sequence[int] | None = None,
+        resolution: int = 512,
+        colorbar: bool = True,
+        ax: Axes | None = None,
+        **style: Any,
+    ) -> Axes:
+        """Draw a two-dimensional slice, as `plot.field` does."""
+        return pictures.draw_slice(
+            self.tensor, self.grid, axes, index, resolution, colorbar, ax, style
+        )
+
+    def to_xarray(self, resolution: int | Sequence[int | None] | None = None) -> Any:
+        """Return a dense `DataArray` with the coordinates x, y, z, or x0, x1, ... past three.
+
+        Parameters
+        ----------
+        resolution : int, or one per axis
+            The number of evenly spaced points from wall to wall; None keeps an axis's nodes. By
+            default all do, but past 2^24 entries the long axes get 2^(24/d) points.
+        """
+        return pictures.data_array(self.tensor, self.grid, resolution)
+
+
+def field_of(tensor: Tucker, grid: Grid, *origins: Any) -> Field:
+    """Return a field that has converged if all `origins` have: the fields and runs it came from."""
+    field = Field(tensor, grid)
+    origin = next((item for item in origins if not item.converged), origins[0])
+    vars(field).update(converged=origin.converged, status=origin.status)
+    return field
+
+
+def _require_on(name: str, own: Grid, grid: Grid) -> None:
+    if own != grid:
+        cause = ", whose nodes differ" if repr(own) == repr(grid) else ""
+        raise ValueError(
+            f"{name} must be on {grid}, got a field on a different grid, {own}{cause}; "
+            "move it with .on(grid)"
+        )
+
+
+def _compressed(name: str, value: Any, grid: Grid) -> Values | None:
+    """Return what a `Tucker`, a field or a result holds, and None for anything else."""
+    if isinstance(value, Tucker):
+        return Values(require_tucker(name, value, grid.shape))
+    if not (hasattr(value, "converged") and hasattr(value, "status")):
+        return None
+    tensor = getattr(value, "tensor", None)
+    if not isinstance(tensor, Tucker) or len(getattr(value, "tensors", ())) > 1:
+        raise TypeError(f"{name} must be one field, got a result with several; pass one of .fields")
+    if getattr(value, "grid", None) is not None:
+        _require_on(name, value.grid, grid)
+    return Values(require_tucker(name, tensor, grid.shape), value.converged, value.status)
 
 
 def as_tensor(
@@ -30,22 +292,26 @@ def as_tensor(
     vectorized: bool = False,
     hints: Any = None,
 ) -> Tucker:
-    """Return the tensor of the argument `name`, which is a field or all that `Field` accepts."""
-    if isinstance(value, Field):
-        if value.grid != grid:
-            raise ValueError(f"{name} must be on {grid}, got a field on {value.grid}")
-        return value.tensor
-    if isinstance(value, Tucker):
-        return require_tucker(name, value, grid.shape)
-    if not callable(value) and not checks.is_sequence(value):
-        return constant(grid.shape, checks.number(name, value))
-    caps, rng = (MAX_RANK,) * grid.ndim, checks.generator(0)
-    outcome = approximate(
-        kernel_source(value, domain_of(grid), name=name),
-        CrossOptions(max(rtol, 1e-13), 0.0, caps, rng, hints=hints),
-    )
-    warn_if_short(outcome)
-    return outcome.tensor
+    """Return the tensor of the argument `name`, which is a field or all that `Field` accepts.
+
+    A kernel gets `args` only if it has parameters for them. A cross that stops short warns.
+    """
+    if (values := _compressed(name, value, grid)) is not None:
+        return values.tensor
+    hints = None if hints is None else checks.indices("hints", hints, grid.shape)
+    # The caller has no `max_rank` to raise for this, and an array in memory has bounded ranks.
+    caps = grid.shape if isinstance(value, (np.ndarray, list)) else (MAX_RANK,) * grid.ndim
+    errors = []
+    for extra in fitting_arguments(value, grid.ndim, tuple(args)):
+        options = CrossOptions(max(rtol, _FINEST), 0.0, caps, checks.generator(0), hints=hints)
+        try:
+            values = compress(name, value, grid, options, extra, vectorized)
+        except KernelError as error:
+            errors.append(error)
+            continue
+        warn_if_short(values._replace(status=f"{values.status} (in {name})"))
+        return values.tensor
+    raise errors[0]
 
 
 def as_guess(

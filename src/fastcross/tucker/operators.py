@@ -75,4 +75,6 @@ def refuse(**given: Any) -> None:
     """Refuse the arguments that are there only because NumPy's functions pass them."""
     for name, value in given.items():
         if value is not None:
-            raise TypeError(f"{name} must be None for a Tucker tensor, got {checks.show(value)}")
+            raise TypeError(
+                f"{name} must be None for a Tucker tensor or a Field, got {checks.show(value)}"
+            )

@@ -1,0 +1,93 @@
+"""From a number, an array or a kernel to the tensor of its values on a grid."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..approximation.adaptive import approximate
+from ..approximation.options import CrossOptions
+from ..errors import KernelError
+from ..grids.grid import Grid, domain_of
+from ..progress import Monitor
+from ..sampling import signatures
+from ..sampling.kernels import kernel_source
+from ..tucker.rounding import hosvd
+from ..tucker.tensor import Tucker, constant
+from ..tucker.ufuncs import is_scalar
+
+EXACT = "converged: the values were given"
+
+#: Up to this many entries the HOSVD takes about a second, and unlike a cross it misses nothing.
+_READ_WHOLE = 2**24
+
+
+class Values(NamedTuple):
+    """A tensor, and whether it meets the tolerance that it was made to."""
+
+    tensor: Tucker
+    converged: bool = True
+    status: str = EXACT
+
+
+def compress(
+    name: str,
+    value: Any,
+    grid: Grid,
+    options: CrossOptions,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = False,
+    executor: Executor | None = None,
+    monitor: Monitor | None = None,
+) -> Values:
+    """Return the values of the argument `name`, which is a number, an array or a kernel."""
+    if is_scalar(value):
+        return Values(constant(grid.shape, checks.number(name, value)))
+    if isinstance(value, (list, tuple)):
+        value = checks.numeric_array(name, value)
+    if not callable(value):
+        if not checks.is_sequence(getattr(value, "shape", None)):
+            raise TypeError(
+                f"{name} must be a Field, a Tucker, a kernel of the coordinates, an array or a "
+                f"number, got {checks.show(value)}"
+            )
+        if tuple(value.shape) != grid.shape:
+            raise ValueError(f"{name} must have shape {grid.shape}, got shape {tuple(value.shape)}")
+        if np.ma.is_masked(value):
+            raise ValueError(f"{name} has masked entries; fill them first")
+        if isinstance(value, np.ndarray) and value.size <= _READ_WHOLE:
+            return _from_array(checks.numeric_array(name, value), options)
+    try:
+        source = kernel_source(value, domain_of(grid), args, vectorized, executor, name)
+        outcome = approximate(source, options, monitor)
+    except KernelError as error:
+        error.args = (f"{error} (in {name})",)
+        raise
+    return Values(outcome.tensor, outcome.converged, outcome.status)
+
+
+def _from_array(array: checks.Array, options: CrossOptions) -> Values:
+    tensor = hosvd(array, rtol=options.rtol, atol=options.atol)
+    if all(rank <= cap for rank, cap in zip(tensor.ranks, options.caps)):
+        return Values(tensor, True, "converged: the whole array was read")
+    status = f"not converged: the array needs ranks {tensor.ranks}; raise max_rank or the tolerance"
+    return Values(tensor.round(max_rank=options.caps), False, status)
+
+
+def fitting_arguments(kernel: Any, ndim: int, args: tuple[Any, ...]) -> list[tuple[Any, ...]]:
+    """Return what `kernel` can take after the coordinates, `args` or nothing, the likelier first.
+
+    There are two answers where `f(x, y)` has as many parameters as `f(point, *args)`.
+    """
+    # The parameters of `f(*x)` are all coordinates.
+    if not (args and callable(kernel)) or signatures.parameter_range(kernel) == (0, math.inf):
+        return [()]
+    if signatures.accepts(kernel, ndim + len(args)):
+        return [args]
+    if not signatures.accepts(kernel, 1 + len(args)):
+        return [()]
+    return [(), args] if signatures.accepts(kernel, ndim) else [args]

@@ -1,0 +1,144 @@
+"""A tensor on a grid for the eye: a slice in matplotlib, or a dense array in xarray."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .. import checks, limits
+from ..checks import Array
+from ..grids.axis import Axis
+from ..grids.grid import Grid
+from ..tucker import modes
+from ..tucker.indexing import read
+from ..tucker.tensor import Tucker
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EXPORTED = 2**24  # the most entries of a `DataArray` unless more are asked for: 128 MiB
+
+
+class _Pixels(NamedTuple):
+    """One side of a picture."""
+
+    rows: Array
+    edges: Array
+    even: bool = True
+
+
+def draw_slice(
+    tensor: Tucker,
+    grid: Grid | None,
+    axes: Sequence[int],
+    index: int | Sequence[int] | None,
+    resolution: int,
+    colorbar: bool,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    """Draw a two-dimensional slice; see `plot.field`."""
+    shown = modes.axes("axes", axes, tensor.ndim)
+    if len(shown) != 2:
+        raise ValueError(f"axes must be two modes, got {checks.show(axes)}")
+    resolution = checks.integer("resolution", resolution)
+    cuts = _cuts(tensor.shape, shown, index)
+    across, up = (
+        _pixels(tensor.factors[k], None if grid is None else grid.lines[k], resolution)
+        for k in shown
+    )
+    factors = list(tensor.factors)
+    factors[shown[0]], factors[shown[1]] = across.rows, up.rows
+    image = read(tensor.core, factors, tuple(cuts.get(k, slice(None)) for k in range(tensor.ndim)))
+    image = image.T if shown[0] < shown[1] else image
+    is_complex = np.iscomplexobj(image)
+    image = np.abs(image) if is_complex else image
+
+    ax = require_axes(ax)
+    picture: Any
+    if across.even and up.even:
+        extent = [*across.edges[[0, -1]], *up.edges[[0, -1]]]
+        style = {"origin": "lower", "aspect": "auto", "extent": extent} | style
+        picture = ax.imshow(image, **style)
+    else:
+        style = {"rasterized": True} | style
+        ax.set_aspect(style.pop("aspect", "auto"))
+        picture = ax.pcolormesh(across.edges, up.edges, image, **style)
+    if colorbar:
+        ax.figure.colorbar(picture, ax=ax, label="magnitude" if is_complex else "")
+    names = [f"{'i' if grid is None else 'x'}{k}" for k in range(tensor.ndim)]
+    places = {k: f"{i}" if grid is None else f"{grid.axes[k][i]:.4g}" for k, i in cuts.items()}
+    title = ", ".join(f"{names[k]} = {place}" for k, place in places.items())
+    ax.set(xlabel=names[shown[0]], ylabel=names[shown[1]], title=title)
+    return ax
+
+
+def _pixels(factor: Array, line: Axis | None, resolution: int) -> _Pixels:
+    size, count = len(factor), min(len(factor), resolution)
+    if line is not None and not line.local and size < resolution:
+        # A few spectral nodes stand for a smooth function, which their cells would not show.
+        edges = np.linspace(*line.bounds, resolution + 1)
+        return _Pixels(line.interpolate(factor, (edges[:-1] + edges[1:]) / 2), edges)
+    chosen = ((np.arange(count) + 0.5) * size / count).astype(np.int64)
+    if line is None or line.even:
+        first, step = (0.0, 1.0) if line is None else (line.nodes[0], line.spacing)
+        return _Pixels(factor[chosen], first + step * np.linspace(-0.5, size - 0.5, count + 1))
+    places = line.nodes[chosen]
+    edges = np.r_[line.bounds[0], (places[:-1] + places[1:]) / 2, line.bounds[1]]
+    return _Pixels(factor[chosen], edges, even=False)
+
+
+def _cuts(shape: tuple[int, ...], shown: Sequence[int], index: Any) -> dict[int, int]:
+    """Return the row at which each mode that is not shown is cut."""
+    cuts = {}
+    others = [k for k in range(len(shape)) if k not in shown]
+    for k, row in zip(others, checks.per_mode("index", index, len(others))):
+        row = shape[k] // 2 if row is None else checks.integer("index", row, -shape[k])
+        if row >= shape[k]:
+            raise ValueError(f"index must be below {shape[k]} for mode {k}, got {row}")
+        cuts[k] = row % shape[k]
+    return cuts
+
+
+def require_axes(ax: Axes | None) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        message = 'fastcross.plot needs matplotlib: pip install "fastcross[plot]"'
+        raise ImportError(message) from error
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be matplotlib Axes, got {checks.show(ax)}")
+    return ax
+
+
+def data_array(tensor: Tucker, grid: Grid, resolution: Any) -> Any:
+    """Return the dense values with their coordinates; see `Field.to_xarray`."""
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError('to_xarray needs xarray: pip install "fastcross[xarray]"') from error
+    counts = [
+        None if count is None else checks.integer("resolution", count, 2)
+        for count in checks.per_mode("resolution", resolution, grid.ndim)
+    ]
+    if resolution is None and tensor.size > _EXPORTED:
+        most = max(2, int(_EXPORTED ** (1 / grid.ndim) + 1e-9))
+        counts = [most if n > most else None for n in grid.shape]
+    shape = [count or n for count, n in zip(counts, grid.shape)]
+    limits.require_entries(
+        "at this resolution, the array", shape, tensor.dtype.itemsize, limits.MAX_DENSE_ENTRIES
+    )
+    names = "xyz"[: grid.ndim] if grid.ndim <= 3 else [f"x{k}" for k in range(grid.ndim)]
+    coordinates, factors = [], []
+    for name, line, factor, count in zip(names, grid.lines, tensor.factors, counts):
+        places = line.nodes.copy() if count is None else np.linspace(*line.bounds, count)
+        coordinates.append((name, places))
+        factors.append(factor if count is None else line.interpolate(factor, places))
+    return xarray.DataArray(read(tensor.core, factors, ...), coordinates, name="u")

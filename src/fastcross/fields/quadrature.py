@@ -1,0 +1,37 @@
+"""Integrals of tensors by the quadrature of their grid."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ..grids.grid import Grid
+from ..runtime.threads import serial_blas
+from ..tucker import bases, dense
+from ..tucker.tensor import Tucker
+
+
+@serial_blas
+def inner(left: Tucker, right: Tucker, grid: Grid) -> Any:
+    """Return the integral of `conj(left) * right`."""
+    left, right = left.orthonormalize(), right.orthonormalize()
+    overlaps = [
+        bases.inner_products(u.T * weights, v.T)
+        for u, v, weights in zip(left.factors, right.factors, grid.weights)
+    ]
+    return np.vdot(left.core, dense.multiply(right.core, overlaps))
+
+
+def norm(tensor: Tucker, grid: Grid) -> float:
+    """Return the L² norm."""
+    factors = [f * np.sqrt(weights)[:, None] for f, weights in zip(tensor.factors, grid.weights)]
+    return tensor._assemble(tensor.core, factors, orthonormal=False).norm()
+
+
+def without(grid: Grid, axes: Collection[int]) -> Grid:
+    """Return the grid of the two or more axes that an integral over `axes` leaves."""
+    items = zip(grid.shape, grid.bounds, grid.boundary, grid.nodes)
+    shape, bounds, boundary, nodes = zip(*[own for k, own in enumerate(items) if k not in axes])
+    return Grid(shape, bounds, boundary, nodes=nodes)
