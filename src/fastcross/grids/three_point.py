@@ -49,9 +49,11 @@ class ThreePointAxis(Axis):
         if self.ends.extra_cells:
             # The trapezoidal rule, with the value on each wall extrapolated from two nodes as
             # far as the weights stay positive.
-            for side, gaps in ((rule, self.gaps), (rule[::-1], self.gaps[::-1])):
-                second = min(1, self.n - 1)
-                moved = min(gaps[0] ** 2 / gaps[1] / 2, 0.75 * side[second])
+            second = min(1, self.n - 1)
+            spare = 0.75 * self.widths / (2 if self.n == 3 else 1)  # both ends draw on the middle
+            for way in (slice(None), slice(None, None, -1)):
+                side, gaps = rule[way], self.gaps[way]
+                moved = min(gaps[0] ** 2 / gaps[1] / 2, spare[way][second])
                 side[0] += gaps[0] / 2 + moved
                 side[second] -= moved
         return rule
