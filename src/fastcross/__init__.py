@@ -14,8 +14,7 @@ from .records import CrossRecord, SolveRecord
 from .results import CrossResult, SolveResult, StepResult
 from .solvers.free_space.convolution import convolve, coulomb
 from .solvers.poisson import Poisson
-from .solvers.residual import solve
-from .solvers.semilinear import solve_semilinear
+from .solvers.steady import solve, solve_semilinear
 from .solvers.stepping import evolve
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker

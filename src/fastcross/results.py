@@ -72,14 +72,16 @@ class SolveResult(_Result):
     Attributes
     ----------
     tensor : Tucker
-        The iterate whose residual was measured; the best one, if the run stopped short.
+        The solution, or the best iterate if the run stopped short; in a system, the first unknown.
     field : Field
         The tensor with its grid.
+    tensors, fields : tuple
+        One per unknown.
     converged : bool
     status : str
         Why the run stopped.
     residual : float
-        `‖H(X) − X‖` in the Frobenius norm, for a full step (`alpha=1`).
+        The length of the last full step, `‖H(X) − X‖` or Newton's, in the Frobenius norm.
     iterations : int
     history : list of SolveRecord
     """
@@ -87,11 +89,23 @@ class SolveResult(_Result):
     residual: float
     iterations: int
     history: list[SolveRecord]
+    #: The unknowns of a system after the first.
+    others: tuple[Tucker, ...] = dataclasses.field(default=(), kw_only=True)
+
+    @property
+    def tensors(self) -> tuple[Tucker, ...]:
+        """One tensor per unknown."""
+        return self.tensor, *self.others
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """One field per unknown."""
+        return tuple(map(self._on_grid, self.tensors))
 
     def __repr__(self) -> str:
+        tensors = "".join(f"\n  {tensor}" for tensor in self.tensors)
         return (
-            f"{self.status}\n  {self.tensor}\n"
-            f"  residual {self.residual:.2e}, {self.iterations} iterations"
+            f"{self.status}{tensors}\n  residual {self.residual:.2e}, {self.iterations} iterations"
         )
 
 

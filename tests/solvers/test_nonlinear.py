@@ -7,6 +7,7 @@ from dense import laplacian
 from numba import njit
 
 import fastcross as fc
+from studies.surveys import schemes
 
 PLANE = fc.Grid((44, 37))
 CLOSED = fc.Grid((40, 36), boundary=["neumann", "periodic"])
@@ -156,7 +157,7 @@ def test_second_order_with_every_boundary(solver, first, shape):
     flux = {
         (axis, side): lambda *x, axis=axis, sign=sign: sign * exact(*x, turned=axis)
         for axis, name in enumerate(boundary)
-        for end, side, sign in zip(dense.ends(name), ("low", "high"), (-1, 1))
+        for end, side, sign in zip(schemes.ends(name), ("low", "high"), (-1, 1))
         if end == "neumann"
     }
     data = {"boundary_flux": flux or None, "shift": 1.0, "rtol": 1e-6}

@@ -116,6 +116,6 @@ def anderson(
     )
     function = _UserMap(checks.function("H", H), checks.real("damping", damping, positive=True))
     with Monitor("anderson", callback, progress) as monitor:
-        result = accelerate(function, start, options, monitor)
+        result = accelerate(function, start, options, monitor).result()
     warn_if_short(result)
     return result

@@ -68,6 +68,8 @@ class Evaluation(NamedTuple):
     cross_iterations: int = 0
     obstacle: str | None = None
     """The status to end with if this error is what keeps the run from its tolerance."""
+    noisy: bool = False
+    """Whether rounding in the map allows no smaller error."""
 
 
 class Tuning(enum.Enum):
@@ -76,8 +78,8 @@ class Tuning(enum.Enum):
     KEPT = enum.auto()
     CHANGED = enum.auto()
     """It is another map now, with the same fixed point, so earlier residuals are void."""
-    TOO_FAR = enum.auto()
-    """The problem is so much stiffer there that the step cannot be trusted."""
+    REFUSED = enum.auto()
+    """The map is of no use there, and the run ends."""
 
 
 class Map(ABC):
@@ -91,6 +93,8 @@ class Map(ABC):
     amplification: float | None = None
     #: Whether H contracts so fast that `H(X)` is returned in place of the confirmed X.
     return_image = False
+    #: Whether another method stands by, so that a setback or slow progress ends the run.
+    replaceable = False
 
     @abstractmethod
     def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
@@ -99,6 +103,6 @@ class Map(ABC):
         A `final` value may end the run, so it needs every check.
         """
 
-    def retune(self, x: Tucker, cautious: bool) -> Tuning:
-        """Adapt the map to the iterate `x`, which a `cautious` call may refuse."""
+    def retune(self, x: Tucker) -> Tuning:
+        """Adapt the map to the iterate `x`."""
         return Tuning.KEPT

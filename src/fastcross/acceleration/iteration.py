@@ -4,120 +4,59 @@ from __future__ import annotations
 
 import math
 
-from ..checks import Array
 from ..errors import NonFiniteError, TooLargeError
 from ..progress import Monitor
 from ..records import SolveRecord
-from ..results import SolveResult
 from ..runtime.threads import serial_blas
 from ..tucker import dense
 from ..tucker.tensor import Tucker, assemble, constant
+from .course import Course
+from .endings import Ending, Run
 from .fixed_point import AndersonOptions, Evaluation, Map, Tuning
 from .mixing import Entry, Window
 
+#: Iterates that shrink by this much are probably heading for zero.
+VANISHED = 1e-10
+
 _FINAL = 0.15  # of the tolerance: the accuracy at which a residual can confirm convergence
 _ROUNDING = 4e-15  # the finest relative accuracy that is ever asked for
-_JUMP = 10.0  # a residual this many times the best one undoes an extrapolation
-_SETBACKS = 5  # in a row, before the map counts as divergent
-_RETUNINGS = 40  # at most, so that a problem with no solution ends
-_HALVINGS = 60  # of a step that the map refuses
+_RETUNINGS = 8  # at most, so that a problem with no solution ends
 _RUNAWAY = 1e13  # iterates that grow by this much lose the first residual in their rounding
-_VANISHED = 1e-10  # iterates that shrink by this much are probably heading for zero
-
-CONVERGED = "converged: the residual {residual:.1e} is within the tolerance"
-DIVERGED = (
-    "not converged: the iteration diverges{cause}, and the least residual was {residual:.1e}; "
-    "there may be no solution, or it needs a closer start or smaller steps"
-)
-STALLED = (
-    "not converged: the residual stalled at {residual:.1e}; there may be no solution, or it needs "
-    "a closer start, a larger window or a looser tolerance"
-)
-RANK = (
-    "not converged: max_rank holds the residual at {residual:.1e}; raise max_rank or loosen the "
-    "tolerance"
-)
-NOISE = (
-    "not converged: rounding error sets a noise floor that holds the residual at {residual:.1e}; "
-    "raise rtol or atol above it"
-)
-MEMORY = "not converged: the ranks outgrew the memory with the residual at {residual:.1e}{cause}"
-ITERATIONS = (
-    "not converged: max_iter was reached with the residual at {residual:.1e}; raise max_iter"
-)
-CALLBACK = "not converged: the callback stopped the run with the residual at {residual:.1e}"
+_PATIENCE = 20  # iterations without gain that make a stall
+_BLOCKED = 5  # iterations without gain, after which a known obstacle gets the blame
+_HEADROOM = 10  # between a residual at the noise floor and a tolerance that is sure to be met
 
 
 @serial_blas
 def accelerate(
     H: Map, start: Tucker, options: AndersonOptions, monitor: Monitor, expected: float | None = None
-) -> SolveResult:
+) -> Run:
     """Iterate from `start`; `expected` is a guess at its residual."""
     start = start.orthonormalize()
     if not _within(start, options.caps):
         start = start.round(max_rank=options.caps)
-    return _Run(H, start, options, monitor).run(None if expected is None else 0.02 * expected)
+    return _Iteration(H, start, options, monitor).run(None if expected is None else 0.02 * expected)
 
 
 def _within(tensor: Tucker, caps: tuple[int, ...]) -> bool:
     return all(rank <= cap for rank, cap in zip(tensor.ranks, caps))
 
 
-class _Course:
-    """How the iteration has gone since the map last changed."""
-
-    def __init__(self) -> None:
-        self.entries: list[Entry] = []
-        self.best: Entry | None = None
-        self.least = math.inf  # the residual of `best`
-        self.milestone = math.inf  # the residual at the last real gain, in one step or many
-        self.previous = math.inf  # the residual before the last step
-        self.secants: list[float] = []
-        self.caution = 1.0  # shrinks the damping after setbacks
-        self.setbacks = 0
-        self.idle = 0  # iterations since the last real gain
-
-    def record(self, window: Window) -> None:
-        """Take in a newly measured iterate."""
-        self.entries = window.entries
-        self.secants.append(window.secant())
-        self.idle += 1
-        if window.residual < max(0.99 * self.least, 0.95 * self.milestone):
-            self.milestone = window.residual
-            self.setbacks = self.idle = 0
-            self.caution = min(1.0, 1.25 * self.caution)
-        if window.residual < self.least:
-            self.best, self.least = window.entries[-1], window.residual
-
-    def jumped(self, window: Window) -> bool:
-        """Say whether the last step did so much harm that it is best undone."""
-        # After a plain step even a large residual is worth keeping: it gives the first secant.
-        return window.residual > (_JUMP if len(window.entries) > 2 else _JUMP**3) * self.least
-
-    def retreat(self, H: Map, overflowed: bool) -> Window | None:
-        """Go back to the best iterate with shorter steps, unless that has failed too often."""
-        self.setbacks += 1
-        if self.best is None or self.setbacks > _SETBACKS:
-            return None
-        self.caution /= 8 if overflowed else 2
-        self.entries, self.previous = [self.best], math.inf
-        return Window(self.entries, H, 0.02 * self.best.accuracy)
-
-
-class _Run:
+class _Iteration:
     def __init__(self, H: Map, start: Tucker, options: AndersonOptions, monitor: Monitor) -> None:
         self.H, self.start, self.options, self.monitor = H, start, options, monitor
         self.history: list[SolveRecord] = []
-        self.course = _Course()
+        self.course = Course()
         self.fallback = start, math.inf  # the best iterate so far, and its residual
-        self.doubt = math.inf  # the error that this residual suggests
+        self.least_error = math.inf  # the error that this residual suggests
         self.first = 0.0  # the paper's ρ₀
         self.capped = False  # whether max_rank cut the last iterate
+        self.checked = False  # whether the map has been evaluated with every check
         self.travel = 0.0  # how far the iterates have moved since the map last saw one
         self.retunings = 0
-        self.vanishing = _VANISHED * start.norm()
+        self.vanishing = VANISHED * start.norm()
 
-    def run(self, accuracy: float | None) -> SolveResult:
+    def run(self, accuracy: float | None) -> Run:
         """The loop of Tucker-AA; `accuracy` is the paper's ε_H."""
         x = self.start
         while True:
@@ -131,18 +70,23 @@ class _Run:
             except TooLargeError as error:
                 if not self.history:
                     raise
-                return self._result(MEMORY, f" ({error})")
+                return self._end(Ending.MEMORY, f" ({error})")
             else:
                 halted = self._report(x, window.residual, value.cross_iterations)
-                if (status := self._judge(x, window, value, final)) is not None:
-                    return self._result(status)
+                self._record(x, window, final)
+                if (run := self._success(x, window, value, final)) is not None:
+                    return run
+                if (run := self._failure(x, window, value, final)) is not None:
+                    return run
             if halted or len(self.history) >= self.options.max_iter:
-                return self._result(CALLBACK if halted else ITERATIONS)
+                return self._end(Ending.CALLBACK if halted else Ending.ITERATIONS)
             if window is None or self.course.jumped(window):
                 window = self.course.retreat(self.H, overflowed=window is None)
                 if window is None:
-                    return self._result(DIVERGED, cause)
+                    return self._end(Ending.DIVERGED, cause)
             x, accuracy = self._step(window)
+            if self._retune(x) is Tuning.REFUSED:
+                return self._end(Ending.STALLED)
 
     def _tolerance(self, x: Tucker) -> float:
         """Return the residual at which the run may stop."""
@@ -157,7 +101,7 @@ class _Run:
 
     def _growth(self) -> float:
         """Estimate the error per unit of residual, from the map and from the latest steps."""
-        return max([self.H.amplification or 1.0, *self.course.secants[-12:]])
+        return max([self.H.amplification or 1.0, *self.course.secants])
 
     def _finest(self, x: Tucker) -> float:
         return max(_FINAL * self._tolerance(x), _ROUNDING * x.norm(), 1e-300)
@@ -181,8 +125,9 @@ class _Run:
             residual = window.residual
             if not self.first and residual > 4 * reached:
                 self.first = residual
-            blurred = residual <= (reached if self.history else 4 * reached)
-            if final or value.obstacle or not (blurred or residual <= self._tolerance(x)):
+            unresolved = residual <= (reached if self.history else 4 * reached)
+            limited = value.obstacle or value.noisy
+            if final or limited or not (unresolved or residual <= self._tolerance(x)):
                 return window, value, final
             close = residual <= 100 * self._tolerance(x)
             accuracy = 0.0 if close else 0.02 * min(residual, accuracy or math.inf)
@@ -192,33 +137,53 @@ class _Run:
         self.history.append(SolveRecord(len(self.history) + 1, residual, x.ranks, cross_iterations))
         return self.monitor.report(self.history[-1])
 
-    def _judge(self, x: Tucker, window: Window, value: Evaluation, final: bool) -> str | None:
-        """Return the status that ends the run at `x`, or None if it goes on."""
-        H, course, residual = self.H, self.course, window.residual
-        origin = self.first + self.start.norm()
-        if H.amplification is None and x.norm() > _RUNAWAY * origin > 0:
-            return DIVERGED
-        course.record(window)
+    def _record(self, x: Tucker, window: Window, final: bool) -> None:
+        if final and not self.checked and window.residual > 3 * self.course.least:
+            # The first full check has found what the quick ones missed, whose residuals are void.
+            self.course, self.least_error = Course(), math.inf
+            window = Window(window.entries[-1:], self.H, window.accuracy)
+        self.checked |= final
+        self.course.record(window)
         # Residuals of different maps are compared by the error that they suggest.
-        if (doubt := residual * (H.amplification or 1.0)) < self.doubt:
-            self.fallback, self.doubt = (x, residual), doubt
-        tolerance = self._tolerance(x)
-        if final and residual + value.error + dense.EPSILON * x.norm() <= tolerance:
-            image = H.return_image and _within(value.tensor, self.options.caps)
-            self.fallback = value.tensor if image else x, residual
-            return CONVERGED
+        if (error := window.residual * (self.H.amplification or 1.0)) < self.least_error:
+            self.fallback, self.least_error = (x, window.residual), error
+
+    def _success(self, x: Tucker, window: Window, value: Evaluation, final: bool) -> Run | None:
+        """Return the converged run, if a fully checked residual meets the tolerance."""
+        bound = window.residual + value.error + dense.EPSILON * x.norm()
+        if not final or bound > self._tolerance(x) or self._ran_away(x):
+            return None
+        image = self.H.return_image and _within(value.tensor, self.options.caps)
+        self.fallback = value.tensor if image else x, window.residual
+        return self._end(Ending.CONVERGED)
+
+    def _ran_away(self, x: Tucker) -> bool:
+        origin = self.first + self.start.norm()
+        return self.H.amplification is None and x.norm() > _RUNAWAY * origin > 0
+
+    def _failure(self, x: Tucker, window: Window, value: Evaluation, final: bool) -> Run | None:
+        """Return the failed run, if more iterations would not help."""
+        H, course, residual = self.H, self.course, window.residual
+        if self._ran_away(x):
+            return self._end(Ending.DIVERGED)
         # What hinders the map at a wild iterate is not what hinders the run.
         if residual <= 3 * course.least:
-            blinded = value.error > max(0.7 * tolerance, residual / 3)
-            if value.obstacle and (blinded or (course.idle >= 5 and residual < 30 * value.error)):
-                return value.obstacle
-            if self.capped and course.idle >= 5:
-                return RANK
-        if final and course.idle >= 2 and residual * H.damping < 30 * _ROUNDING * x.norm():
+            unresolved = value.error > max(0.7 * self._tolerance(x), residual / 3)
+            if unresolved or (course.idle >= _BLOCKED and residual < 30 * value.error):
+                if value.obstacle:
+                    return self._end(Ending.OBSTACLE, value.obstacle)
+                if value.noisy:
+                    return self._end(Ending.NOISE, floor=max(residual, value.error))
+            if self.capped and course.idle >= _BLOCKED:
+                return self._end(Ending.RANK)
+        floor = 30 * _ROUNDING * x.norm() / H.damping
+        if final and course.idle >= 2 and residual < floor:
             # Rounding may also hide the drift towards a solution that does not exist.
-            return NOISE if residual * self._growth() < 1e-6 * x.norm() else STALLED
-        if course.idle >= max(20, 4 * self.options.window) / min(1.0, max(H.damping, 0.1)):
-            return DIVERGED if course.setbacks else STALLED
+            settled = residual * self._growth() < 1e-6 * x.norm()
+            return self._end(Ending.NOISE, floor=floor) if settled else self._end(Ending.STALLED)
+        patience = max(_PATIENCE, 4 * self.options.window) / min(1.0, max(H.damping, 0.1))
+        if course.idle >= patience or (H.replaceable and course.slow()):
+            return self._end(Ending.DIVERGED if course.setbacks else Ending.STALLED)
         return None
 
     def _theta(self, window: Window) -> float:
@@ -236,46 +201,36 @@ class _Run:
 
     def _step(self, window: Window) -> tuple[Tucker, float | None]:
         """Return the next iterate, and the accuracy to evaluate it at."""
+        if len(window.entries) > len(self.course.entries):
+            window = Window(self.course.entries, self.H, window.accuracy)
         H, x, residual = self.H, window.entries[-1].x, window.residual
-        damping = H.damping * self.course.caution
+        damping = H.damping * self.course.step_share
         accuracy = max(self._theta(window) * residual, self._finest(x))
         self.course.previous = residual or math.inf
         core = window.extrapolate(damping, 0.0 if H.gives_residual else 0.1 * _ROUNDING * x.norm())
         if dense.norm(core) < self.vanishing:
             # No iterate but zero itself meets a tolerance relative to a solution of zero.
-            self.vanishing, self.course = 0.0, _Course()
+            self.vanishing, self.course = 0.0, Course()
             return constant(x.shape), accuracy
         allowed = min(accuracy * min(damping, 1.0), 0.1 * residual)
-        return self._advance(window, core, allowed), accuracy
+        small, rotations, lost = dense.truncate(core, allowed, self.options.caps)
+        self.capped = lost > 1.01 * allowed
+        self.travel += dense.norm(core - window.iterates[-1])
+        return assemble(small, window.joint.factors(rotations)), accuracy
 
-    def _advance(self, window: Window, core: Array, allowed: float) -> Tucker:
-        """Truncate `core` to the next iterate, shortening the step until the map accepts it."""
-        origin = window.iterates[-1]
-        for halvings in range(_HALVINGS + 1):
-            small, rotations, lost = dense.truncate(core, allowed, self.options.caps)
-            x = assemble(small, window.joint.factors(rotations))
-            self.capped = lost > 1.01 * allowed
-            length = dense.norm(core - origin)
-            if not self._due(x, self.travel + length):
-                self.travel += length
-                break
-            tuning = self.H.retune(x, halvings < _HALVINGS and length > 1e-3 * x.norm())
-            if tuning is not Tuning.TOO_FAR:
-                self.travel = 0.0
-                if tuning is Tuning.CHANGED:
-                    self.course, self.retunings = _Course(), self.retunings + 1
-                break
-            core, allowed = 0.5 * (core + origin), 0.5 * allowed
-        return x
+    def _retune(self, x: Tucker) -> Tuning:
+        """Show the map an iterate that has moved far. A reduction needs the map that gave ρ₀."""
+        far = self.travel > (0.05 if len(self.history) % 4 else 1e-3) * x.norm()
+        if not far or self.options.reduction:
+            return Tuning.KEPT
+        if self.retunings >= _RETUNINGS:
+            return Tuning.REFUSED
+        tuning, self.travel = self.H.retune(x), 0.0
+        if tuning is Tuning.CHANGED:
+            self.course, self.retunings = Course(), self.retunings + 1
+        return tuning
 
-    def _due(self, x: Tucker, travel: float) -> bool:
-        """Say whether the map should see `x`. A reduction of ρ₀ needs the map that gave ρ₀."""
-        if self.options.reduction or self.retunings >= _RETUNINGS:
-            return False
-        return travel > (0.05 if len(self.history) % 4 else 1e-3) * x.norm()
-
-    def _result(self, status: str, cause: str = "") -> SolveResult:
+    def _end(self, ending: Ending, detail: str = "", floor: float = 0.0) -> Run:
         tensor, residual = self.fallback
-        text = status.replace("{residual:.1e}", f"{residual:.1e}").replace("{cause}", cause)
-        converged = status is CONVERGED
-        return SolveResult(tensor, converged, text, residual, len(self.history), self.history)
+        reachable = _HEADROOM * floor * self._growth()
+        return Run((tensor,), ending, residual, self.history, detail, reachable)

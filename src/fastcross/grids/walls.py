@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -49,8 +48,8 @@ class BoundaryData:
     values: Any = None
     flux: Any = None
     arguments: tuple[tuple[Any, ...], ...] = ((),)
-    timed: bool = False
-    """Whether the first of those arguments is the time."""
+    chosen: Mapping[int, int] | None = None
+    """By the `id` of a kernel, which of those it takes, where its parameters' names decide."""
 
     def faces(self, grid: Grid) -> list[Face]:
         """Return the faces of `grid` that have data."""
@@ -85,9 +84,9 @@ class BoundaryData:
 
     def takes(self, kernel: Any, ndim: int) -> tuple[Any, ...]:
         """Return the arguments that `kernel` takes after the coordinates."""
-        # In 2-D only its name tells the t of g(x, t) from the y of g(x, y).
-        pointwise = self.timed and _second_parameter(kernel) in ("t", "time")
-        for count in (1, ndim) if pointwise else (ndim, 1):
+        if self.chosen and id(kernel) in self.chosen:
+            return self.arguments[self.chosen[id(kernel)]]
+        for count in (ndim, 1):
             for extra in self.arguments:
                 if signatures.accepts(kernel, count + len(extra)):
                     return extra
@@ -109,13 +108,6 @@ class BoundaryData:
         if not callable(face.data):
             return kernel_source(lambda point: face.data, domain, vectorized=True)
         return kernel_source(face.data, domain, self.takes(face.data, grid.ndim), name=face.name)
-
-
-def _second_parameter(kernel: Any) -> str | None:
-    try:
-        return list(inspect.signature(getattr(kernel, "py_func", kernel)).parameters)[1]
-    except (IndexError, TypeError, ValueError):
-        return None
 
 
 class Faces(NamedTuple):

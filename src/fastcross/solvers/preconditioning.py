@@ -1,147 +1,190 @@
-"""The constant-coefficient operator nearest to a Jacobian, and the step that goes with it."""
+"""The constant-coefficient operator nearest to a Jacobian, and how near that is.
+
+The Jacobian is compared with the operator wave by wave, with its coefficients frozen at each
+sampled point. The worst mismatch bounds the factor by which an iteration passes an error on.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Array
 from ..grids.grid import Grid
-from .linearization import Jacobian, typical
+from ..sampling.window import Derivative, Reading
+from .equation import Equation
+from .slopes import Slopes
 from .spectral import Spectrum
 
-_TRUSTED = 8.0  # the factor by which one step may stiffen the operator
-_UNKNOWN = 5.0  # the amplification assumed where no bound holds
+_LEAST_DIFFUSION = 1e-9  # of the stiffest term, on an axis that has none of its own
+_FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser takes from it
 
 
-class Fit(NamedTuple):
-    """An operator `shift − diffusion·Δ` that stands in for the negated Jacobian."""
+class Model(NamedTuple):
+    """The operator `−phase·spectrum`, which stands in for one equation's Jacobian."""
 
     spectrum: Spectrum
+    phase: complex
     stabiliser: complex
-    """The part of its shift that stands in for the slopes."""
-    floating: bool
-    """Whether adding a constant to u changes nothing in the problem."""
-    contraction: float
-    """A bound on the factor by which the mismatch in the shift passes an error on."""
-    amplification: float
-    """An estimate of the error in u per unit of the preconditioned residual."""
-
-    def _changes(self, new: Fit) -> tuple[float, Array]:
-        """Return the relative change of the shift, and the ratios of the diffusions."""
-        old, spectrum = self.spectrum, new.spectrum
-        ratios = np.abs(np.divide(spectrum.diffusion, old.diffusion))
-        return abs(spectrum.shift - old.shift) / old.smallest, ratios
-
-    def trusts(self, new: Fit) -> bool:
-        """Say whether a step that leads to the `new` fit is short enough to be believed."""
-        moved, ratios = self._changes(new)
-        mismatch = new.contraction / max(self.contraction, 1.0)
-        return self.floating != new.floating or max(moved, mismatch, *ratios) <= _TRUSTED
-
-    def resembles(self, new: Fit) -> bool:
-        """Say whether the `new` fit is too close to this one to be worth a fresh window."""
-        moved, ratios = self._changes(new)
-        # Feedback is not followed: past a fold, that would only chase the iterates in circles.
-        mild = self._feeds_back() and new.stabiliser.real <= 0
-        near = (moved < 0.25 or mild) and bool(np.abs(np.log(ratios)).max() < math.log(1.3))
-        return near and self.floating == new.floating
-
-    def _feeds_back(self) -> bool:
-        return self.stabiliser.real < 0 < self.spectrum.lowest.real and not self.stabiliser.imag
-
-    def weaker_than(self, new: Fit) -> float:
-        """Return by how much the residuals of this fit may fall short of the `new` one's."""
-        return max(1.0, self.spectrum.smallest / new.spectrum.smallest)
+    """The part of its shift that stands in for the kernel."""
+    stiffness: float
+    """The largest eigenvalue of the Jacobian, roughly."""
 
 
-def midrange(values: Array) -> complex:
+def fit_model(equation: Equation, row: int, slopes: Slopes | None, floating: bool) -> Model:
+    """Return the model of one equation; raise `ValueError` if there is none to invert."""
+    grid, own = equation.grid, equation.unknowns[row]
+    total = np.zeros(1) if slopes is None else slopes.weights[row].direct[0]
+    phase: complex = 1.0
+    diffusion, stiffness = own.diffusion, 0.0
+    if equation.is_stencil:
+        phase, diffusion, stiffness = _fit_diffusion(equation, row, slopes)
+    shift = own.shift / phase
+    lowest, gap = _bottom(grid, diffusion, shift)
+    stabiliser = 0.0 if floating else _stabiliser(lowest, gap, -total / phase)
+    try:
+        spectrum = Spectrum(grid, diffusion, shift + stabiliser)
+    except ValueError:  # a resonance
+        stabiliser = 0.25 * gap
+        spectrum = Spectrum(grid, diffusion, shift + stabiliser)
+    return Model(spectrum, phase, stabiliser, stiffness)
+
+
+def mismatch(equation: Equation, row: int, model: Model, slopes: Slopes) -> tuple[Array, float]:
+    """Return how much of each unknown's error the model passes on to unknown number `row`.
+
+    The largest part of that which is a rotation, as advection causes, comes second.
+    """
+    spectrum, own = model.spectrum, equation.unknowns[row]
+    waves = _waves(spectrum) if equation.is_stencil else np.zeros((1, equation.grid.ndim))
+    diffusive = waves**2 @ np.array(spectrum.diffusion)
+    sizes = np.abs(spectrum.shift + diffusive)
+    if not equation.is_stencil:
+        sizes[:] = spectrum.smallest
+    elif spectrum.smallest < abs(spectrum.lowest):  # a resonance lies between the sampled waves
+        sizes = np.minimum(sizes, spectrum.smallest * (1 + np.abs(diffusive / spectrum.shift)))
+    sizes = np.maximum(sizes, spectrum.smallest)
+    known = model.phase * (spectrum.shift + diffusive) - own.shift - waves**2 @ own.diffusion
+    gains, rotation = [], 0.0
+    for unknown, (direct, conjugate) in enumerate(slopes.weights):
+        symbols = _symbols(equation.grid, equation.readings(unknown)[: len(direct)], waves) / sizes
+        if not np.ptp(direct[1:], axis=1).any() and direct.dtype.kind != "c" and conjugate is None:
+            direct = direct[:, [direct[0].argmin(), direct[0].argmax()]]
+        excess = direct.T @ symbols + (known / sizes if unknown == row else 0.0)
+        rest = 0.0 if conjugate is None else np.abs(conjugate.T @ symbols)
+        gains.append(float(np.max(np.abs(excess) + rest)))
+        if unknown == row:
+            rotation = float(np.abs((excess / model.phase).imag).max())
+    return np.array(gains), rotation
+
+
+def _bottom(grid: Grid, diffusion: Sequence[complex], shift: complex) -> tuple[complex, float]:
+    """Return `Spectrum.lowest` and `Spectrum.gap`, also where no spectrum exists."""
+    values = [line.eigenbasis.values[:2] * d for line, d in zip(grid.lines, diffusion)]
+    gaps = [float(abs(own[1] - own[0])) for own in values if len(own) > 1]
+    return shift + sum(own[0].item() for own in values), min(gaps, default=abs(diffusion[0]))
+
+
+def _midrange(values: Array) -> complex:
     """Return the centre of the values' range, which makes a Richardson step contract fastest."""
     real, imaginary = (0.5 * part.min() + 0.5 * part.max() for part in (values.real, values.imag))
     return complex(real, imaginary) if imaginary else float(real)
 
 
-def fit_shift(bare: Spectrum, jacobian: Jacobian | None, phase: complex = 1.0) -> Fit:
-    """Add to `bare` the constant that best stands in for the slopes `−∂kernel/∂u`."""
-    if bare.singular and jacobian is not None and jacobian.invariant:
-        return Fit(bare, 0.0, True, 0.0, 1.0)
-    slopes = np.zeros(1) if jacobian is None else -jacobian.total / phase
-    stabiliser = _stabiliser(bare, slopes)
-    try:
-        spectrum = Spectrum(bare.grid, bare.diffusion, bare.shift + stabiliser)
-    except ValueError:  # a resonance
-        stabiliser = 0.25 * bare.gap
-        spectrum = Spectrum(bare.grid, bare.diffusion, bare.shift + stabiliser)
-    contraction = float(np.abs(slopes - stabiliser).max()) / spectrum.smallest
-    if contraction < 1 - 1 / _UNKNOWN:
-        return Fit(spectrum, stabiliser, False, contraction, 1 / (1 - contraction))
-    weakest = max(_weakest(bare, slopes), 1e-16 * spectrum.smallest)
-    return Fit(spectrum, stabiliser, False, contraction, max(_UNKNOWN, spectrum.smallest / weakest))
-
-
-def _stabiliser(bare: Spectrum, slopes: Array) -> complex:
-    centre, high, ground = midrange(slopes), float(slopes.real.max()), bare.lowest.real
+def _stabiliser(lowest: complex, gap: float, decay: Array) -> complex:
+    """Return the constant that best stands in for the rates of `decay`."""
+    centre, high, ground = _midrange(decay), float(decay.real.max()), lowest.real
     if high >= 0:
         real = max(centre.real, 0.0)
     elif ground + high < 0:
         real = centre.real  # indefinite everywhere, where only a close fit converges
     else:
         # Taking in only the feedback that all points share never overshoots towards a fold.
-        real = max(high, -0.7 * ground)
+        real = max(high, -_FEEDBACK * ground)
     stabiliser = complex(real, centre.imag) if centre.imag else real
     # With no Dirichlet face, the mean of u needs a shift to answer to.
-    mismatch = float(np.abs(slopes - stabiliser).max())
-    if abs(bare.lowest) < 0.01 * bare.gap and abs(bare.lowest + stabiliser) <= 0.1 * mismatch:
-        stabiliser += mismatch or 0.25 * bare.gap
+    spread = float(np.abs(decay - stabiliser).max())
+    if abs(lowest) < 0.01 * gap and abs(lowest + stabiliser) <= 0.1 * spread:
+        stabiliser += spread or 0.25 * gap
     return stabiliser
 
 
-def _weakest(bare: Spectrum, slopes: Array) -> float:
-    """Estimate the least eigenvalue of the Jacobian, in magnitude."""
-    ground, usual = bare.lowest.real, typical(slopes)
-    mean, bound = abs(bare.lowest + usual.mean()), ground + float(slopes.real.min())
-    if bound < 0:
-        return float(mean)
-    # The bound is too harsh where the slopes are small on a thin set only.
-    common = ground + float(np.quantile(usual.real, 0.1))
-    return float(max(bound, 0.2 * common, 0.2 * min(mean, bare.gap)))
+def _fit_diffusion(
+    equation: Equation, row: int, slopes: Slopes | None
+) -> tuple[complex, tuple[complex, ...], float]:
+    """Return the phase, the diffusion along each axis and the stiffness of a stencil's equation."""
+    grid, own = equation.grid, equation.unknowns[row]
+    if slopes is None or not (slopes.weights[row].direct.any() or own.shift):
+        return 1.0, own.diffusion if any(own.diffusion) else (1.0,) * grid.ndim, 0.0
+    weights = slopes.weights[row].direct
+    highest = np.array(
+        [max(_highest(line.eigenbasis.values), 1 / line.length) for line in grid.lines]
+    )
+    longest = np.array([math.pi / line.length for line in grid.lines])
+    waves = np.concatenate([np.diag(np.minimum(longest, highest)), np.diag(highest)])
+    readings = equation.readings(row)[1 : len(weights)]
+    # The part of each symbol that is even in the wave leaves out the advection.
+    even = _symbols(grid, readings, waves).real / -np.sum(waves**2, axis=1)
+    smooth, rough = np.split(weights[1:].T @ even + np.tile(own.diffusion, 2), 2, axis=1)
+    top, reaction = rough.mean(axis=0) @ highest**2, own.shift - weights[0].mean()
+    opposed = (top * np.conj(np.sign(reaction))).real < 0
+    lead = np.asarray(top if abs(top) > (1.0 if opposed else 1e-3) * abs(reaction) else reaction)
+    phase = np.sign(lead).item() or 1.0
+    stiffness = float(np.max(np.abs(rough) @ highest**2 + np.abs(own.shift - weights[0])))
+    both = (np.concatenate([smooth, rough]) / phase).real
+    least = _LEAST_DIFFUSION * (stiffness or 1.0) / highest**2
+    return phase, tuple(np.maximum([_midrange(d).real for d in both.T], least).tolist()), stiffness
 
 
-class StencilFit(NamedTuple):
-    """A stencil's Jacobian as `phase·(diffusion·Δ − shift)` plus advection."""
-
-    operator: Fit
-    phase: complex
-    damping: float
-    """The step that the advection allows."""
-    stiffness: float
-    """A bound on the Jacobian's eigenvalues, or 0 if it is not known."""
+def _highest(values: Array) -> float:
+    return math.sqrt(float(np.abs(values[[len(values) // 2, -1]]).max()))
 
 
-def fit_stencil(jacobian: Jacobian | None, grid: Grid) -> StencilFit:
-    """Read diffusion, advection and shift off the moments of a stencil's weights."""
-    if jacobian is None or not jacobian.weights.any():
-        return StencilFit(fit_shift(Spectrum(grid, (1.0,) * grid.ndim, 0.0), None), 1.0, 1.0, 0.0)
-    spacing = np.array(grid.spacing)[:, None]
-    steps = jacobian.offsets.T * spacing
-    smooth = 0.5 * steps**2 @ jacobian.weights
-    # What the roughest mode feels; it differs from `smooth` for wide stencils.
-    rough = 0.5 * (jacobian.offsets.T % 2 * spacing**2) @ jacobian.weights
-    lead = np.asarray(rough.mean() or smooth.mean() or -jacobian.total.mean() or 1.0).item()
-    phase = lead / abs(lead)
-    smooth, rough = (smooth / phase).real, (rough / phase).real
-    least = 1e-9 * np.abs(jacobian.weights).max() * spacing[:, 0] ** 2
-    diffusion = np.maximum([midrange(np.append(*pair)).real for pair in zip(smooth, rough)], least)
-    weakest = np.where(diffusion > least, np.maximum(smooth.min(axis=1), 1e-4 * diffusion), least)
-    operator = fit_shift(Spectrum(grid, diffusion.tolist(), 0.0), jacobian, phase)
-    amplification = max(operator.amplification, float((diffusion / weakest).max()))
-    speeds = np.abs(steps @ jacobian.weights).max(axis=1)
-    drift = np.sum(speeds / diffusion * (speeds / operator.spectrum.smallest)) / 4
-    stiffness = float(np.abs(jacobian.weights).sum(axis=0).max())
-    operator = operator._replace(amplification=amplification)
-    return StencilFit(operator, phase, 1 / math.sqrt(1 + drift), stiffness)
+def _waves(spectrum: Spectrum) -> Array:
+    """Return wave vectors from the longest to the shortest, along the axes and across them."""
+    ndim, levels = spectrum.grid.ndim, []
+    for basis, diffusion in zip(spectrum.bases, spectrum.diffusion):
+        low, second = np.sqrt(np.abs(basis.values[[0, min(1, len(basis.values) - 1)]]))
+        top = _highest(basis.values)
+        # Advection does most harm to the wave that diffusion and shift damp alike.
+        balanced = min(max(math.sqrt(spectrum.smallest / abs(diffusion)), second), top)
+        levels.append([low, second, balanced, max(top / math.sqrt(2), low), top])
+    low, *others = np.array(levels).T
+    masks = [
+        *np.eye(ndim),
+        *[np.eye(ndim)[[*pair]].sum(0) for pair in itertools.combinations(range(ndim), 2)],
+    ]
+    waves = [low, *[np.where(mask, others[-1], low) for mask in masks[ndim:]]]
+    for level in others:
+        waves += [np.where(mask, level, low) for mask in masks[:ndim]]
+        waves += [level, *[level * (1 - 2 * mask) for mask in masks[: ndim if ndim > 2 else 1]]]
+    return np.array(waves)
+
+
+def _symbols(grid: Grid, readings: Sequence[Reading], waves: Array) -> Array:
+    """Return what each reading makes of each wave, as a (readings, waves) array.
+
+    The square of a wave's number is its eigenvalue under the axis's own scheme.
+    """
+    turns = waves * grid.spacing
+    local = [line.local for line in grid.lines]
+    angles = np.where(local, 2 * np.arcsin(np.clip(turns / 2, -1, 1)), turns)
+    symbols = np.ones((len(readings), len(waves)), complex)
+    for symbol, reading in zip(symbols, readings):
+        if isinstance(reading, Derivative):
+            product = np.prod(1j * waves[:, list(reading.axes)], axis=1)
+            symbol[:] = product if reading.axes else -np.sum(waves**2, axis=1)
+        elif any(reading):
+            symbol[:] = np.expm1(1j * (angles @ reading))
+    return symbols if any(map(_moves, readings)) else symbols.real
+
+
+def _moves(reading: Reading) -> bool:
+    return isinstance(reading, Derivative) or any(reading)
 
 
 class Step(NamedTuple):
@@ -154,23 +197,26 @@ class Step(NamedTuple):
     gain: complex
     damping: float
     amplification: float
+    """By how much the step may fall short of the model's."""
 
 
-def choose_step(fit: StencilFit, given: Spectrum | str | None, alpha: float | None) -> Step:
-    """Return the step for the fitted operator ("poisson"), the user's own, or none."""
-    own, amplification = fit.operator.spectrum, fit.operator.amplification
+def choose_step(
+    model: Model, given: Spectrum | str | None, alpha: float | None, rotation: float
+) -> Step:
+    """Return the step for the model itself ("poisson"), the user's own operator, or none."""
+    own, damping = model.spectrum, 1 / math.hypot(1, rotation)
     if isinstance(given, str):
-        return Step(own, 1 / fit.phase, alpha or fit.damping, amplification)
+        return Step(own, 1 / model.phase, alpha or damping, 1.0)
     if given is None:
-        damping = (alpha or 1 / (fit.stiffness or own.smallest)) * own.smallest
-        return Step(None, 1 / fit.phase / own.smallest, damping, amplification)
+        damping = (alpha or 1 / (model.stiffness or own.smallest)) * own.smallest
+        return Step(None, 1 / model.phase / own.smallest, damping, 1.0)
     turn = given.diffusion[0] / abs(given.diffusion[0])
-    if given.singular and not fit.operator.floating:
+    if given.singular and not own.singular:
         # It would leave the mean of u alone, which only a floating problem wants.
         shift = own.shift / own.diffusion[0] * given.diffusion[0]
         given = Spectrum(given.grid, given.diffusion, shift)
     pairs = zip([own.smallest, *own.diffusion], [given.smallest, *given.diffusion])
     strengths = [abs(a / b) for a, b in pairs]
     scale = max(strengths)
-    damping = alpha * scale if alpha else fit.damping
-    return Step(given, turn / fit.phase / scale, damping, amplification * scale / min(strengths))
+    gain = turn / model.phase / scale
+    return Step(given, gain, alpha * scale if alpha else damping, scale / min(strengths))

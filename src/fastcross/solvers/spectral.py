@@ -35,15 +35,18 @@ _WORTH_WEIGHTS = 0.1  # rows are weighted only if some would count for less than
 ZERO_MEAN = 2e-8  # a right side compressed at the default rtol may have this relative mean
 
 
-def check_diffusion(value: Any, ndim: int) -> tuple[complex, ...]:
-    """Return one coefficient per axis: positive numbers, or one complex number for all."""
+def check_diffusion(value: Any, ndim: int, may_vanish: bool = False) -> tuple[complex, ...]:
+    """Return one coefficient per axis: positive numbers, or one complex number for all.
+
+    With `may_vanish`, zero is allowed too.
+    """
     if not checks.is_sequence(value) and isinstance(checks.number("diffusion", value), complex):
         value = complex(value)
         if value.real < 0:
             raise ValueError(f"diffusion must not have a negative real part, got {value}")
         return (value,) * ndim
     items = checks.per_mode("diffusion", value, ndim)
-    return tuple(checks.real("diffusion", item, positive=True) for item in items)
+    return tuple(checks.real("diffusion", item, positive=not may_vanish) for item in items)
 
 
 class Spectrum:
@@ -71,11 +74,14 @@ class Spectrum:
         self.lowest = lowest = shift + sum(values[0].item() for values in self.values)
         gaps = [float(abs(values[1] - values[0])) for values in self.values if len(values) > 1]
         self.gap = min(gaps, default=abs(diffusion[0]) / grid.spacing[0] ** 2)
+        if not (lowest or self.gap):
+            raise ValueError("diffusion and shift make the problem singular: both are zero")
         self.singular = bool(shift == 0 and lowest == 0)
         self.peaks = np.zeros((1, grid.ndim), np.int64)
+        turn = max(diffusion, key=abs) or shift
         if self.singular:
             self.smallest = self.gap
-        elif (lowest / diffusion[0]).real >= 0 and abs(lowest) > 1e-12 * abs(shift):
+        elif (lowest / turn).real >= 0 and abs(lowest) > 1e-12 * abs(shift):
             self.smallest = float(abs(lowest))
         else:
             self._find_resonances()
@@ -212,7 +218,7 @@ def _influence(line: Axis, screening: float, walls: bool, power: float) -> Array
     """Return one axis's weights, given the length over which a source is felt."""
     reach = min(screening, line.length)
     sides = [side for side, wall in enumerate(line.walls) if walls and wall is None]
-    if line.even and not sides:
+    if not reach or (line.even and not sides):
         return None
     shares = np.minimum(line.widths * (line.n / reach), 1.0)
     for side in sides:

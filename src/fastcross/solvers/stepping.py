@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .. import checks
-from ..acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW
+from ..acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ..approximation.options import MAX_RANK
-from ..errors import KernelError
-from ..grids.grid import Grid
+from ..fields.field import as_tensor
+from ..grids.grid import Grid, require_grid
 from ..progress import Monitor
 from ..records import warn_if_short
-from ..results import SolveResult, StepResult
+from ..results import StepResult
 from ..runtime.threads import serial_blas
 from ..tucker.rounding import rounded_sum
-from ..tucker.tensor import Tucker, require_tucker
-from .problem import Problem, check_problem
-from .semilinear import SemilinearMap
-from .spectral import Spectrum, check_diffusion
+from ..tucker.tensor import Tucker
+from .equation import State
+from .problem import Settings, check_equation
+from .richardson import WarmStart
+from .roots import find_root
+from .timeline import Timeline
 
 _PREDICTOR = 4  # earlier steps that the first guess is extrapolated from
 
@@ -29,7 +29,7 @@ _PREDICTOR = 4  # earlier steps that the first guess is extrapolated from
 def evolve(
     source: Any,
     grid: Grid,
-    start: Tucker | StepResult,
+    start: Any,
     *,
     dt: float,
     steps: int,
@@ -37,7 +37,8 @@ def evolve(
     args: Sequence[Any] = (),
     method: str = "euler",
     time: float | None = None,
-    fields: Sequence[Tucker] = (),
+    fields: Sequence[Any] = (),
+    hints: Any = None,
     boundary_values: Any = None,
     boundary_flux: Any = None,
     rtol: float = 1e-8,
@@ -62,8 +63,10 @@ def evolve(
     ----------
     source : kernel
         Gets u and the fields as numbers, `x` as a tuple of coordinates, and the time.
-    start : Tucker or StepResult
+    start : Field, all that `Field` accepts, or StepResult
         The initial field, or a yielded result to resume from, with the same `dt` or another.
+    hints : (m, d) array of int, or a function of the time that returns one; optional
+        As in `solve`.
     dt : float
     steps : int
     method : "euler" or "bdf2"
@@ -71,7 +74,7 @@ def evolve(
     time : float, optional
         The time of `start`: 0, or the time of the result to resume from.
     boundary_values, boundary_flux
-        As in `Poisson.solve`. After the coordinates, their kernels may take `t, *args`, or `t`.
+        As in `Poisson.solve`. After the coordinates, their kernels may take `t`, `*args` or both.
     rtol, atol : float
         The tolerance of each step's equation.
     callback : callable, optional
@@ -88,21 +91,53 @@ cross_max_iter, rng, vectorized, progress
     >>> last.time, float(last.tensor[0, 0].round(6))
     (0.5, 0.64)
     """
-    problem = check_problem("source", locals())
+    grid = require_grid("grid", grid)
+    options = anderson_options(
+        grid.ndim,
+        window=window,
+        theta=theta,
+        rtol=rtol,
+        atol=atol,
+        reduction=reduction,
+        max_iter=max_iter,
+        max_rank=max_rank,
+        eps_f=eps_f,
+    )
+    settings = Settings(options, cross_max_iter)
+    equation = check_equation(
+        checks.function("source", source),
+        grid,
+        start,
+        options,
+        radius=None,
+        diffusion=diffusion,
+        shift=0.0,
+        may_vanish=True,
+        fields=fields,
+        args=args,
+        hints=None if callable(hints) else hints,
+        boundary_values=boundary_values,
+        boundary_flux=boundary_flux,
+        rng=rng,
+        vectorized=vectorized,
+    )
+    timeline = Timeline(equation, hints if callable(hints) else None)
     if method not in ("euler", "bdf2"):
         raise ValueError(f'method must be "euler" or "bdf2", got {checks.show(method)}')
     dt, steps = checks.real("dt", dt, positive=True), checks.integer("steps", steps, 0)
     now = getattr(start, "time", 0.0) if time is None else checks.real("time", time, signed=True)
-    past: list[tuple[float, Tucker]] = []
+    past: list[tuple[float, State]] = []
     if isinstance(start, StepResult):
         if not start.converged:
             raise ValueError(
                 f"start is the step to time {start.time:g}, which failed; resume from the step "
                 "before it"
             )
-        past, start = [(-start.dt, start.previous)], start.tensor
-    past.append((0.0, require_tucker("start", start, grid.shape).orthonormalize()))
-    stepper = _Stepper(problem, check_diffusion(diffusion, grid.ndim), past, now, dt, method)
+        past, start = [(-start.dt, (start.previous,))], start.tensor
+    items = [start] if equation.formula.outputs is None else start
+    given = 0.1 * rtol, equation.formula.args, vectorized, timeline.at(now).hints
+    past.append((0.0, tuple(as_tensor("start", u, grid, *given).orthonormalize() for u in items)))
+    stepper = _Stepper(timeline, settings, past, now, dt, method)
     return _steps(stepper, steps, Monitor("evolve", callback, progress, total=steps))
 
 
@@ -123,65 +158,52 @@ class _Stepper:
 
     def __init__(
         self,
-        problem: Problem,
-        diffusion: Sequence[complex],
-        past: list[tuple[float, Tucker]],
+        timeline: Timeline,
+        settings: Settings,
+        past: list[tuple[float, State]],
         origin: float,
         dt: float,
         method: str,
     ) -> None:
-        self.problem, self.past, self.origin, self.dt = problem, past, origin, dt
+        self.timeline, self.settings = timeline, settings
+        self.past, self.origin, self.dt = past, origin, dt
         self.second_order = method == "bdf2"
-        self.diffusion = diffusion
-        self.H: SemilinearMap | None = None
-        self.expected: float | None = None
+        self.warm = WarmStart()
 
     @serial_blas
     def advance(self, step: int) -> StepResult:
         """Take the step that ends `step` steps after the origin."""
-        problem, dt = self.problem, self.dt
-        time, (last, u) = self.origin + step * dt, self.past[-1]
-        shift, forcing = 1 / dt, u / dt
+        dt = self.dt
+        time, (last, state) = self.origin + step * dt, self.past[-1]
+        shift, forcings = 1 / dt, [u / dt for u in state]
         if self.second_order and len(self.past) > 1:
             before, older = self.past[-2]
             ratio = dt / (last - before)
             shift = (1 + 2 * ratio) / (1 + ratio) / dt
-            forcing = rounded_sum([u, older], [(1 + ratio) / dt, -(ratio**2) / (1 + ratio) / dt])
-        args = (time, *problem.args)
-        boundary = dataclasses.replace(
-            problem.boundary, arguments=(args, (time,), (), problem.args), timed=True
+            weights = [(1 + ratio) / dt, -(ratio**2) / (1 + ratio) / dt]
+            forcings = [rounded_sum(pair, weights) for pair in zip(state, older)]
+        equation = self.timeline.at(time, shift, forcings)
+        run = find_root(
+            equation, state, self.settings, Monitor(), self._predict(step * dt), self.warm
         )
-        problem = dataclasses.replace(problem, args=args, boundary=boundary)
-        bare, guess = Spectrum(problem.grid, self.diffusion, shift), self._predict(step * dt)
-        result = self._solve(SemilinearMap(problem, bare, u, forcing, self.H), guess, u)
-        self.expected = result.history[0].residual
-        self.past = [*self.past[1 - _PREDICTOR :], (step * dt, result.tensor)]
-        if not result.converged:
-            result = dataclasses.replace(result, status=f"{result.status} (at time {time:g})")
-        return StepResult(**vars(result), time=time, dt=dt, previous=u)
+        self.past = [*self.past[1 - _PREDICTOR :], (step * dt, run.state)]
+        result = vars(run.result(equation.grid))
+        if not result["converged"]:
+            result["status"] += f" (at time {time:g})"
+        return StepResult(**result, time=time, dt=dt, previous=state[0])
 
-    def _solve(self, H: SemilinearMap, guess: Tucker, u: Tucker) -> SolveResult:
-        """Solve a step from the prediction, or from the last field if that misleads."""
-        self.H = H
-        # Errors add up over the steps, so the better of two confirmed values is worth keeping.
-        H.return_image = H.fit.contraction < 0.5
-        if guess is not u:
-            # The prediction may lie where the source is not defined.
-            with contextlib.suppress(KernelError):
-                result = H.solve(guess, Monitor(), self.expected)
-                if result.converged or result.residual < 1e-3 * u.norm():
-                    return result
-            H.retune(u, cautious=False)
-        return H.solve(u, Monitor())
-
-    def _predict(self, time: float) -> Tucker:
-        """Extrapolate the latest fields, if that does not take them far from the last one."""
-        u = self.past[-1][1]
+    def _predict(self, time: float) -> State | None:
+        """Extrapolate the latest fields, if that does not take them far from the last ones."""
         if len(self.past) == 1:
-            return u
-        times, tensors = zip(*self.past)
+            return None
+        times, states = zip(*self.past)
         weights = [math.prod((time - s) / (t - s) for s in times if s != t) for t in times]
-        accuracy = max(0.05 * (self.expected or 0.0), 0.1 * self.problem.anderson.rtol * u.norm())
+        return tuple(self._extrapolate(tensors, weights) for tensors in zip(*states))
+
+    def _extrapolate(self, tensors: Sequence[Tucker], weights: list[float]) -> Tucker:
+        u, single = tensors[-1], len(self.past[-1][1]) == 1
+        expected = self.warm.expected if single and self.warm.expected else 0.0
+        accuracy = max(0.05 * expected, 0.1 * self.settings.anderson.rtol * u.norm())
         guess = rounded_sum(tensors, weights, atol=accuracy)
         if not 0.7 * u.norm() < guess.norm() < 1.4 * u.norm():
             return u

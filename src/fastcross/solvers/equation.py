@@ -1,0 +1,195 @@
+"""The equations that the nonlinear solvers solve. A single unknown is a system of one."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+from ..fields.stencils import Stencil
+from ..grids.grid import Grid, domain_of
+from ..grids.operands import GridOperand
+from ..grids.walls import BoundaryData, Closure, closure
+from ..sampling.formulas import Formula, FormulaSource
+from ..sampling.operands import Operand
+from ..sampling.window import Reading
+from ..tucker.rounding import rounded_sum
+from ..tucker.tensor import Tucker, assemble, constant, contract, scaled
+
+#: One tensor per unknown, each with orthonormal factors.
+State = tuple[Tucker, ...]
+
+_BOUNDARY_SHARE = 1e-2  # of rtol, for compressing boundary data
+_CANCELLATION = 1e-13  # of the field before a time step: a field that cancels to less is rounding
+
+
+class Unknown(NamedTuple):
+    """The part of one unknown's equation that is linear and known to the solver."""
+
+    diffusion: tuple[complex, ...]
+    shift: complex
+    boundary: BoundaryData
+    forcing: Tucker | None = None
+
+
+class Given(NamedTuple):
+    """A field that the kernel reads."""
+
+    tensor: Tucker
+    bare: bool
+    """Whether it has zero data at the walls; else it is extrapolated there."""
+    failure: str | None = None
+    """The status of its cross, if that stopped short."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """`diffusion·Δu − shift·u + forcing + kernel(*unknowns, *fields, ...) = 0`, for each u.
+
+    The kernel is a function of *planes*, each an affine function of one field. A pointwise kernel
+    has one plane per field, and a stencil one per reading.
+    """
+
+    formula: Formula
+    grid: Grid
+    unknowns: tuple[Unknown, ...]
+    fields: tuple[Given, ...]
+    radius: int
+    hints: Array | None
+    rtol: float
+    atol: float
+    rng: np.random.Generator
+
+    def replace(self, **changes: Any) -> Equation:
+        """Return a changed equation, which keeps what was learned about the same stencil."""
+        new = dataclasses.replace(self, **changes)
+        if self.is_stencil and "_stencil" in vars(self):
+            new._stencil.readings = self._stencil.readings
+            new._stencil.extended = self._stencil.extended
+        return new
+
+    @property
+    def is_stencil(self) -> bool:
+        """Whether the kernel reads windows rather than numbers."""
+        return self.formula.coordinates == "stencil"
+
+    @property
+    def extended(self) -> bool:
+        """Whether the plane of an offset holds its difference from the centre."""
+        return self.is_stencil and bool(self._stencil.extended)
+
+    @property
+    def failure(self) -> str | None:
+        """The status of a field, or of boundary data in use, that could not be compressed."""
+        parts = (*self.fields, *vars(self).get("closures", ()))
+        return next(filter(None, (own.failure for own in parts)), None)
+
+    @cached_property
+    def closures(self) -> list[Closure]:
+        """What each unknown does at the walls."""
+        rtol = _BOUNDARY_SHARE * self.rtol
+        return [closure(self.grid, own.boundary, rtol, self.rng) for own in self.unknowns]
+
+    @cached_property
+    def _stencil(self) -> Stencil:
+        stencil = Stencil(self.formula, self.grid, self.radius)
+        others = [closure(self.grid, BoundaryData(), 0.0, self.rng, f.bare) for f in self.fields]
+        for own in (*self.closures, *others):
+            stencil.add(own)
+        return stencil
+
+    @cached_property
+    def _operands(self) -> dict[int, GridOperand]:
+        return {}
+
+    @cached_property
+    def floors(self) -> Array:
+        """The least tolerance of each unknown."""
+        sizes = [
+            own.forcing.norm() / abs(own.shift) if own.forcing is not None and own.shift else 0.0
+            for own in self.unknowns
+        ]
+        return np.maximum(self.atol, _CANCELLATION * np.array(sizes))
+
+    def tolerances(self, state: State) -> Array:
+        """Return the error that each unknown may have."""
+        return np.maximum(self.floors, self.rtol * norms(state))
+
+    def readings(self, unknown: int) -> list[Reading]:
+        """Return what each plane of an unknown holds, as far as the kernel is known."""
+        return self._stencil.readings[unknown].known if self.is_stencil else [(0,) * self.grid.ndim]
+
+    def operands(self, state: State) -> list[Operand]:
+        """Return the unknowns and the fields as the kernel reads them."""
+        tensors = [*state, *[field.tensor for field in self.fields]]
+        if not self.is_stencil:
+            return [Operand([tensor]) for tensor in tensors]
+        for place, tensor in enumerate(tensors):
+            known = self._operands.get(place)
+            if known is None or known.tensor is not tensor or known.extended != self.extended:
+                self._operands[place] = self._stencil.operand(place, tensor)
+            elif known.count != len(known.readings.known):
+                known.arrange()
+        return [self._operands[place] for place in range(len(tensors))]
+
+    def source(self, state: State, unknown: int, gain: complex = 0.0) -> FormulaSource:
+        """Return the kernel's value for one unknown, plus `gain` times that unknown.
+
+        A stencil's source is good until another source of this equation is read.
+        """
+        return FormulaSource(
+            self.formula, self.operands(state), domain_of(self.grid), unknown, gain
+        )
+
+    def extend(self, state: State) -> bool:
+        """Change to extended precision, if that is possible and new."""
+        tensors = [*state, *[field.tensor for field in self.fields]]
+        return self.is_stencil and self._stencil.extend(tensors)
+
+    def linear_terms(self, state: State, unknown: int) -> list[Tucker]:
+        """Return terms whose sum is `diffusion·Δu − shift·u + forcing`, with the boundary data.
+
+        Their factors need not be orthonormal.
+        """
+        own, u = self.unknowns[unknown], state[unknown]
+        terms = [] if own.forcing is None else [own.forcing]
+        if own.shift:
+            terms.append(scaled(u, -own.shift))
+        if any(own.diffusion):
+            core, factors, data = self.closures[unknown].close(u)
+            for k, line in enumerate(self.grid.lines):
+                bent = [*factors[:k], line.derivative(factors[k], 2, data[k]), *factors[k + 1 :]]
+                terms.append(assemble(own.diffusion[k] * core, bent, orthonormal=False))
+        return terms
+
+    def stiffness(self, unknown: int) -> float:
+        """Return about the least eigenvalue of an unknown's linear part, other than zero."""
+        own = self.unknowns[unknown]
+        rates = [
+            d * (math.pi / line.length) ** 2 for d, line in zip(own.diffusion, self.grid.lines)
+        ]
+        return float(abs(own.shift) + min(map(abs, rates)))
+
+
+def norms(tensors: Sequence[Tucker]) -> Array:
+    """Return the norm of each tensor."""
+    return np.array([tensor.norm() for tensor in tensors])
+
+
+def promoted(tensor: Tucker, dtype: Any) -> Tucker:
+    """Return `tensor` as a complex one if `dtype` is complex."""
+    if np.result_type(tensor.dtype, dtype) == tensor.dtype:
+        return tensor
+    return assemble(tensor.core.astype(complex), tensor.factors)
+
+
+def centred(tensor: Tucker, grid: Grid) -> Tucker:
+    """Return `tensor` less its mean over the box."""
+    shares = {k: weights / weights.sum() for k, weights in enumerate(grid.weights)}
+    return rounded_sum([tensor, constant(grid.shape, 1.0)], [1.0, -contract(tensor, shares)])

@@ -1,0 +1,1 @@
+"""Newton's method, for equations that no operator with constant coefficients resembles."""
