@@ -92,6 +92,23 @@ def test_indexing(t, data):
         assert_close(t.at(points), a[tuple(points.T)], scale=np.abs(a).max())
 
 
+def test_indexing_by_arrays():
+    t = random_tucker((4, 4, 4, 4), (2, 3, 1, 2), complex)
+    a, rng = truth(t), np.random.default_rng(0)
+    pool = [-1, slice(None), slice(3, 0, -2), slice(0), None, ..., [1, 2, -4], [[0], [3]], []]
+    pool += [np.array([True, True, False, True]), np.array(2), np.array([3], np.uint8)]
+    for _ in range(1500):
+        key = tuple(pool[j] for j in rng.integers(len(pool), size=rng.integers(1, 6)))
+        try:
+            expected = a[key]
+        except IndexError:
+            with pytest.raises(IndexError):
+                t[key]
+        else:
+            assert_close(t[key], expected, scale=np.abs(a).max())
+    assert_close(t[[1, 2]], a[[1, 2]])
+
+
 def test_a_huge_tensor_is_never_dense():
     n = 2**20
     t = fc.Tucker([[[2.0]]], [np.ones((n, 1))] * 3).orthonormalize()
@@ -99,6 +116,8 @@ def test_a_huge_tensor_is_never_dense():
         assert (scalar * t)[1, 2, 3] == pytest.approx(6)
     assert np.sum(t) == pytest.approx(2.0 * n**3)
     assert np.mean(t) == pytest.approx(2)
+    assert t[[1, 2, 3], 0, 0] == pytest.approx([2, 2, 2])
+    assert t[np.arange(n), np.arange(n), :2].shape == (n, 2)
     assert t.subtensor[::2, 5].shape == (n // 2, n)
     with pytest.raises(fc.TooLargeError, match="EiB"):
         np.asarray(t)
@@ -140,7 +159,11 @@ BAD = [
     (lambda t: t * t.T, ValueError, r"other must have shape"),
     (lambda t: t[4], IndexError, "index 4"),
     (lambda t: t[0, 0, 0, 0], IndexError, "too many"),
-    (lambda t: t[[0, 1]], IndexError, r"\.at"),
+    (lambda t: t[[0.5]], IndexError, "array of integers"),
+    (lambda t: t[0, [1, -6]], IndexError, "index -6 .* axis 1"),
+    (lambda t: t[[True, False]], IndexError, "4 entries"),
+    (lambda t: t[[0, 1], [0, 1, 2]], IndexError, "broadcast"),
+    (lambda t: t.subtensor[[0, 1]], IndexError, "integers and slices"),
     (lambda t: t.subtensor[None], IndexError, "add none"),
     (lambda t: t.at([[0, 0, 6]]), IndexError, r"\(0, 0, 6\)"),
     (lambda t: t.sum(3), ValueError, "axis .* got 3"),

@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..checks import Array
 from ..runtime.threads import serial_blas
-from . import bases, dense, exchange, extrema, files, modes, product, ufuncs
+from . import bases, dense, exchange, extrema, files, modes, product, reductions, ufuncs
 from .factored import Factored
 from .indexing import restrict
 from .operators import Arithmetic, refuse
@@ -20,7 +20,7 @@ from .operators import Arithmetic, refuse
 class Tucker(Factored, Arithmetic):
     """An immutable tensor `core ×_0 factors[0] ×_1 factors[1] ...`.
 
-    Indexing follows NumPy's basic rules and gives a scalar or a dense array. Arithmetic and
+    Indexing follows NumPy's rules and gives a scalar or a dense array. Arithmetic and
     NumPy's entry-wise ufuncs give Tucker tensors. Sums and multiples are exact, products are as in
     `multiply`, and the rest goes through `apply` at its default tolerance.
 
@@ -53,6 +53,9 @@ class Tucker(Factored, Arithmetic):
 
     def _entrywise(self, ufunc: np.ufunc, *operands: Any) -> Any:
         return ufuncs.evaluate(ufunc, operands)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        return reductions.dispatch(self, function, types, args, kwargs)
 
     @property
     def subtensor(self) -> _Subtensors:
