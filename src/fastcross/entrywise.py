@@ -11,6 +11,7 @@ from .approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
 from .compression import Callback, start_tensor
 from .fields.field import Field, as_tensor
 from .fields.stencils import Stencil
+from .fields.zero_walls import warn_unless_zero
 from .grids.grid import Grid, require_grid
 from .grids.walls import BoundaryData, closure
 from .progress import Monitor
@@ -48,6 +49,7 @@ def apply(
 
     Examples
     --------
+    >>> from fastcross import cross
     >>> t = cross(lambda i, j, k: (i + j + k) / 100, (50, 50, 50)).tensor
     >>> float(apply(lambda a: a * a, t).tensor[10, 20, 20].round(6))
     0.25
@@ -116,7 +118,8 @@ def stencil(
     ----------
     *fields : Field, Tucker, or all else that `Field` accepts
         Beyond a wall with no data given, a bare `Tucker` takes the values that zero data imply,
-        and any other field is extrapolated.
+        and any other field is extrapolated. A `UserWarning` says if such a tensor plainly is not
+        zero on a Dirichlet wall that the kernel reads past.
     radius : int
         The largest offset along any axis. Reading past it raises `KernelError`.
     boundary_values, boundary_flux
@@ -162,5 +165,21 @@ def stencil(
     with Monitor("stencil", callback, progress) as monitor:
         source = reader.source_within(tensors, options)
         outcome = approximate(source, options, monitor)
+    for j, field in enumerate(fields):
+        if isinstance(field, Tucker):
+            given = [] if j else [(face.axis, face.side) for face in data.faces(grid)]
+            _check_bare(j, field, grid, source.windows[j], given)
     failure = shortfalls[0].status if shortfalls else reader.closures[0].failure
     return report_cross(outcome.failing(failure), grid)
+
+
+def _check_bare(j: int, tensor: Tucker, grid: Grid, operand: Any, given: list[Any]) -> None:
+    """Warn if the stencil read zeros that `tensor` belies, on a wall whose data is not `given`."""
+    remedy = f"{'' if j else 'give its boundary_values, or '}pass fastcross.Field(tensor, grid)"
+    warn_unless_zero(
+        f"fields[{j}], a bare Tucker,",
+        tensor,
+        grid,
+        lambda k, side: (k, side) not in given and operand.reaches(k, side),
+        remedy,
+    )

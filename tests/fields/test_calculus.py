@@ -85,6 +85,39 @@ def test_weights_and_axes():
     assert_close(fc.integrate(t, grid, (2, 0), [np.cos, x]), expected)
 
 
+@pytest.mark.parametrize("wall", ["dirichlet", fc.Robin(1.0), ("dirichlet", "neumann")], ids=str)
+@pytest.mark.parametrize(
+    ("nodes", "sizes"), [(lambda s: s * (1 + s) / 2, (40, 80)), ("spectral", (5, 10))]
+)
+def test_zero_data_on_uneven_nodes(wall, nodes, sizes):
+    def profile(x):  # meets every condition with zero data
+        return (x * (1 - x)) ** 2 * np.exp(x)
+
+    fine, errors = fc.Grid((301, 200), boundary="periodic"), []
+    for n in sizes:
+        grid = fc.Grid((n, n + 1), boundary=[wall] * 2, nodes=nodes)
+        moved = fc.resample(field(profile, grid), grid, fine)
+        errors.append(np.abs(truth(moved) - truth(field(profile, fine))).max())
+        assert_close(
+            fc.interpolate(field(profile, grid), grid, (0.0, 0.5)), moved[0, 100], 1e-14, 1
+        )
+    assert np.log2(errors[0] / errors[1]) > 3.5
+
+
+def test_a_field_in_place_of_a_tensor():
+    grid = fc.Grid((14, 13, 12), nodes="spectral")
+    u, whole = fc.Field(field(np.exp, grid), grid), (np.e - 1) ** 3
+    assert_close(
+        [fc.integrate(u), fc.integrate(u, grid), fc.integrate(u, axis=1).integral()],
+        np.full(3, whole),
+    )
+    assert_close(fc.integrate(u.tensor, grid, weights=u), ((np.e**2 - 1) / 2) ** 3)
+    assert_close(fc.interpolate(u, grid, [1, 1, 0]), np.e**2)
+    assert_close(fc.resample(u, grid, grid.with_shape((20, 20, 20)))(1, 1, 0), np.e**2)
+    with pytest.raises(ValueError, match="tensor must be on"):
+        fc.integrate(u, fc.Grid(grid.shape))
+
+
 def test_bad_input():
     grid = fc.Grid((4, 5))
     t = field(np.exp, grid)

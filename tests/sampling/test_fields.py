@@ -81,7 +81,9 @@ def test_stencil_with_mixed_offsets_at_every_boundary(boundary, how):
     )
     kernel, options = prepared(mixed, how)
     fields = fc.hosvd(u), fc.hosvd(v)
-    assert_close(fc.stencil(kernel, grid, *fields, args=(0.1,), radius=2, **options), truth)
+    with pytest.warns(UserWarning, match="taken to be zero"):
+        result = fc.stencil(kernel, grid, *fields, args=(0.1,), radius=2, **options)
+    assert_close(result, truth)
 
 
 @njit
@@ -105,7 +107,8 @@ def test_a_difference_in_a_denominator_is_not_a_false_fault():
     grid = fc.Grid((40, 40))
     u = smooth(grid)
     kernel = njit(lambda u, x, h: 1 / (u[1, 0] - u[0, 0]))
-    assert_close(fc.stencil(kernel, grid, fc.hosvd(u)), 1 / (shifted(u, grid, (1, 0)) - u))
+    result = fc.stencil(kernel, grid, fc.hosvd(u), boundary_values=0.0)
+    assert_close(result, 1 / (shifted(u, grid, (1, 0)) - u))
 
 
 def test_a_shifted_needle_in_a_long_field():

@@ -2,39 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from .. import checks, limits
+from .. import checks
 from ..checks import Array
 from ..grids.grid import Grid, require_grid
-from ..runtime.threads import chunks, serial_blas
-from ..tucker import bases, dense, modes
-from ..tucker.entries import entries
-from ..tucker.tensor import Tucker, assemble, contract, require_tucker
+from ..runtime.threads import serial_blas
+from ..tucker import modes
+from ..tucker.tensor import Tucker, contract
+from . import interpolation, quadrature
+from .field import Field, as_tensor, field_of
+from .zero_walls import warn_unless_zero
 
-_BATCH = 2**14  # points interpolated at a time
-_SLACK = 1e-12  # of a box's coordinates, allowed for rounding
 
+def resample(tensor: Any, grid: Grid, new_grid: Grid, *, homogeneous: bool | None = None) -> Any:
+    """Move a field to another grid on the same box, at O(d·n·r²).
 
-@serial_blas
-def resample(tensor: Tucker, grid: Grid, new_grid: Grid, *, homogeneous: bool = True) -> Tucker:
-    """Move a field to a finer or coarser grid on the same box, at O(d·n·r²).
-
-    The factors are interpolated by local cubics, so the error is O(h⁴) up to the boundary and no
-    rank grows. A coarser grid samples the field; it does not average it.
+    The factors are interpolated, by local cubics or by a spectral axis's own polynomial, so the
+    error is O(h⁴) or less up to the boundary and no rank grows. A coarser grid samples the field;
+    it does not average it.
 
     Parameters
     ----------
-    tensor : Tucker
+    tensor : Tucker, Field, or all else that `Field` accepts
         The values at the nodes of `grid`.
     grid, new_grid : Grid
         Two grids with the same bounds.
-    homogeneous : bool
-        Whether the field is zero at the Dirichlet ends of `grid` and flat at its Neumann ends.
-        Pass False for a coefficient, or a field with other boundary data: it is then extrapolated
-        from the nodes alone. A periodic axis wraps around either way.
+    homogeneous : bool, optional
+        Whether the field has zero data on the walls of `grid`; if not, it is extrapolated from the
+        nodes alone. The default is True for a bare `Tucker` only. If the values plainly are not
+        zero on a Dirichlet wall where that matters, a `UserWarning` says so.
+
+    Returns
+    -------
+    A Field for a Field, and else a Tucker tensor.
 
     Examples
     --------
@@ -44,40 +46,34 @@ def resample(tensor: Tucker, grid: Grid, new_grid: Grid, *, homogeneous: bool = 
     >>> float(fine[499, 99].round(9))
     0.36
     """
-    require_tucker("tensor", tensor, require_grid("grid", grid).shape)
+    values = as_tensor("tensor", tensor, require_grid("grid", grid))
     require_grid("new_grid", new_grid)
     if new_grid.ndim != grid.ndim or not all(
-        np.abs(np.subtract(old, new)).max() <= _SLACK * (old[1] - old[0])
-        for old, new in zip(grid.bounds, new_grid.bounds)
+        map(interpolation.same_bounds, grid.lines, new_grid.lines)
     ):
         raise ValueError(
             f"new_grid must have the bounds of grid, {list(grid.bounds)}, "
             f"got {list(new_grid.bounds)}"
         )
-    tensor = tensor.orthonormalize()
-    if new_grid == grid:
-        return tensor
-    length = sum(n * rank for n, rank in zip(new_grid.shape, tensor.ranks))
-    limits.require_memory("the resampled factors", length * tensor.dtype.itemsize)
-    core, factors = tensor.core, list(tensor.factors)
-    for mode, (factor, old, new) in enumerate(zip(tensor.factors, grid.lines, new_grid.lines)):
-        rows = old.resample(factor, new, homogeneous)
-        core, factors[mode] = modes.absorb(core, rows, mode)
-    return assemble(core, factors)
+    places = [
+        new.nodes[: 0 if new == old else None] for old, new in zip(grid.lines, new_grid.lines)
+    ]
+    homogeneous = _has_zero_data(homogeneous, tensor, values, grid, places)
+    moved = interpolation.moved(values, grid, new_grid, homogeneous)
+    return field_of(moved, new_grid, tensor) if isinstance(tensor, Field) else moved
 
 
-@serial_blas
-def interpolate(tensor: Tucker, grid: Grid, points: Any, *, homogeneous: bool = True) -> Any:
-    """Evaluate a field between its nodes by local cubics, at O(r^d) a point.
+def interpolate(tensor: Any, grid: Grid, points: Any, *, homogeneous: bool | None = None) -> Any:
+    """Evaluate a field between its nodes as `resample` does, at O(r^d) a point.
 
     Parameters
     ----------
-    tensor : Tucker
+    tensor : Tucker, Field, or all else that `Field` accepts
         The values at the nodes of `grid`.
     grid : Grid
     points : array of shape (..., d)
         Coordinates within the grid's bounds; on a periodic axis, any coordinates.
-    homogeneous : bool
+    homogeneous : bool, optional
         As in `resample`.
 
     Returns
@@ -91,88 +87,85 @@ def interpolate(tensor: Tucker, grid: Grid, points: Any, *, homogeneous: bool = 
     >>> interpolate(field, grid, [[0.5, 0.2], [1.0, 1.0]], homogeneous=False).round(9)
     array([0.01, 1.  ])
     """
-    require_tucker("tensor", tensor, require_grid("grid", grid).shape)
-    given = checks.numeric_array("points", points)
-    if given.dtype.kind == "c":
-        raise TypeError(f"points must be real, got {checks.show(points)}")
+    values = as_tensor("tensor", tensor, require_grid("grid", grid))
+    given = interpolation.real_array("points", points)
     if given.shape[-1:] != (grid.ndim,):
         raise ValueError(f"points must have shape (..., {grid.ndim}), got shape {given.shape}")
-    flat = given.reshape(-1, grid.ndim)
-    positions = [_positions(grid, axis, flat) for axis in range(grid.ndim)]
-    values = np.empty(len(flat), tensor.dtype)
-    for part in chunks(len(flat), _BATCH):
-        rows = [
-            line.interpolate(factor, places[part], homogeneous)
-            for factor, places, line in zip(tensor.factors, positions, grid.lines)
-        ]
-        diagonal = np.repeat(np.arange(len(rows[0]))[:, None], grid.ndim, axis=1)
-        values[part] = entries(tensor.core, rows, diagonal)
-    return values.reshape(given.shape[:-1])[()]
+    places = interpolation.within_box("points has", grid, [given[..., k] for k in range(grid.ndim)])
+    homogeneous = _has_zero_data(homogeneous, tensor, values, grid, places)
+    return interpolation.values_at(values, grid, places, homogeneous)
 
 
 @serial_blas
-def integrate(tensor: Tucker, grid: Grid, axis: Any = None, weights: Any = None) -> Any:
-    """Integrate a field over some axes of its box, to second order in the spacing.
+def integrate(tensor: Any, grid: Grid | None = None, axis: Any = None, weights: Any = None) -> Any:
+    """Integrate a field over some axes of its box by `grid.weights`, to the order of each axis.
 
-    Cell centres take the midpoint rule and a periodic axis the trapezoidal rule. So does a
-    Dirichlet axis, with the values on the walls extrapolated, so they need not be zero.
+    On uniform nodes, cell centres take the midpoint rule and a periodic axis the trapezoidal rule.
+    So does a Dirichlet axis, with the values on the walls extrapolated, so they need not be zero.
 
     Parameters
     ----------
-    tensor : Tucker
+    tensor : Tucker, Field, or all else that `Field` accepts
         The values at the nodes of `grid`.
     grid : Grid
+        A field or a result brings its own.
     axis : int or sequence of int, optional
         All axes by default.
-    weights : sequence or Tucker, optional
-        A weight that multiplies the field, without conjugation. Either a Tucker tensor, or one
-        item per integrated axis: its values at the nodes, a vectorized function of the coordinate,
-        or None. For a single axis the item may stand alone.
+    weights : sequence, Tucker or Field, optional
+        A weight that multiplies the field, without conjugation. A sequence has one item per
+        integrated axis: its values at the nodes, a vectorized function of the coordinate, or None.
+        For a single axis the item may stand alone.
 
     Returns
     -------
-    A scalar, a 1-D array or a Tucker tensor, as no, one or more axes are left.
+    A scalar or a 1-D array if no or one axis is left; else a Field for a Field, or a Tucker tensor.
 
     Examples
     --------
+    >>> import numpy as np
     >>> grid = Grid((9, 9), bounds=(0, 2))
     >>> one = Tucker([[1.0]], [np.ones((9, 1))] * 2)
     >>> float(integrate(one, grid, weights=[lambda x: 3 * x, None]).round(9))
     12.0
     """
-    require_tucker("tensor", tensor, require_grid("grid", grid).shape)
-    axes = modes.axes("axis", axis, grid.ndim)
+    grid = require_grid("grid", getattr(tensor, "grid", None) if grid is None else grid)
+    values, axes = as_tensor("tensor", tensor, grid), modes.axes("axis", axis, grid.ndim)
     rules = {k: grid.lines[k].weights for k in axes}
-    if isinstance(weights, Tucker):
-        require_tucker("weights", weights, grid.shape)
+    if isinstance(weights, (Tucker, Field)):
+        weight = as_tensor("weights", weights, grid)
         if len(axes) == grid.ndim:
-            return _integral_of_product(tensor, weights, rules)
-        tensor = tensor.multiply(weights)
+            return quadrature.inner(values.conj(), weight, grid)
+        values = values.multiply(weight)
     elif weights is not None:
         for k, item in zip(axes, _per_axis(weights, len(axes))):
             if item is not None:
                 rules[k] = rules[k] * _weight(item, grid, k)
-    return contract(tensor, rules)
+    rest = contract(values, rules)
+    if isinstance(tensor, Field) and isinstance(rest, Tucker):
+        origins = [item for item in (tensor, weights) if isinstance(item, Field)]
+        return field_of(rest, quadrature.without(grid, axes), *origins)
+    return rest
 
 
-def _positions(grid: Grid, axis: int, points: Array) -> Array:
-    """Return the points' coordinates on `axis`, within its bounds."""
-    lo, hi = grid.bounds[axis]
-    offsets = points[:, axis] - lo
-    if grid.lines[axis].periodic:
-        offsets %= hi - lo
-    slack = _SLACK * max(abs(lo), abs(hi))
-    outside = (offsets < -slack) | (offsets > hi - lo + slack)
-    if outside.any():
-        raise ValueError(
-            f"points has {tuple(points[outside.argmax()].tolist())}, outside the bounds "
-            f"{(lo, hi)} of axis {axis}"
-        )
-    return lo + offsets if grid.lines[axis].periodic else points[:, axis]
+def _has_zero_data(
+    homogeneous: bool | None, given: Any, values: Tucker, grid: Grid, places: Sequence[Array]
+) -> bool:
+    """Say whether to assume zero data, and warn if that would falsify the values at `places`."""
+    if not (isinstance(given, Tucker) if homogeneous is None else homogeneous):
+        return False
+
+    def feels_wall(k: int, side: int) -> bool:
+        line = grid.lines[k]
+        near = places[k] > line.nodes[-2:][0] if side else places[k] < line.nodes[:2][-1]
+        return bool(near.any() if line.local else near.size)
+
+    remedy = "pass homogeneous=False, or use fastcross.Field(tensor, grid)"
+    warn_unless_zero("tensor", values, grid, feels_wall, remedy)
+    return True
 
 
 def _per_axis(weights: Any, count: int) -> list[Any]:
-    expected = f"weights must be a Tucker tensor or hold {count} items, one per integrated axis"
+    expected = f"weights must be a Tucker or a Field, or hold {count} items, one for each axis"
     if count == 1 and (callable(weights) or (checks.is_sequence(weights) and len(weights) != 1)):
         return [weights]
     if not checks.is_sequence(weights):
@@ -189,12 +182,3 @@ def _weight(item: Any, grid: Grid, axis: int) -> Array:
     if values.shape not in ((), (grid.shape[axis],)):
         raise ValueError(f"{name} must have shape ({grid.shape[axis]},), got shape {values.shape}")
     return values
-
-
-def _integral_of_product(left: Tucker, right: Tucker, rules: dict[int, Array]) -> Any:
-    left, right = left.orthonormalize(), right.orthonormalize()
-    overlaps = [
-        bases.inner_products(u.T.conj() * rules[k], v.T)
-        for k, (u, v) in enumerate(zip(left.factors, right.factors))
-    ]
-    return np.sum(left.core * dense.multiply(right.core, overlaps))
