@@ -1,4 +1,6 @@
 import errno
+import gzip
+import io
 import os
 import pickle
 import sys
@@ -9,6 +11,7 @@ import pytest
 
 import fastcross as fc
 from tests.tucker.samples import assert_close, random_tucker, truth
+from tests.tucker.saved import assert_damage_is_found, bits, rewrite
 
 TENSOR = random_tucker((4, 5, 6), (2, 3, 2))
 
@@ -17,17 +20,6 @@ TENSOR = random_tucker((4, 5, 6), (2, 3, 2))
 def path(tmp_path):
     TENSOR.save(tmp_path / "field")
     return tmp_path / "field"
-
-
-def rewrite(path, **changes):
-    with np.load(path) as file:
-        arrays = dict(file) | changes
-    with path.open("wb") as file:
-        np.savez(file, **{key: value for key, value in arrays.items() if value is not None})
-
-
-def bits(tensor):
-    return [(a.dtype, a.shape, a.tobytes()) for a in (tensor.core, *tensor.factors)]
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
@@ -109,17 +101,42 @@ def test_foreign_files(path):
             fc.load(path)
 
 
-def test_truncated_and_damaged_files(path):
-    whole = path.read_bytes()
-    for place in range(0, len(whole), 7):
-        path.write_bytes(whole[:place])
-        with pytest.raises(ValueError, match="is truncated"):
-            fc.load(path)
-        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
-        try:
-            assert bits(fc.load(path)) == bits(TENSOR)
-        except ValueError as error:
-            assert path.name in str(error)
+def test_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    TENSOR.save("~/field")
+    assert os.listdir(tmp_path) == ["field"]
+    assert bits(fc.load(Path("~/field"))) == bits(TENSOR)
+
+
+@pytest.mark.parametrize("opener", [open, gzip.open])
+def test_open_files(tmp_path, opener):
+    with opener(tmp_path / "log", "ab") as file:
+        file.write(b"title")
+        TENSOR.save(file)
+        assert not file.closed
+    with opener(tmp_path / "log", "rb") as file:
+        assert file.read(5) == b"title"
+        assert bits(fc.load(file)) == bits(TENSOR) and not file.closed
+
+
+def test_bytes_in_memory():
+    TENSOR.save(buffer := io.BytesIO())
+    with pytest.raises(ValueError, match=r"seek\(0\)"):
+        fc.load(buffer)
+    assert bits(fc.load(io.BytesIO(buffer.getvalue()))) == bits(TENSOR)
+    TENSOR.T.save(buffer)
+    with pytest.raises(ValueError, match="more than one"):
+        fc.load(io.BytesIO(buffer.getvalue()))
+    for call in (TENSOR.save, fc.load):
+        with pytest.raises(TypeError, match="binary"):
+            call(io.StringIO())
+
+
+def test_truncated_and_damaged_files():
+    # The long factor's header is parsed from the first of several reads.
+    tensor = random_tucker((4, 700), (2, 1))
+    assert_damage_is_found(tensor, bits)
 
 
 def test_bad_paths(tmp_path):

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
-
 from ..tucker import files
 from ..tucker.tensor import Tucker
 
 
-def load(path: str | os.PathLike[str]) -> Tucker:
+def load(path: files.Target) -> Tucker:
     """Read a tensor that `Tucker.save` wrote, bit for bit. No pickle is ever loaded.
 
     Raises

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import io
 import math
 import os
+import shutil
 import stat
 import uuid
 import zipfile
@@ -25,6 +27,10 @@ from .factored import Factored, Tensor
 FORMAT = "fastcross.tucker"
 VERSION = 1
 
+Target = str | bytes | os.PathLike[str] | IO[bytes]
+
+_NAMES = (str, bytes, os.PathLike)
+_PIECE = 2**20  # bytes read at a time
 _ORTHONORMAL = 1e-13  # the largest deviation of a Gram matrix that is taken for rounding
 
 
@@ -32,9 +38,8 @@ class Fault(Exception):
     """What is wrong with a file, as the end of a sentence about it."""
 
 
-def save(tensor: Factored, path: str | os.PathLike[str]) -> None:
+def save(tensor: Factored, path: Target) -> None:
     """Write `tensor` to exactly `path`, replacing the file there only once the new one is whole."""
-    name = _file_name(path)
     arrays: dict[str, Any] = {
         "format": np.array(FORMAT),
         "version": np.array(VERSION, np.int64),
@@ -42,41 +47,67 @@ def save(tensor: Factored, path: str | os.PathLike[str]) -> None:
         "core": checks.numeric_array("the core", tensor.core),
     }
     arrays |= {f"factor_{k}": factor for k, factor in enumerate(tensor.factors)}
-    try:
-        with _replacing(os.path.realpath(name)) as file:
-            np.savez(file, **arrays)
-    except OSError as error:
-        if error.errno is None:
-            raise
-        # The user knows nothing of the temporary file that the error may name.
-        raise OSError(error.errno, error.strerror, name) from None
+    if isinstance(path, _NAMES):
+        name = _file_name(path)
+        try:
+            with _replacing(os.path.realpath(name)) as file:
+                np.savez(file, **arrays)
+        except OSError as error:
+            if error.errno is None:
+                raise
+            # The user knows nothing of the temporary file that the error may name.
+            raise OSError(error.errno, error.strerror, name) from None
+    else:
+        # `zipfile` goes back to mend its headers, which fails in a file that appends or compresses.
+        stream, whole = _stream(path, "write"), io.BytesIO()
+        np.savez(whole, **arrays)
+        whole.seek(0)
+        shutil.copyfileobj(whole, stream)
 
 
 @contextlib.contextmanager
-def reading(path: str | os.PathLike[str]) -> Iterator[zipfile.ZipFile]:
+def reading(path: Target) -> Iterator[zipfile.ZipFile]:
     """Open a file, and turn whatever is found wrong with it into a `ValueError` that names it."""
-    name = _file_name(path)
-    with open(name, "rb") as file:
+    label = repr(_file_name(path)) if isinstance(path, _NAMES) else "the open file"
+    with _opened(path) as file:
         try:
             _check_signature(file)
             with zipfile.ZipFile(file) as archive:
+                # An archive is found from its end, so of two in a row the last would be read.
+                if min((info.header_offset for info in archive.infolist()), default=0):
+                    raise Fault("is damaged, or holds more than one archive")
                 yield archive
         except TooLargeError as error:
-            raise TooLargeError(f"{name!r} is too large: {error}") from None
+            raise TooLargeError(f"{label} is too large: {error}") from None
         except MemoryError:
             raise
         except Fault as fault:
-            raise ValueError(f"{name!r} {fault}") from None
+            raise ValueError(f"{label} {fault}") from None
         # On bytes that are not what they claim to be, `zipfile`, its decompressors and NumPy's
         # parser of headers raise errors of nearly every class.
         except Exception as error:
-            raise ValueError(f"{name!r} is truncated or damaged: {error}") from error
+            raise ValueError(f"{label} is truncated or damaged: {error}") from error
 
 
 def _file_name(path: Any) -> str:
-    if not isinstance(path, (str, bytes, os.PathLike)):
-        raise TypeError(f"path must be a str or a Path, got {checks.show(path)}")
-    return os.fsdecode(path)
+    return os.path.expanduser(os.fsdecode(path))
+
+
+def _stream(path: Any, method: str) -> IO[bytes]:
+    if not hasattr(path, method) or isinstance(path, io.TextIOBase):
+        raise TypeError(
+            f"path must be a str, a Path or a file open in binary mode, got {checks.show(path)}"
+        )
+    return path
+
+
+def _opened(path: Target) -> IO[bytes]:
+    """Return a file of our own, which can seek and begins with the archive."""
+    if isinstance(path, _NAMES):
+        return open(_file_name(path), "rb")
+    if not (content := _stream(path, "read").read()):
+        raise ValueError("the open file is truncated, or is at its end: rewind it with seek(0)")
+    return io.BytesIO(content)
 
 
 @contextlib.contextmanager
@@ -158,6 +189,10 @@ def read_array(archive: zipfile.ZipFile, key: str) -> Array:
         raise Fault(f"is inconsistent: it has no entry {key!r}")
     info = archive.getinfo(f"{key}.npy")
     with archive.open(info) as member:
+        # The checksum is compared at the end, and must be before NumPy believes the header.
+        while member.read(_PIECE):
+            pass
+        member.seek(0)
         first = npy.read_magic(member) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
             member

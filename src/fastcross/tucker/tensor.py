@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -163,8 +162,8 @@ class Tucker(Factored, Arithmetic):
         refuse(axis=axis, out=out)
         return self[self.argmin()]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one `.npz` file for `load`, under exactly this name and atomically."""
+    def save(self, path: files.Target) -> None:
+        """Write one `.npz` file for `load`, atomically under this name, or to a binary file."""
         files.save(self, path)
 
     def to_tensorly(self) -> Any:
