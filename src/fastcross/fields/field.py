@@ -15,10 +15,10 @@ from ..errors import KernelError
 from ..grids.grid import Grid, require_grid
 from ..progress import Monitor
 from ..records import CrossRecord, collect_shortfalls, warn_if_short
-from ..tucker import modes, ufuncs
+from ..tucker import files, modes, ufuncs
 from ..tucker.operators import Arithmetic, refuse
 from ..tucker.tensor import Tucker, contract, require_tucker
-from . import derivatives, interpolation, pictures, quadrature
+from . import derivatives, interpolation, pictures, quadrature, storage
 from .conversion import Values, compress, fitting_arguments
 
 if TYPE_CHECKING:
@@ -250,6 +250,10 @@ vectorized, executor, callback, progress
             default all do, but past 2^24 entries the long axes get 2^(24/d) points.
         """
         return pictures.data_array(self.tensor, self.grid, resolution)
+
+    def save(self, path: files.Target) -> None:
+        """Write the field with its grid for `load`, as `Tucker.save` does."""
+        storage.save(Values(self.tensor, self.converged, self.status), self.grid, path)
 
 
 def field_of(tensor: Tucker, grid: Grid, *origins: Any) -> Field:

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 from ..tucker import files
 from ..tucker.tensor import Tucker
+from . import storage
+from .conversion import Values
+from .field import Field, field_of
 
 
-def load(path: files.Target) -> Tucker:
-    """Read a tensor that `Tucker.save` wrote, bit for bit. No pickle is ever loaded.
+def load(path: files.Target) -> Tucker | Field:
+    """Read what `Tucker.save` or `Field.save` wrote, bit for bit. No pickle is ever loaded.
+
+    Parameters
+    ----------
+    path : str, Path, or a file open in binary mode
 
     Raises
     ------
@@ -25,5 +32,9 @@ def load(path: files.Target) -> Tucker:
     (5, 7)
     """
     with files.reading(path) as archive:
-        files.read_version(archive, files.VERSION)
-        return files.read_tensor(archive, Tucker)
+        version = files.read_version(archive, storage.VERSION)
+        tensor = files.read_tensor(archive, Tucker)
+        if version == files.VERSION:
+            return tensor
+        grid = storage.read_grid(archive, tensor.shape)
+        return field_of(tensor, grid, Values(tensor, *storage.read_verdict(archive)))

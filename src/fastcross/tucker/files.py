@@ -38,15 +38,15 @@ class Fault(Exception):
     """What is wrong with a file, as the end of a sentence about it."""
 
 
-def save(tensor: Factored, path: Target) -> None:
-    """Write `tensor` to exactly `path`, replacing the file there only once the new one is whole."""
+def save(tensor: Factored, path: Target, version: int = VERSION, **more: Array) -> None:
+    """Write `tensor` and `more` entries, replacing a file only once the new one is whole."""
     arrays: dict[str, Any] = {
         "format": np.array(FORMAT),
-        "version": np.array(VERSION, np.int64),
+        "version": np.array(version, np.int64),
         "shape": np.array(tensor.shape, np.int64),
         "core": checks.numeric_array("the core", tensor.core),
     }
-    arrays |= {f"factor_{k}": factor for k, factor in enumerate(tensor.factors)}
+    arrays |= {f"factor_{k}": factor for k, factor in enumerate(tensor.factors)} | more
     if isinstance(path, _NAMES):
         name = _file_name(path)
         try:

@@ -1,0 +1,85 @@
+"""What version 2 of the file format adds to a tensor: its grid and its verdict."""
+
+from __future__ import annotations
+
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..grids.boundaries import Robin
+from ..grids.grid import Grid, portable_nodes, restore_grid
+from ..tucker import files
+from ..tucker.files import Fault
+from .conversion import Values
+
+VERSION = 2
+
+
+def save(values: Values, grid: Grid, path: files.Target) -> None:
+    """Write a field's file."""
+    # One condition for a whole axis is kept apart from a pair, whose nodes may lie elsewhere.
+    pairs = [item if isinstance(item, tuple) else (item, "") for item in grid.boundary]
+    nodes = portable_nodes(grid)
+    files.save(
+        values.tensor,
+        path,
+        VERSION,
+        bounds=np.array(grid.bounds),
+        boundary=np.array([["robin" if isinstance(e, Robin) else e for e in p] for p in pairs]),
+        robin=np.array([[e.c if isinstance(e, Robin) else 0.0 for e in p] for p in pairs]),
+        nodes=np.array([item if isinstance(item, str) else "stretched" for item in nodes]),
+        converged=np.array(values.converged),
+        status=np.array(values.status),
+        **{f"fractions_{k}": item for k, item in enumerate(nodes) if not isinstance(item, str)},
+    )
+
+
+def read_verdict(archive: zipfile.ZipFile) -> tuple[bool, str]:
+    """Return a field's `converged` and `status`."""
+    return _entry(archive, "converged", "b", ()), _entry(archive, "status", "U", ())
+
+
+def read_grid(archive: zipfile.ZipFile, shape: tuple[int, ...]) -> Grid:
+    """Return the grid of a tensor of this shape."""
+    pairs = (len(shape), 2)
+    bounds = _entry(archive, "bounds", "fiu", pairs)
+    names = _entry(archive, "boundary", "U", pairs)
+    coefficients = _entry(archive, "robin", "fiu", pairs)
+    nodes = [
+        _fractions(archive, f"fractions_{k}", shape[k]) if kind == "stretched" else kind
+        for k, kind in enumerate(_entry(archive, "nodes", "U", pairs[:1]))
+    ]
+    try:
+        grid = restore_grid(shape, bounds, list(map(_boundary, names, coefficients)), nodes)
+    except (TypeError, ValueError) as error:
+        raise Fault(f"is inconsistent: in its grid, {error}") from None
+    for k, (given, restored) in enumerate(zip(nodes, portable_nodes(grid))):
+        if not isinstance(restored, str) and not np.array_equal(given, restored):
+            raise Fault(f"is inconsistent: 'fractions_{k}' does not fit the boundary of its axis")
+    return grid
+
+
+def _boundary(names: list[str], coefficients: list[float]) -> Any:
+    low, high = (Robin(c) if name == "robin" else name for name, c in zip(names, coefficients))
+    return (low, high) if high else low
+
+
+def _fractions(archive: zipfile.ZipFile, key: str, n: int) -> Array:
+    fractions = np.array(_entry(archive, key, "f", (n,)))
+    if not (fractions[0] >= 0 and (np.diff(fractions) > 0).all() and fractions[-1] < 1):
+        raise Fault(f"is inconsistent: {key!r} must increase from 0 to 1")
+    return fractions
+
+
+def _entry(archive: zipfile.ZipFile, key: str, kinds: str, shape: tuple[int, ...]) -> Any:
+    """Return an entry as Python objects, if it has this shape and one of NumPy's `kinds`."""
+    array = files.read_array(archive, key)
+    if array.shape != shape or array.dtype.kind not in kinds:
+        raise Fault(
+            f"is inconsistent: {key!r} is {checks.show(array.tolist())}, of shape {array.shape} "
+            f"and type {array.dtype}"
+        )
+    return array.tolist()
