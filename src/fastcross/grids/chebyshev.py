@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+from numpy.polynomial import chebyshev
 
 from ..checks import Array
 from ..runtime.threads import chunks
@@ -15,6 +16,7 @@ from .eigenbases import Eigenbasis, MatrixBasis
 from .fourier import barycentric
 
 _BATCH = 2**11  # points interpolated at a time
+_LOW_MODES = 16  # past these, the inverse is no more accurate than the derivative
 
 
 class ChebyshevAxis(Axis):
@@ -104,14 +106,62 @@ class ChebyshevAxis(Axis):
         return out
 
     def _decompose(self) -> Eigenbasis:
-        operator = -self.derivative(np.eye(self.n), 2, ZERO)
-        walls = self.derivative(np.zeros((self.n, 2)), 2, np.eye(2))  # type: ignore[arg-type]
-        values, vectors = scipy.linalg.eig(operator)
+        """Take the high modes from the second derivative, and the low ones from its inverse."""
+        values, vectors = scipy.linalg.eig(-self.derivative(np.eye(self.n), 2, ZERO))
         order = np.argsort(values.real)
         values, vectors = values.real[order], vectors.real[:, order]
+        count = min(self.n, _LOW_MODES)
+        values[:count], low, duals = self._low_modes(count)
+        vectors -= low @ np.linalg.solve(duals.T @ low, duals.T @ vectors)
+        vectors[:, :count] = low
         if self.floating:
             values[0], vectors[:, 0] = 0.0, 1.0
-        return MatrixBasis(values, vectors.T, np.linalg.inv(vectors), list(walls.T))
+        elif None not in self.walls and values[0] * self.length**2 < 1:
+            # What a nearly insulated axis loses through its walls gives all the digits.
+            ends = self.interpolate(low[:, :1], np.array(self.bounds), homogeneous=True)[:, 0]
+            loss = sum(wall.c * end for wall, end in zip(self.walls, ends) if wall is not None)
+            values[0] = loss / (self.widths @ low[:, 0])
+        duals = np.linalg.inv(vectors)
+        # Unit data add p'' + A·p for any polynomial p that has them, with no cancellation.
+        parabolas = np.linalg.pinv(self._series_conditions(3)) * self._condition_scales
+        lifts, bends = (self._series_values(parabolas, order) for order in (0, 2))
+        walls = duals @ bends + values[:, None] * (duals @ lifts)
+        return MatrixBasis(values, vectors.T, duals, list(walls.T))
+
+    @cached_property
+    def _condition_scales(self) -> Array:
+        """The factors that give the data at each end the size of the values."""
+        return np.array([1 if w is None else 1 / (w.c + 2 / self.length) for w in self.walls])
+
+    def _series_values(self, series: Array, order: int) -> Array:
+        """Return a derivative at the nodes, of the Chebyshev series in the columns."""
+        series = chebyshev.chebder(series, order, 2 / self.length)
+        return np.cos(np.outer(np.pi - self._angles[1:-1], np.arange(len(series)))) @ series
+
+    def _series_conditions(self, count: int) -> Array:
+        """Return the scaled data of the first `count` Chebyshev polynomials, one row per end."""
+        degrees = np.arange(count)
+        rows = [
+            sign**degrees * (1 if wall is None else wall.c + degrees**2 * (2 / self.length))
+            for sign, wall in zip((-1.0, 1.0), self.walls)
+        ]
+        return self._condition_scales[:, None] * np.array(rows)
+
+    def _low_modes(self, count: int) -> tuple[Array, Array, Array]:
+        """Return the least eigenvalues, with their right and left eigenvectors as columns.
+
+        They come from the inverse of `shift + A`. With the second derivative and a straight line
+        as the unknowns, that is a well-conditioned problem of integration.
+        """
+        n, shift = self.n, (2 / self.length) ** 2
+        series = np.hstack([chebyshev.chebint(np.eye(n), 2), np.eye(n + 2, 2)])
+        values = self._series_values(series, 0)
+        system = np.vstack([values, self._series_conditions(n + 2) @ series])
+        system[:n, :n] -= self._series_values(np.eye(n), 0)
+        inverse = values @ np.linalg.solve(system, np.eye(n + 2, n))
+        ratios, left, right = scipy.linalg.eig(inverse, left=True)
+        order = np.argsort(-ratios.real)[:count]
+        return shift * (1 / ratios.real[order] - 1), right.real[:, order], left.real[:, order]
 
 
 def _exact_on_constants(matrix: Array) -> Array:

@@ -69,7 +69,7 @@ def transform(
 class MatrixBasis(Eigenbasis):
     """Eigenvectors held as the rows of a matrix; `duals` are the rows of the inverse transform.
 
-    `walls` holds what unit data at each end add to the second derivative.
+    `walls` holds the coefficients of what unit data at each end add to the second derivative.
     """
 
     def __init__(
@@ -82,6 +82,7 @@ class MatrixBasis(Eigenbasis):
             # cells. At unit length the basis is well conditioned in the norm of the tolerances.
             lengths = np.linalg.norm(vectors, axis=1)[:, None]
             self.vectors, self.duals = vectors / lengths, duals * lengths
+            self.walls = [wall * lengths[:, 0] for wall in walls]
             self.gain, self.skew = _norm(self.vectors), float(np.linalg.norm(self.duals[0]))
             probe = 1 + np.random.default_rng(0).standard_normal(len(values))
             lost = self.duals @ probe @ self.vectors - probe
@@ -91,7 +92,7 @@ class MatrixBasis(Eigenbasis):
         out[:] = np.ascontiguousarray(vectors) @ (self.vectors if inverse else self.duals.T)
 
     def wall(self, side: int) -> Array:
-        return self.duals @ self.walls[side]
+        return self.walls[side].copy()
 
 
 def _norm(matrix: Array) -> float:

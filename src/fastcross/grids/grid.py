@@ -71,6 +71,7 @@ class Grid:
         self.bounds = _bounds(bounds, self.ndim)
         items = checks.per_mode("boundary", boundary, self.ndim)
         self.boundary, ends = zip(*map(parse_boundary, items))
+        nodes = [nodes] * self.ndim if callable(nodes) else nodes  # a polynomial has a length too
         self.nodes = tuple(checks.per_mode("nodes", nodes, self.ndim))
         #: The axes as the library sees them; `axes` holds their coordinates.
         self.lines = tuple(map(_axis, range(self.ndim), self.shape, self.bounds, ends, self.nodes))

@@ -17,6 +17,7 @@ Stretching = Callable[[Any], Any]
 
 _SAMPLES = 257  # at which a stretching must increase, besides the nodes
 _SLACK = 1e-9  # allowed for rounding in a stretching's values at 0 and 1
+_FINEST = 1e-15  # of the axis; with a smaller cell, float64 cannot tell the lowest modes apart
 
 
 class StretchedAxis(ThreePointAxis):
@@ -27,11 +28,11 @@ class StretchedAxis(ThreePointAxis):
     def __init__(self, bounds: tuple[float, float], ends: Ends, fractions: Array) -> None:
         super().__init__(len(fractions), bounds, ends)
         self.fractions = frozen(fractions)
-        if not (self.gaps > 0).all():
+        if not (self.gaps > _FINEST * self.length).all():
             row = min(int(self.gaps.argmin()), self.n - 1)
             raise ValueError(
-                f"nodes must be strictly increasing, but node {row} at {self.nodes[row]!r} does "
-                "not lie between its neighbours in float64"
+                f"nodes must be strictly increasing, by more than {_FINEST:g} of the axis each, "
+                f"but node {row} at {self.nodes[row]:.17g} is not; stretch less"
             )
 
     def _key(self) -> tuple[Any, ...]:

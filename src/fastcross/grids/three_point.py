@@ -125,15 +125,17 @@ class ThreePointAxis(Axis):
         return (gaps[:-1] * slopes[1:] + gaps[1:] * slopes[:-1]) / (2 * widths)
 
     def _decompose(self) -> Eigenbasis:
-        conductances, walls = 1 / self.gaps, np.zeros((len(self.walls), self.n))
-        for side, wall in enumerate(walls):
+        conductances, loads = 1 / self.gaps, []
+        for side in range(len(self.walls)):
             loss, share = self._closure(side)
-            wall[-side] = share / self.gaps[-side] / self.widths[-side]
+            loads.append(share / self.gaps[-side] / self.widths[-side])
             conductances[-side] *= loss
         values, vectors = chain_modes(conductances, self.widths, self.periodic)
         if self.even:
-            return MatrixBasis(values, vectors * self.spacing**0.5, None, list(walls))
-        return MatrixBasis(values, vectors, vectors * self.widths, list(walls))
+            vectors *= self.spacing**0.5
+        duals = vectors if self.even else vectors * self.widths
+        walls = [load * duals[:, -side] for side, load in enumerate(loads)]
+        return MatrixBasis(values, vectors, None if self.even else duals, walls)
 
     def interpolate(self, factor: Array, points: Array, homogeneous: bool = False) -> Array:
         out = np.empty((factor.shape[1], len(points)), factor.dtype)
