@@ -251,13 +251,20 @@ def _typed_neighbour(window: Any, plane: Any) -> Any:
 
 @overload_attribute(WindowType, "value", **_INLINE)
 def _value(window: Any) -> Any:
-    return lambda window: window._values[0]
+    def read(window: Any) -> Any:
+        return window._values[0]
+
+    return read
 
 
 @overload_method(WindowType, "laplacian", **_INLINE)
 def _laplacian(window: Any) -> Any:
     slot = _layout(window.dimension, window.radius)[1] - 1
-    return lambda window: window._values[window._plane(slot) * window._stride]
+
+    def read(window: Any) -> Any:
+        return window._values[window._plane(slot) * window._stride]
+
+    return read
 
 
 @overload_method(WindowType, "d", **_INLINE)

@@ -26,6 +26,7 @@ from ..tucker.tensor import Tucker, scaled
 from .spectral import Spectrum, check_diffusion
 
 _DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
+_NOISE_MARGIN = 3  # a solution's error was up to twice that of a random vector's round trip
 
 #: Solves for a right side, given its relative error.
 _Invert = Callable[[Tucker, float, CrossOptions], Outcome]
@@ -147,7 +148,20 @@ callback, progress
                 outcome = invert(f, 0.0, options)
             else:
                 outcome = self._solve_kernel(f, invert, options)
-        return report_cross(outcome.failing(failure), grid)
+        return report_cross(self._above_noise(outcome, options).failing(failure), grid)
+
+    def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
+        """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""
+        floor = _NOISE_MARGIN * sum(line.eigenbasis.noise for line in self.grid.lines)
+        if not (floor and outcome.converged):
+            return outcome
+        norm = outcome.tensor.norm()
+        if floor * norm <= options.tolerance(norm):
+            return outcome
+        return outcome._replace(error=max(outcome.error, floor)).failing(
+            f"not converged: rounding in the eigenvectors of the axes may leave an error of "
+            f"{floor:.1e}; raise rtol above it, or stretch the nodes less"
+        )
 
     def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> Outcome:
         """Compress the right side as finely as the solution turns out to need, and solve."""

@@ -8,6 +8,7 @@ import pytest
 from numba import njit
 
 import fastcross as fc
+from studies.surveys.schemes import ends
 
 WALLS = [name for name in dense.BOUNDARIES if name != "periodic"]
 
@@ -45,7 +46,7 @@ def test_a_multilinear_field_continues_past_edges_and_corners(boundary):
     flux = {
         (axis, side): outward(axis, sign)
         for axis, name in enumerate(grid.boundary)
-        for end, side, sign in zip(dense.ends(name), ("low", "high"), (-1, 1))
+        for end, side, sign in zip(ends(name), ("low", "high"), (-1, 1))
         if end == "neumann"
     }
     u = fc.hosvd(field(*dense.mesh(grid)))
