@@ -11,6 +11,7 @@ nav:
   - Kernels: kernels.md
   - Costly kernels and stored arrays: costly-kernels.md
   - Stencils and solvers: solvers.md
+  - Fields: fields.md
   - Working with a tensor: tensors.md
   - Accuracy and limits: accuracy.md
   - Performance: performance.md

@@ -88,3 +88,13 @@ def test_there_is_no_circle():
         graphlib.TopologicalSorter(GRAPH).prepare()
     except graphlib.CycleError as error:
         pytest.fail(" is imported by ".join(error.args[1]))
+
+
+def test_arguments_are_handed_on_by_name():
+    calls = [
+        f"{module}, line {node.lineno}"
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "locals"
+    ]
+    assert not calls

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import checks
 from .checks import Array
-from .fields.field import as_tensor
+from .fields.field import Field, as_tensor
 from .fields.pictures import draw_slice, require_axes
 from .grids.grid import Grid, require_grid
 from .records import CrossRecord, SolveRecord
@@ -44,7 +44,7 @@ def field(
     ----------
     tensor : Field, Tucker, or a result that holds one
     grid : Grid, optional
-        Gives coordinates in place of indices. A field or a result brings its own.
+        Gives coordinates in place of indices. A `Field` brings its own.
     axes : (int, int)
         The horizontal and the vertical mode.
     index : int, or one for each of the other modes in order
@@ -64,8 +64,12 @@ def field(
     >>> field(ones, index=7, ax=Figure().subplots()).get_title()
     'i2 = 7'
     """
-    grid = getattr(tensor, "grid", None) if grid is None else require_grid("grid", grid)
-    tensor = _tensor(tensor) if grid is None else as_tensor("tensor", tensor, grid)
+    if isinstance(tensor, Field):
+        grid = tensor.grid if grid is None else grid
+    else:
+        tensor = _tensor(tensor)
+    if grid is not None:
+        tensor = as_tensor("tensor", tensor, require_grid("grid", grid))
     return draw_slice(tensor, grid, axes, index, resolution, colorbar, ax, style)
 
 
