@@ -15,7 +15,7 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 # The peers need PyTorch, pinned to the version that the comparison was made with.
 $(VENV)/.extra-peers: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet torch==2.13.0
-	$(BIN)/python -m pip install --quiet --editable ".[peers,plot]"
+	$(BIN)/python -m pip install --quiet --editable ".[peers,plot,test]"
 	touch $@
 
 $(VENV)/.extra-%: pyproject.toml | $(BIN)/python

@@ -9,7 +9,8 @@ nav:
   - Overview: index.md
   - Tutorial: tutorial.md
   - Kernels: kernels.md
-  - Costly kernels and stored arrays: costly-kernels.md
+  - Costly kernels: costly-kernels.md
+  - Stored and noisy arrays: arrays.md
   - Stencils and solvers: solvers.md
   - Fields: fields.md
   - Working with a tensor: tensors.md

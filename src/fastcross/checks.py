@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import limits
+from . import containers, limits
 
 Array = NDArray[Any]
 
@@ -42,7 +42,7 @@ def integer(name: str, value: Any, least: int = 1) -> int:
 def number(name: str, value: Any) -> float | complex:
     """Return a finite real or complex number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = unmasked(name, value).item()
     if not isinstance(value, numbers.Complex) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, got {show(value)}")
     result = complex(value)
@@ -89,15 +89,22 @@ def rank_caps(value: Any, ndim: int) -> tuple[int, ...]:
     return tuple(integer("max_rank", cap) for cap in per_mode("max_rank", value, ndim))
 
 
+def unmasked(name: str, array: Array) -> Array:
+    """Return a plain NumPy array, if no entry of `array` is masked."""
+    if type(array) is not np.ndarray and (index := containers.first_masked(array)) is not None:
+        raise ValueError(containers.masked_message(name, index))
+    return np.asarray(array)
+
+
 def numeric_array(name: str, value: Any) -> Array:
     """Return a finite float64 or complex128 array, which may share the caller's memory."""
     try:
-        array = np.asarray(value)
+        array = containers.to_numpy(value)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be an array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must be an array of numbers, got {show(value)}")
-    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    array = unmasked(name, array).astype(complex if array.dtype.kind == "c" else float, copy=False)
     if not np.isfinite(array).all():
         where = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         raise ValueError(f"{name} must be finite, got {array[where]} at index {where}")
@@ -108,9 +115,10 @@ def indices(name: str, value: Any, sizes: Sequence[int], error: type = ValueErro
     """Return an (m, d) array of indices within `sizes`; negative ones count from the end."""
     expected = f"{name} must be an (m, {len(sizes)}) array of integer indices"
     try:
-        array = np.asarray(value)
+        array = containers.to_numpy(value)
     except ValueError:
         raise ValueError(f"{expected}, got {show(value)}") from None
+    array = unmasked(name, array)
     if array.size == 0:
         return np.empty((0, len(sizes)), np.int64)
     if array.dtype.kind not in "iu":

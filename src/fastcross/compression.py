@@ -16,7 +16,7 @@ from .progress import Monitor
 from .records import CrossRecord
 from .results import CrossResult, report_cross
 from .sampling.domain import Domain, parse_domain
-from .sampling.kernels import kernel_source
+from .sampling.kernels import array_source, kernel_source
 from .tucker.tensor import Tucker, require_tucker
 
 Callback = Callable[[CrossRecord], Any]
@@ -24,7 +24,7 @@ Callback = Callable[[CrossRecord], Any]
 
 def cross(
     kernel: Any,
-    domain: Grid | Sequence[Any],
+    domain: Grid | Sequence[Any] | None = None,
     *,
     args: Sequence[Any] = (),
     rtol: float = 1e-8,
@@ -51,9 +51,11 @@ def cross(
     ----------
     kernel : callable or array-like
         `f(i, j, k, *args)` or `f(point, *args)`, giving one number. An `@njit` kernel runs in a
-        parallel loop. An array, memory map or HDF5 dataset is read only where it is sampled.
+        parallel loop. An array, in memory or in a file, is read where it is sampled, or once in
+        full where that costs less.
     domain : Grid, or one item per mode
-        An item is a size (the kernel gets the index) or a 1-D array (it gets that element).
+        An item is a size (the kernel gets the index) or a 1-D array (it gets that element). An
+        array needs no domain.
     args : tuple
         Passed on to the kernel. New values compile nothing.
     rtol, atol : float
@@ -101,6 +103,11 @@ def cross(
     >>> result.converged, float(result.tensor[1, 2, 4].round(6))
     (True, 0.1)
     """
+    if domain is None:
+        if callable(kernel):
+            raise TypeError("a function needs a domain, such as its shape: cross(f, (n, n, n))")
+        kernel = array_source(kernel)
+        domain = kernel.shape
     where, grid = _parse(domain)
     start = start_tensor(start, grid)
     options = cross_options(

@@ -9,9 +9,10 @@ import numpy as np
 
 import fastcross as fc
 
-from . import command
-from .kinds import KINDS, Case
+from . import command, kinds, noisy
+from .kinds import Case
 
+KINDS = kinds.KINDS | noisy.KINDS
 TOLERANCES = (1e-8, 1e-4, 1e-11, 1e-6)  # the seeds take turns
 
 
@@ -49,7 +50,8 @@ def _values(tensor: fc.Tucker, case: Case) -> np.ndarray:
 
 def trial(name: str, seed: int) -> Trial:
     """Make the case of this kind and seed, and run it."""
-    case, rtol = KINDS[name](np.random.default_rng(seed)), TOLERANCES[seed % len(TOLERANCES)]
+    case = KINDS[name](np.random.default_rng(seed))
+    rtol = case.rtol or TOLERANCES[seed % len(TOLERANCES)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fc.ConvergenceWarning)
         result = case.run(rtol=rtol, rng=seed)

@@ -28,6 +28,8 @@ class Case(NamedTuple):
     """For a tensor too large to store: the rows that `truth` covers, already weighted..."""
     weights: list[np.ndarray] | None = None
     """...by the root of how many rows each stands for."""
+    rtol: float | None = None
+    """The tolerance that the case was made for, if it does not suit any."""
 
 
 KINDS: dict[str, Callable[[Rng], Case]] = {}
@@ -51,7 +53,13 @@ def sampled(kernel: Any, axes: list[np.ndarray], *args: Any, **options: Any) -> 
 
 def stored(array: np.ndarray, **options: Any) -> Case:
     """Return the case of `fc.cross` on an array."""
-    return Case(lambda **run: fc.cross(array, array.shape, **options, **run), array)
+    return Case(lambda **run: fc.cross(array, **options, **run), array)
+
+
+def looked_up(array: np.ndarray, **options: Any) -> Case:
+    """Return the case of a kernel that looks its entries up, and so is never read whole."""
+    options |= {"domain": array.shape, "vectorized": True}
+    return Case(lambda **run: fc.cross(lambda index: array[index], **options, **run), array)
 
 
 @register_jitable
@@ -177,7 +185,7 @@ def _specks(rng: Rng) -> Case:
     array, hints = hilbert.py_func(*np.indices((120,) * 3)), rng.integers(1, 119, (24, 3))
     for i, j, k in hints:
         array[i - 1 : i + 2, j - 1 : j + 2, k - 1 : k + 2] += 0.1 * rng.standard_normal((3, 3, 3))
-    return stored(array, hints=hints)
+    return looked_up(array, hints=hints)
 
 
 def _formula(formula: Any, axes: list[np.ndarray]) -> Callable[[Rng], Case]:
@@ -226,7 +234,9 @@ KINDS |= {
     "diagonal": _formula(lambda x, y, z, c: (x == y) * (c + z), cube(80)),
     "chirp": _formula(lambda x, y, z, c: np.sin(40 * c * x * y * z), cube(120)),
     "complex Helmholtz": lambda rng: sampled(helmholtz, cube(), rng.uniform(0.5, 2), 16.0),
-    "random, ranks (55, 55, 1)": lambda rng: stored(_random_tucker(rng, (120,) * 3, (55, 55, 1))),
+    "random, ranks (55, 55, 1)": lambda rng: looked_up(
+        _random_tucker(rng, (120,) * 3, (55, 55, 1))
+    ),
     "random, one mode of full rank": lambda rng: stored(
         _random_tucker(rng, (6, 200, 90), (6, 9, 9))
     ),
@@ -304,14 +314,15 @@ def _graded(n: int, rng: Rng, special: Any = ()) -> tuple[np.ndarray, np.ndarray
     return rng.integers(edges[:-1], edges[1:]), np.sqrt(np.diff(edges))
 
 
-def _long(kernel: Any, n: int, args: tuple[Any, ...], rows: Any, weights: Any) -> Case:
+def on_subgrid(kernel: Any, n: int, args: tuple[Any, ...], rows: Any, weights: Any) -> Case:
+    """Return the case of a kernel on n³ indices, whose truth is known on some weighted rows."""
     truth = kernel.py_func(*np.ix_(*rows), *args) * np.einsum("i,j,k->ijk", *weights)
     return Case(lambda **run: fc.cross(kernel, (n,) * 3, args=args, **run), truth, rows, weights)
 
 
 @kind("X1 at n = 2^20")
 def _large(rng: Rng) -> Case:
-    return _long(hilbert, 2**20, (), *zip(*[_graded(2**20, rng) for _ in range(3)]))
+    return on_subgrid(hilbert, 2**20, (), *zip(*[_graded(2**20, rng) for _ in range(3)]))
 
 
 @kind("X1 shuffled, n = 2^16")
@@ -319,7 +330,7 @@ def _shuffled(rng: Rng) -> Case:
     orders = tuple(rng.permutation(2**16) for _ in range(3))
     rows, weights = zip(*[_graded(2**16, rng) for _ in range(3)])
     rows = [order.argsort()[row] for order, row in zip(orders, rows)]
-    return _long(_hilbert_table, 2**16, orders, rows, weights)
+    return on_subgrid(_hilbert_table, 2**16, orders, rows, weights)
 
 
 @kind("a few special rows, n = 2^16")
@@ -328,4 +339,4 @@ def _special(rng: Rng) -> Case:
     special = [rng.choice(n, 5), [], rng.choice(n, 2)]
     tables = np.zeros((2, n))
     tables[0, special[0]], tables[1, special[2]] = rng.uniform(0.2, 1, 5), rng.uniform(0.2, 1, 2)
-    return _long(_special_rows, n, (n, *tables), *zip(*[_graded(n, rng, s) for s in special]))
+    return on_subgrid(_special_rows, n, (n, *tables), *zip(*[_graded(n, rng, s) for s in special]))

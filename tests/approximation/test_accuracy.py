@@ -10,7 +10,7 @@ from numba import njit
 
 import fastcross as fc
 from studies.surveys import kinds
-from studies.surveys.accuracy import hosvd_ranks, trial
+from studies.surveys.accuracy import KINDS, hosvd_ranks, trial
 
 
 def relative_error(tensor, truth):
@@ -45,7 +45,7 @@ def test_the_papers_tensors(name, rtol):
         np.testing.assert_allclose(factor.T @ factor, np.eye(factor.shape[1]), atol=1e-13)
 
 
-@pytest.mark.parametrize(("seed", "name"), list(enumerate(kinds.KINDS)))
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(KINDS)))
 def test_each_kind_of_the_survey(seed, name):
     outcome = trial(name, seed)
     assert outcome.converged

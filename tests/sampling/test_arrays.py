@@ -1,41 +1,33 @@
+"""Arrays as people hold them, in the real libraries' containers."""
+
+import collections
+import gzip
+from pathlib import Path
+
 import dask.array
 import h5py
+import netCDF4
+import nibabel
 import numpy as np
+import pandas
 import pytest
+import scipy.io
+import scipy.sparse
+import tensorly
+import xarray
+import zarr
 
 import fastcross as fc
-from fastcross.sampling.arrays import ArraySource, is_array_like
+from fastcross.sampling import stores
+from fastcross.sampling.arrays import ArraySource
 from fastcross.sampling.source import Block, Fibers, Points
-from tests.tucker.samples import assert_close, random_tucker, truth
+from studies.harness.containers import Containers
+from tests.sampling.counting import Basic, CountingFile, CountingStore
+from tests.tucker.samples import random_tucker, truth
 
-
-class Basic:
-    """An array that allows integers and slices only, and notes what is read."""
-
-    def __init__(self, array):
-        self.array, self.shape, self.seen = array, array.shape, np.zeros(array.shape, bool)
-
-    def __getitem__(self, key):
-        assert all(type(item) in (int, slice) for item in key)
-        self.seen[key] = True
-        return self.array[key]
-
-
-@pytest.fixture(params=["strided", "memmap", "hdf5", "compressed", "basic"])
-def store(request, tmp_path):
-    def mapped(array):
-        np.save(tmp_path / "a.npy", array)
-        return np.load(tmp_path / "a.npy", mmap_mode="r")
-
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        yield {
-            "strided": lambda array: np.asfortranarray(array[::-1])[::-1],
-            "memmap": mapped,
-            "hdf5": lambda array: file.create_dataset("a", data=array),
-            "compressed": lambda array: file.create_dataset("a", data=array, compression="gzip"),
-            "basic": Basic,
-        }[request.param]
-
+DIRECT = ["strided", "lists", "basic", "memmap", "hdf5", "xarray"]
+SLOW = ["hdf5_gzip", "hdf5_virtual", "zarr", "zarr_sharded", "dask", "netcdf", "netcdf_zlib"]
+SLOW += ["xarray_dask", "xarray_file", "nifti", "nifti_gzip"]
 
 POINTS = np.array([[3, 1, 5], [0, 4, 2], [3, 1, 5], [3, 1, 4]])
 ROWS = np.array([4, 0, 1, 4, 2])
@@ -44,51 +36,347 @@ REQUESTS = [
     Block([ROWS, ROWS[:1], ROWS]),
     *[Fibers(k, POINTS, ROWS) for k in range(3)],
 ]
+SMOOTH = 1 / (1 + sum(np.ix_(*[np.linspace(0, 1, n) for n in (50, 60, 70)])))
 
 
-@pytest.mark.parametrize("dtype", ["f8", ">f4", "i2", "?", "c8"])
-def test_unsorted_and_repeated_indices(store, dtype):
+@pytest.fixture
+def containers(tmp_path):
+    with Containers(tmp_path) as opened:
+        opened.basic = Basic
+        yield opened
+
+
+def assert_close(tensor, array, rtol):
+    assert np.linalg.norm(tensor.full() - array) <= rtol * np.linalg.norm(array)
+
+
+def entries(array, request):
+    return array[tuple(request.as_fibers().indices().T)].reshape(request.shape)
+
+
+@pytest.mark.parametrize(
+    ("kind", "dtype"),
+    [(kind, dtype) for kind in DIRECT + SLOW for dtype in ("f8", "i2")]
+    + [(kind, dtype) for kind in [*DIRECT, "zarr", "dask"] for dtype in (">f4", "?", "c8")],
+)
+def test_unsorted_and_repeated_indices(containers, kind, dtype):
     array = np.random.default_rng(0).integers(0, 9, (5, 6, 7)).astype(dtype)
-    source = ArraySource(store(array))
-    for request, values in zip(REQUESTS, source.read_all(REQUESTS)):
-        expected = array[tuple(request.as_fibers().indices().T)].reshape(request.shape)
-        assert np.array_equal(values, expected)
+    source = ArraySource(getattr(containers, kind)(array))
+    everything = Block([np.arange(n) for n in array.shape])
+    answers = [*source.read_all(REQUESTS), source.read(everything)]
+    for request, values in zip([*REQUESTS, everything], answers):
+        assert np.array_equal(values, entries(array, request))
         assert values.dtype == (complex if dtype == "c8" else float)
         assert type(values) is np.ndarray and values.flags.c_contiguous and values.flags.writeable
+        assert not np.shares_memory(values, array)
 
 
 @pytest.mark.parametrize("request_", REQUESTS)
 def test_only_the_samples_are_read(request_):
     array = Basic(np.ones((5, 6, 7)))
     ArraySource(array).read(request_)
-    assert np.array_equal(
-        np.argwhere(array.seen), np.unique(request_.as_fibers().indices(), axis=0)
-    )
+    wanted = np.unique(request_.as_fibers().indices(), axis=0)
+    assert np.array_equal(np.argwhere(array.seen), wanted) and array.seen.max() == 1
 
 
-def test_cross_of_an_array(store):
-    array = truth(random_tucker((70, 80, 90), (3, 2, 4), complex))
-    result = fc.cross(store(array), array.shape)
-    assert result.converged and result.evaluations < array.size / 4
+@pytest.mark.parametrize("kind", DIRECT)
+def test_an_array_with_cheap_entries_is_sampled(containers, kind):
+    array = truth(random_tucker((50, 60, 70), (3, 2, 4), complex))
+    result = fc.cross(getattr(containers, kind)(array))
+    assert result.converged and result.evaluations < array.size / 10
     assert_close(result.tensor, array, 1e-8)
 
 
-def test_a_lazy_array():
-    array = np.arange(210).reshape(5, 6, 7)
-    values = ArraySource(dask.array.from_array(array, 3)).read(Points(POINTS))
-    assert np.array_equal(values, array[tuple(POINTS.T)])
+@pytest.mark.parametrize("kind", SLOW)
+def test_an_array_with_dear_entries_is_read_once(containers, kind):
+    containers.chunk = 25
+    stored = getattr(containers, kind)(SMOOTH)
+    result = fc.cross(stored)
+    assert result.converged and result.evaluations == SMOOTH.size
+    assert_close(result.tensor, SMOOTH, 1e-8)
+    assert_close(fc.hosvd(stored), SMOOTH, 1e-13)
 
 
-def test_bad_arrays(store):
-    with pytest.raises(fc.KernelError, match="must hold numbers"):
-        fc.cross(store(np.full((3, 3), b"a")), (3, 3))
+@pytest.mark.parametrize("kind", SLOW)
+def test_max_evaluations_forbids_the_whole_read(containers, kind):
+    containers.chunk = 25
+    result = fc.cross(getattr(containers, kind)(SMOOTH), max_evaluations=20_000, probes=256)
+    assert result.converged and result.evaluations <= 20_000
+    assert_close(result.tensor, SMOOTH, 1e-8)
 
 
-def test_masked_entries_are_not_data():
-    with pytest.raises(fc.KernelError, match="NaN") as caught:
-        fc.cross(np.ma.masked_equal([[1, 2], [3, 4]], 3), (2, 2))
-    assert caught.value.index == (1, 0)
+def test_the_memory_budget_forbids_the_whole_read(monkeypatch):
+    x = dask.array.linspace(0, 1, 200, chunks=100)
+    array = x[:, None, None] + x[:, None] * x
+    monkeypatch.setenv("FASTCROSS_MEMORY_GB", "0.05")
+    result = fc.cross(array)
+    assert result.converged and result.evaluations < array.size / 100
+    with pytest.raises(fc.TooLargeError, match="HOSVD"):
+        fc.hosvd(array)
 
 
-def test_what_counts_as_an_array():
-    assert not any(map(is_array_like, [[[1.0]], "text", None, np.ndarray, fc.Grid((2, 2))]))
+def test_requests_past_the_memory_budget_go_in_pieces(containers, monkeypatch):
+    containers.chunk = 40
+    source = ArraySource(containers.zarr(SMOOTH))
+    monkeypatch.setenv("FASTCROSS_MEMORY_GB", "0.01")
+    request = Block([np.arange(n)[::-1] for n in SMOOTH.shape])
+    assert np.array_equal(source.read(request), SMOOTH[::-1, ::-1, ::-1])
+
+
+@pytest.mark.parametrize("needle", [0.0, 1.0, 1e60])
+def test_a_large_loaded_array_is_held_to_every_entry(needle):
+    array = 1 / (1 + np.add.outer(np.linspace(0, 1, 700), np.linspace(0, 1, 800)))
+    array[333, 444] += needle
+    result = fc.cross(dask.array.from_array(array, 200))
+    assert result.converged and result.evaluations == array.size
+    assert_close(result.tensor, array, 1e-8)
+
+
+def scattered(shape):
+    """Requests that meet the same chunks again and again."""
+    points = np.random.default_rng(0).integers(0, shape, (500, 3))
+    rows = [np.arange(n) for n in shape]
+    fibers = [Fibers(k, points[:9], rows[k]) for k in range(3)]
+    return [Points(points), Block([r[::-7] for r in rows]), *fibers]
+
+
+def read_scattered(stored):
+    requests = scattered(SMOOTH.shape)
+    for request, values in zip(requests, ArraySource(stored).read_all(requests)):
+        assert np.array_equal(values, entries(SMOOTH, request))
+
+
+@pytest.mark.parametrize("through", ["zarr", "dask", "xarray", "boxes"])
+def test_no_chunk_of_zarr_is_read_twice(through, monkeypatch):
+    store = CountingStore(zarr.storage.MemoryStore())
+    group = zarr.create_group(store)
+    array = group.create_array("a", data=SMOOTH, chunks=(20,) * 3, dimension_names=list("xyz"))
+    if through == "dask":
+        array = dask.array.from_array(array, array.chunks)
+    elif through == "xarray":
+        array = xarray.open_zarr(store, chunks=None, consolidated=False)["a"]
+    elif through == "boxes":
+        monkeypatch.setattr("fastcross.sampling.stores._ZARR_CHUNKS", 1)
+    store.reads.clear()
+    read_scattered(array)
+    assert len(store.reads) == 36 and set(store.reads.values()) == {1}
+
+
+def test_no_chunk_of_hdf5_is_read_twice(containers):
+    containers.chunk = 20
+    size = containers.hdf5_gzip(SMOOTH).file.id.get_filesize()
+    with CountingFile(containers.folder / "a.h5") as raw, h5py.File(raw, rdcc_nbytes=0) as file:
+        read_scattered(file["a"])
+        assert size / 2 < raw.count < 1.05 * size
+
+
+def test_no_chunk_of_netcdf_is_read_twice(containers, monkeypatch):
+    containers.chunk, reads, indexed = 20, collections.Counter(), stores._indexed
+
+    def counted(array, key, *rest):
+        first, last = zip(*[(part.start // 20, (part.stop - 1) // 20) for part in key])
+        assert first == last
+        reads[first] += 1
+        return indexed(array, key, *rest)
+
+    monkeypatch.setattr(stores, "_indexed", counted)
+    read_scattered(containers.netcdf_zlib(SMOOTH))
+    assert len(reads) == 36 and set(reads.values()) == {1}
+
+
+def test_a_gzipped_image_is_unpacked_once(containers, monkeypatch):
+    proxy, places, read = containers.nifti_gzip(SMOOTH), [], gzip.GzipFile.read
+    monkeypatch.setattr("fastcross.sampling.stores._SLAB", 2000)
+    monkeypatch.setattr(
+        gzip.GzipFile, "read", lambda file, *n: places.append((file, file.tell())) or read(file, *n)
+    )
+    read_scattered(proxy)
+    files, offsets = zip(*places)
+    assert len(set(files)) == 1 and list(offsets) == sorted(offsets) and len(offsets) > 70
+
+
+def test_a_scaled_image_keeps_its_scale(tmp_path):
+    nibabel.save(nibabel.Nifti1Image(SMOOTH, np.eye(4), dtype="i2"), tmp_path / "a.nii.gz")
+    image = nibabel.load(tmp_path / "a.nii.gz")
+    values = ArraySource(image).read(Points(POINTS))
+    np.testing.assert_allclose(values, SMOOTH[tuple(POINTS.T)], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Increasing number of chunks")
+def test_an_array_far_larger_than_memory():
+    x = dask.array.linspace(0, 1, 4000, chunks=100)
+    result = fc.cross(x[:, None, None] + x[:, None] * x, probes=64)
+    assert result.converged and result.evaluations < 10**5
+    assert result.tensor[3999, 1333, 3999] == pytest.approx(4 / 3)
+
+
+@pytest.mark.parametrize("rtol", [0.1, 0.01])
+@pytest.mark.parametrize("name", ["COVID19_data", "Kinetic", "Indian_pines_corrected"])
+def test_real_data_costs_little_more_than_reading_it(name, rtol):
+    array = np.load(Path(tensorly.__file__).parent / "datasets" / "data" / f"{name}.npy")
+    result = fc.cross(array, rtol=rtol)
+    assert result.converged and result.evaluations <= 1.3 * array.size
+    assert_close(result.tensor, array.astype(float), rtol)
+    assert max(np.subtract(result.tensor.ranks, fc.hosvd(array, rtol=rtol).ranks)) <= 2
+
+
+@pytest.mark.parametrize("share", [None, 1.3, 1.1, 1.0, 0.9])
+def test_evaluations_count_what_was_read(share):
+    array = Basic(np.random.default_rng(0).standard_normal((40, 45, 50)))
+    budget = share and int(share * array.array.size)
+    with fc.records.collect_shortfalls():
+        result = fc.cross(array, max_evaluations=budget)
+    assert result.converged == (share != 0.9)
+    assert 0.9 * result.evaluations <= array.seen.sum() <= result.evaluations
+    assert result.evaluations <= (budget or 1.25 * array.array.size)
+
+
+MATRIX = np.add.outer(np.arange(300.0), np.arange(200.0))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        pandas.DataFrame,
+        lambda a: pandas.DataFrame(a).astype({0: "Int64", 1: "Float32"}),
+        lambda a: tuple(a),
+        np.ma.masked_invalid,
+        scipy.sparse.coo_matrix,
+        scipy.sparse.coo_array,
+        scipy.sparse.csr_array,
+        scipy.sparse.dia_matrix,
+        fc.hosvd,
+    ],
+)
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+def test_ordinary_matrices(make):
+    matrix = make(MATRIX)
+    assert_close(fc.cross(matrix).tensor, MATRIX, 1e-8)
+    assert_close(fc.cross(matrix, MATRIX.shape, max_evaluations=30_000).tensor, MATRIX, 1e-8)
+    assert_close(fc.hosvd(matrix), MATRIX, 1e-13)
+
+
+def test_the_few_entries_of_a_huge_sparse_matrix_are_found():
+    rows, columns = np.random.default_rng(0).integers(0, 20_000, (2, 30))
+    rows[1], columns[1] = rows[0], columns[0]
+    matrix = scipy.sparse.coo_matrix((np.arange(1.0, 31), (rows, columns)), (20_000, 20_000))
+    tensor = fc.cross(matrix).tensor
+    assert matrix.nnz == 30
+    np.testing.assert_allclose(tensor.at(np.c_[rows, columns]), [3, 3, *range(3, 31)])
+    assert tensor.norm() == pytest.approx(np.linalg.norm(matrix.tocsr().data))
+
+
+@pytest.mark.parametrize(
+    ("array", "match"),
+    [
+        (np.full((3, 3), b"a"), "must hold numbers"),
+        (pandas.DataFrame({"a": ["x"], "b": [1]}), "must hold numbers"),
+        ([[1, 2], [3]], "array of numbers"),
+        ([1.0, 2.0], "at least 2 modes"),
+        (np.empty((0, 3)), "at least 1"),
+        ({"a": 1}, "function or an array"),
+        (lambda i, j: 1.0, "needs a domain"),
+        ([[1, 2], [np.inf, 4]], r"infinity at index \(1, 0\)"),
+        (pandas.DataFrame([[1, 2], [None, 4]], dtype="Int64"), r"NaN.*\(1, 0\)"),
+    ],
+)
+def test_bad_arrays(array, match):
+    with pytest.raises((TypeError, ValueError), match=match):
+        fc.cross(array)
+
+
+@pytest.mark.parametrize(
+    "axis", [[3, 2, 1, 0], [0, 0, 1, 1], [1, 2], [3.0, 2.0, 1.0, 0.0], [True, False, True, True]]
+)
+def test_an_index_array_is_refused(axis):
+    with pytest.raises(ValueError, match=r"domain\[0\] holds the indices"):
+        fc.cross(np.ones((4, 3)), [np.array(axis), 3])
+
+
+def test_coordinates_only_label_an_array():
+    assert_close(fc.cross(MATRIX, [np.arange(300), np.linspace(0, 1, 200)]).tensor, MATRIX, 1e-8)
+    assert fc.cross(MATRIX, fc.Grid(MATRIX.shape)).field.grid.shape == MATRIX.shape
+
+
+def holed():
+    array = np.ma.array(SMOOTH, copy=True)
+    array[7:20, 8:20, 9:20] = np.ma.masked
+    return array
+
+
+def classic_netcdf(containers):
+    with scipy.io.netcdf_file(containers.folder / "a.nc", "w") as file:
+        for name, n in zip("xyz", SMOOTH.shape):
+            file.createDimension(name, n)
+        variable = file.createVariable("a", "f8", tuple("xyz"))
+        variable[:], variable._FillValue = holed().filled(-999), -999.0
+    return scipy.io.netcdf_file(containers.folder / "a.nc", mmap=False).variables["a"]
+
+
+def netcdf_as_hdf5(containers):
+    containers.netcdf(holed().astype("f4"), fill_value=1e36)
+    containers.close()
+    return containers.enter_context(h5py.File(containers.folder / "a.nc"))["a"]
+
+
+MASKED = {
+    "masked array": lambda c: holed(),
+    "list of them": lambda c: list(holed()),
+    "nested lists of them": lambda c: [list(plane) for plane in holed()],
+    "dask": lambda c: c.dask(holed()),
+    "netCDF, default fill": lambda c: c.netcdf(holed()),
+    "netCDF, own fill": lambda c: c.netcdf_zlib(holed(), fill_value=1e36),
+    "netCDF through dask": lambda c: dask.array.from_array(c.netcdf(holed()), 25, lock=True),
+    "netCDF through xarray": lambda c: c.xarray_file(holed()),
+    "netCDF through h5py": netcdf_as_hdf5,
+    "netCDF through SciPy": classic_netcdf,
+}
+
+
+@pytest.mark.parametrize("kind", MASKED)
+def test_masked_entries_are_not_data(containers, kind):
+    containers.chunk = 25
+    array = MASKED[kind](containers)
+    with pytest.raises(ValueError, match=r"masked at index \(7, 8, 9\)"):
+        fc.hosvd(array)
+    for budget in (None, 50_000):
+        with pytest.raises(fc.KernelError, match="masked") as caught:
+            fc.cross(array, max_evaluations=budget)
+        assert holed().mask[caught.value.index]
+
+
+LINE = np.ma.masked_equal([1, 2, 0], 2)
+SQUARE = np.ma.masked_equal(np.eye(3), 1)
+ONES = fc.hosvd(np.ones((3, 3)))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: fc.Tucker(SQUARE, [np.eye(3)] * 2),
+        lambda: fc.Tucker(np.eye(3), [np.eye(3), SQUARE]),
+        lambda: fc.cross(lambda x, y: x + y, [LINE, 3]),
+        lambda: fc.cross(np.eye(3), hints=LINE[None, :2]),
+        lambda: fc.cross(np.eye(3), atol=np.ma.masked),
+        lambda: fc.cross_step(SQUARE, (3, 3), ONES),
+        lambda: fc.hosvd([[1.0, np.ma.masked], [2.0, 3.0]]),
+        lambda: fc.rounded_sum([ONES] * 3, LINE),
+        lambda: fc.Poisson(fc.Grid((3, 3))).solve(SQUARE),
+        lambda: ONES.at(LINE[None, :2]),
+    ],
+)
+def test_a_mask_is_named_wherever_arrays_come_in(call):
+    with pytest.raises(ValueError, match="is masked"):
+        call()
+
+
+def test_a_kernel_that_gives_masked_values_is_not_believed():
+    with pytest.raises(fc.KernelError, match="NaN"):
+        fc.cross(lambda i, j: SQUARE[i, j], (3, 3), vectorized=True)
+
+
+def test_netcdf_may_be_told_not_to_mask(containers):
+    variable = containers.netcdf(np.eye(3), fill_value=0.0)
+    assert isinstance(variable, netCDF4.Variable)
+    variable.set_auto_mask(False)
+    assert_close(fc.cross(variable).tensor, np.eye(3), 1e-8)

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .. import limits
 from ..progress import Monitor
 from ..records import CrossRecord
 from ..runtime.threads import serial_blas
-from ..sampling.source import Block, Source
-from ..tucker import dense
-from . import stopping
+from ..sampling.source import Source
+from . import stopping, whole
+from .averaging import Averaging
 from .growth import Growth
 from .inspection import Inspection
-from .model import Basis, Model
 from .options import CrossOptions
 from .outcome import Check, Outcome, conclude
-from .probes import Axis
-from .sampler import OutOfEvaluations, Sampler, StartOver
+from .sampler import CheaperWhole, OutOfEvaluations, Sampler, StartOver
 from .skeleton import OutOfMemory, Skeleton
 from .stopping import Stop
 
@@ -34,27 +30,38 @@ def approximate(source: Source, options: CrossOptions, monitor: Monitor | None =
     limits.require_memory(f"a cross of shape {shape}", 8 * _LEAST_COLUMNS * sum(shape))
     sampler = Sampler(source, options.max_evaluations, monitor or Monitor())
     history: list[CrossRecord] = []
-    if math.prod(shape) <= min(options.probes, sampler.remaining):
-        return conclude(*_read_whole(sampler), options, sampler, history)
-    hints = np.empty((0, len(shape)), np.int64) if options.hints is None else options.hints
+    if whole.plan(sampler, options.probes):
+        return conclude(*whole.read(sampler), options, sampler, history)
+    given = [hints for hints in (options.hints, source.hints) if hints is not None]
+    hints = np.concatenate([np.empty((0, len(shape)), np.int64), *given])
     while True:
-        inspection = Inspection(Skeleton(sampler, options, hints), hints)
         try:
-            try:
-                check, stop = _c2d(inspection, history)
-            except (OutOfEvaluations, OutOfMemory) as shortage:
-                check = None
-                stop = Stop.MEMORY if isinstance(shortage, OutOfMemory) else Stop.EVALUATIONS
-            return conclude(check or inspection.salvage(), stop, options, sampler, history)
+            check, stop = _sample(Inspection(Skeleton(sampler, options, hints), hints), history)
+            if sampler.loaded and stop in (Stop.CONVERGED, Stop.ZERO):
+                check, stop = whole.confirm(check, sampler, options)
         except StartOver as surprise:
             hints = np.concatenate([[surprise.index], hints])
+            continue
+        except CheaperWhole:
+            break
         finally:
             sampler.reserve = int  # breaks a reference cycle that would hold the long fibers
+        return conclude(check, stop, options, sampler, history)
+    return conclude(*whole.read(sampler), options, sampler, history)
+
+
+def _sample(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check, Stop]:
+    """Run the cross; return its last model, even if it was cut short, and why it ended."""
+    try:
+        check, stop = _c2d(inspection, history)
+    except (OutOfEvaluations, OutOfMemory) as shortage:
+        check, stop = None, _reason(shortage)
+    return check or inspection.salvage(), stop
 
 
 def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | None, Stop]:
     """Run rounds until one ends the run; return the check that did, and why."""
-    skeleton, sampler = inspection.skeleton, inspection.sampler
+    skeleton = inspection.skeleton
     growth = Growth(skeleton)
     if not any(len(mode.values) for mode in skeleton.modes):
         first = inspection.search()
@@ -62,18 +69,26 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
             return first, Stop.ZERO
         skeleton.chase(inspection.culprits(first), 0.01 * first.error)
     growth.begin()
+    averaged = 0  # the rank at which averaging was last tried
     while True:
         settled, error = growth.round()
         check, stop = _verify(inspection, growth) if settled else (None, None)
         if stop is not None:
+            if (
+                stop is not Stop.CONVERGED
+                and not averaged
+                and (noise := growth.floor_below_tolerance(check))
+            ):
+                return _average(inspection, noise, growth.tolerance, history) or (check, stop)
             return check, stop
         if check is not None:
             error = check.error / max(check.model.norm, check.error)
-        history.append(CrossRecord(len(history) + 1, error, skeleton.ranks, sampler.evaluations))
-        if sampler.monitor.report(history[-1]):
-            return None, Stop.CALLBACK
-        if len(history) >= skeleton.options.max_iter:
-            return None, Stop.ITERATIONS
+        if stop := _report(skeleton, history, error, skeleton.ranks):
+            return None, stop
+        if growth.shelf and max(skeleton.ranks) > 2 * averaged:
+            averaged = max(skeleton.ranks)
+            if ending := _average(inspection, growth.shelf, growth.tolerance, history):
+                return ending
         if check is not None:
             if check.model.core.size:
                 growth.tighten(inspection.excess(check))
@@ -83,6 +98,37 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
             skeleton.chase(points, floor)
         if settled:
             growth.widen()
+
+
+def _report(
+    skeleton: Skeleton, history: list[CrossRecord], error: float, ranks: tuple[int, ...]
+) -> Stop | None:
+    """Record a round; return why it must be the last, if it must."""
+    history.append(CrossRecord(len(history) + 1, error, ranks, skeleton.sampler.evaluations))
+    if skeleton.sampler.monitor.report(history[-1]):
+        return Stop.CALLBACK
+    return Stop.ITERATIONS if len(history) >= skeleton.options.max_iter else None
+
+
+def _average(
+    inspection: Inspection, noise: float, tolerance: float, history: list[CrossRecord]
+) -> tuple[Check, Stop] | None:
+    """Try to converge by averaging; None leaves the run to the skeleton again."""
+    averaging = Averaging(inspection, noise, tolerance)
+    try:
+        while not averaging.accepts(check := averaging.round()):
+            error = check.error / max(check.model.norm, check.error)
+            if stop := _report(inspection.skeleton, history, error, check.model.core.shape):
+                return check._replace(thorough=False), stop
+            if not averaging.refine(check):
+                return None
+    except (OutOfEvaluations, OutOfMemory) as shortage:
+        return None if averaging.best is None else (averaging.best, _reason(shortage))
+    return check, Stop.CONVERGED
+
+
+def _reason(shortage: Exception) -> Stop:
+    return Stop.MEMORY if isinstance(shortage, OutOfMemory) else Stop.EVALUATIONS
 
 
 def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Stop | None]:
@@ -100,13 +146,3 @@ def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Stop 
     if check is None:
         return None, growth.after_failed_lift()
     return check, Stop.CONVERGED if inspection.excess(check) <= 1 else growth.obstacle(check)
-
-
-def _read_whole(sampler: Sampler) -> tuple[Check, Stop]:
-    """Read a tensor that has no more entries than the check would sample."""
-    values = sampler.read(Block([np.arange(n) for n in sampler.shape]))
-    if not values.any():
-        return Check(Model.zero(sampler.shape), 0.0, True), Stop.ZERO
-    core, factors, _ = dense.truncate(values, 0.0, sampler.shape)
-    model = Model(core, [Basis(factor.T.copy(), Axis(len(factor))) for factor in factors])
-    return Check(model, 0.0, True), Stop.CONVERGED

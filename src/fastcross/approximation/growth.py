@@ -16,6 +16,8 @@ from .stopping import Stop
 
 _AIM = 0.08  # of the tolerance: the error at which the block stops asking for fibers
 _ABOVE_NOISE = 1.5
+_MOST_NOISE = 0.85  # of the tolerance; probes cannot confirm an error any closer to it
+_COPIED_NOISE = 4.0  # the most that a skeleton's error is above the noise's, as a factor
 _RESERVE = 2  # rows of the block that must agree with a basis before it counts as settled
 _SMALL_BLOCK = 2**22
 _FACTOR_COPIES = 4  # of the factors, which the memory budget must hold
@@ -27,11 +29,13 @@ class Growth:
     def __init__(self, skeleton: Skeleton) -> None:
         self.skeleton = skeleton
         self.aim = _AIM / math.sqrt(skeleton.ndim)
+        self.tolerance = 0.0  # at the norm that the block suggests
         self.target = 0.0  # the error that each mode is refined to
         self.noise = 0.0  # the relative level of the kernel's noise, once it has shown
         self.quiet_ranks = skeleton.sampler.shape  # the ranks that were left when it showed
         self.at_floor = False  # whether rounding or noise sets the target, not the tolerance
         self.blocked: dict[int, float] = {}  # the error of each mode that is held at its cap
+        self.shelf = 0.0  # the level of what looks like noise, if it is within the tolerance
         self.strikes = 0  # checks that failed at the floor or at a cap
 
         rows = sum(skeleton.sampler.shape)
@@ -64,6 +68,7 @@ class Growth:
         self._set_target(norm)
         before = skeleton.ranks
         errors = skeleton.add_fibers(weighted, norm, self.target)
+        self.shelf = self._shelf(errors, norm)
         if noise := self._noise_floor(before):
             # Most of the latest fibers fit noise. The block knows which ones do not.
             self.noise = noise
@@ -83,12 +88,20 @@ class Growth:
         return not skeleton.grow_rows(slacks), min(math.hypot(*errors) / norm, 1.0) if norm else 1.0
 
     def _set_target(self, norm: float) -> None:
-        tolerance = self.skeleton.tolerance(norm)
+        self.tolerance = tolerance = self.skeleton.tolerance(norm)
         floor = max(ROUNDING, _ABOVE_NOISE * self.noise) * norm
         self.at_floor = self.aim * tolerance < 3 * floor
         # Past the error of a mode that cannot grow, the others need not be refined.
         hopeless = [0.3 * error for error in self.blocked.values() if error > tolerance]
         self.target = max([self.aim * tolerance, floor, *hopeless])
+
+    def _shelf(self, errors: list[float], norm: float) -> float:
+        """Return the error at which the modes have levelled off below the tolerance, or 0."""
+        if not (self._may_average(norm) and self.target < max(errors) < self.tolerance):
+            return 0.0
+        modes = [mode for mode, error in zip(self.skeleton.modes, errors) if error > self.target]
+        level = max(stopping.shelf(mode.levels) or 0.0 for mode in modes) * norm
+        return level if level < _MOST_NOISE * self.tolerance else 0.0
 
     def _noise_floor(self, before: tuple[int, ...]) -> float:
         """Return the relative level at which a growing mode has stopped improving, or 0."""
@@ -128,6 +141,20 @@ class Growth:
                 return self.reasons[k]
         floor = max(1e-14, 8 * self.noise) * check.model.norm
         return Stop.NOISE if self.at_floor and check.error < floor * 2**self.strikes else None
+
+    def floor_below_tolerance(self, check: Check | None) -> float:
+        """Return the error that stopped the growth before a shelf could show, if it may be noise.
+
+        Fibers copy their noise into the model, whose error is then a few times the noise's.
+        """
+        if check is None or not self._may_average(check.model.norm):
+            return 0.0
+        level = max([self.noise * check.model.norm, *self.blocked.values()])
+        near = check.error < _COPIED_NOISE * self.tolerance
+        return level if near and level < _MOST_NOISE * self.tolerance else 0.0
+
+    def _may_average(self, norm: float) -> bool:
+        return self.skeleton.options.averaging and self.tolerance > stopping.EXACT_DATA * norm > 0
 
     def after_failed_lift(self) -> Stop | None:
         """Return why better sketches will not help: they keep finding rows that a cap shuts out."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -15,6 +16,7 @@ from .model import Basis, Model
 from .options import PROBES
 from .outcome import Check
 from .probes import Axis, Probes, draw_probes, every_entry, nearby, surroundings, worst
+from .sampler import OutOfEvaluations
 from .skeleton import Skeleton
 
 _FIRST_PROBES = 1024  # to find where a cold start begins
@@ -95,11 +97,22 @@ class Inspection:
         count = max(self._count() // 4, 16) if self.searched else self._count()
         check = self.probe(model, count)._replace(thorough=True)
         if self.excess(check) <= 1 and self.options.probes >= PROBES:
-            local = self._around_spikes(model)
+            local = self._around_spikes(model, self.skeleton.block_rows)
             return local if local is not None and local.error > check.error else check
         return check
 
-    def _around_spikes(self, model: Model) -> Check | None:
+    def with_noise(self, model: Model, block_rows: list[Array]) -> Check:
+        """Probe a complete model whose error is mostly noise, and say how sure the estimate is."""
+        check = self.probe(model, self._count())
+        exact = len(check.squares) == self.size
+        check = check._replace(scatter=0.0 if exact else stopping.scatter(check.squares))
+        if self.options.probes >= PROBES:
+            local = self._around_spikes(model, block_rows)
+            if local is not None and local.error > check.error and local.points is not None:
+                return local._replace(scatter=math.inf)
+        return check
+
+    def _around_spikes(self, model: Model, block_rows: list[Array]) -> Check | None:
         """Compare every entry where the bases have spikes, if that is not too many.
 
         There the tensor changes from row to row, and a few entries, such as the tip of a ball,
@@ -108,11 +121,11 @@ class Inspection:
         spikes = [() if basis.spikes is None else basis.spikes for basis in model.modes]
         if not any(map(len, spikes)):
             return None
-        most = min(max(_SPIKE_ENTRIES, _SPIKE_BLOCKS * self.skeleton.block.size), 2**25)
+        most = min(max(_SPIKE_ENTRIES, _SPIKE_BLOCKS * math.prod(map(len, block_rows))), 2**25)
         for fill in (True, False):
             rows = [
                 surroundings(np.asarray(own), n, fill) if len(own) else np.sort(chosen)
-                for own, n, chosen in zip(spikes, self.shape, self.skeleton.block_rows)
+                for own, n, chosen in zip(spikes, self.shape, block_rows)
             ]
             if math.prod(map(len, rows)) <= most:
                 errors = self.sampler.read(Block(rows)) - model.block(rows)
@@ -138,11 +151,13 @@ class Inspection:
         """Return the best model that the samples so far allow, or the start if that is better."""
         skeleton, sampler = self.skeleton, self.sampler
         skeleton.retreat()
-        sampler.reserve = int
+        sampler.reserve, sampler.allowance = int, math.inf
         while self._lifting_cost() > max(sampler.remaining - _LAST_PROBES, 0):
             mode = max((mode for mode in skeleton.modes if not mode.whole), key=lambda m: m.rank)
             mode.keep(mode.rank - 1)
-        models = [] if 0 in skeleton.ranks else [self._lift(None)]
+        models = []
+        with contextlib.suppress(OutOfEvaluations):  # a lift reads again if a value is out of range
+            models += [] if 0 in skeleton.ranks else [self._lift(None)]
         spare = min(sampler.remaining, 8 * _LAST_PROBES, self.options.probes)
         count = int(spare // 2 - 16 - len(self.hints))
         if (start := self.options.start) is not None and start.core.any():

@@ -83,3 +83,13 @@ class Model:
             snug = rotation.shape[1] > 0.7 * len(rotation)
             factors.append(bases.combine(rotation.T, mode.values, overwrite=snug).T)
         return core, factors, error
+
+
+class WholeModel(Model):
+    """A tensor of which every entry is known: a core with no bases."""
+
+    def __init__(self, values: Array) -> None:
+        super().__init__(values, [])
+
+    def truncate(self, tolerance: float, caps: Sequence[int]) -> tuple[Array, list[Array], float]:
+        return dense.truncate(self.core, tolerance, caps)

@@ -33,6 +33,8 @@ class CrossOptions:
     probes: int = PROBES
     follow_source: bool = True
     """Whether the source's guides add rows to those of `start`; a solver's early steps skip it."""
+    averaging: bool = False
+    """Whether to average out noise below the tolerance; a solver's noise is only rounding."""
 
     @property
     def step(self) -> int:
@@ -87,4 +89,5 @@ def cross_options(
         max_evaluations=max_evaluations,
         rank_step=rank_step,
         probes=checks.integer("probes", probes, 16),
+        averaging=True,
     )

@@ -12,7 +12,7 @@ from ..records import CrossRecord
 from ..tucker import bases
 from ..tucker.tensor import Tucker, assemble, constant
 from . import stopping
-from .model import Model
+from .model import Model, WholeModel
 from .options import CrossOptions
 from .sampler import Sampler
 from .stopping import Stop
@@ -28,6 +28,8 @@ class Check(NamedTuple):
     points: Any = None
     squares: Any = None
     """The indices of the probes, and each one's part in the squared error."""
+    scatter: float = stopping.SCATTER
+    """The share by which the true error may be above `error`."""
 
 
 class Outcome(NamedTuple):
@@ -99,7 +101,11 @@ def _truncate(
     if not math.isfinite(model.norm * scale):
         raise NonFiniteError("the kernel's values are so large that their norm overflows")
     error = math.hypot(check.error, stopping.FINAL_ROUNDING * model.norm)
-    budget = stopping.truncation_budget(error, options.tolerance(model.norm, scale))
+    tolerance = options.tolerance(model.norm, scale)
+    if isinstance(model, WholeModel):  # nothing is estimated, so only rounding needs a margin
+        budget = max(tolerance - 2 * error, 0.0)
+    else:
+        budget = stopping.truncation_budget(error, tolerance, check.scatter)
     allowed = (budget or 0.3 * error) if options.rank_step else 0.0
     core, factors, lost = model.truncate(allowed, options.caps)
     if check.thorough and budget and lost <= budget * (1 + 1e-9):

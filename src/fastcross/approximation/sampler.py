@@ -13,7 +13,8 @@ from ..errors import NonFiniteError
 from ..progress import Monitor
 from ..runtime.compiling import compiled
 from ..runtime.threads import chunks, thread_map
-from ..sampling.source import Request, Source, size
+from ..sampling.arrays import ArraySource
+from ..sampling.source import Block, Request, Source, size
 
 _RANGE = 1e40  # samples up to this many times the scale are safe to weight and square
 _PART = 2**20
@@ -21,6 +22,10 @@ _PART = 2**20
 
 class OutOfEvaluations(Exception):
     """The next samples would pass `max_evaluations`."""
+
+
+class CheaperWhole(Exception):
+    """The next samples would pass the share of a stored array up to which sampling pays."""
 
 
 class StartOver(Exception):
@@ -56,6 +61,9 @@ class Sampler:
         self.shape = source.shape
         self.budget = math.inf if budget is None else budget
         self.evaluations = 0
+        #: How many more entries may be sampled before `CheaperWhole` is raised.
+        self.allowance = math.inf
+        self.loaded = False  # whether `source` is a copy in memory, whose entries are paid for
         #: Gives the evaluations to hold back, so that a run can still return something.
         self.reserve: Callable[[], int] = int
         self.scale = 0.0  # until a sample is not zero
@@ -64,7 +72,23 @@ class Sampler:
     @property
     def remaining(self) -> float:
         """How many more entries may be sampled."""
-        return self.budget - self.evaluations
+        return math.inf if self.loaded else self.budget - self.evaluations
+
+    def load(self) -> None:
+        """Read all the entries of a stored array, and answer from that copy from now on."""
+        if not self.loaded:
+            self.allowance = math.inf
+            self.reserve = int
+            self.source = ArraySource(self._fetch([self._everything()], 0)[0])
+            self.loaded = True
+
+    def read_whole(self) -> Array:
+        """Return all the entries."""
+        self.allowance = math.inf
+        return self.read(self._everything())
+
+    def _everything(self) -> Block:
+        return Block([np.arange(n) for n in self.shape])
 
     def read(self, request: Request) -> Array:
         """Answer one request."""
@@ -85,14 +109,17 @@ class Sampler:
 
     def explain(self, request: Request) -> None:
         """Read a request again, to raise for the entry that is not finite or out of range."""
-        self._vetted([request], [self.source.read(request)])
+        self._vetted([request], self._fetch([request], size(request)))
 
     def _fetch(self, requests: Sequence[Request], reserved: int) -> list[Array]:
         count = sum(map(size, requests))
+        if count > self.allowance:
+            raise CheaperWhole
         if self.budget < math.inf and count + max(self.reserve() - reserved, 0) > self.remaining:
             raise OutOfEvaluations
         answers = self.source.read_all(requests) if requests else []
-        self.evaluations += count
+        self.allowance -= count
+        self.evaluations += 0 if self.loaded else count
         self.monitor.show(evaluations=self.evaluations)
         return answers
 

@@ -33,6 +33,13 @@ class OutOfMemory(Exception):
     """The next block would pass the memory budget."""
 
 
+def require_block(count: int, sampler: Sampler) -> None:
+    """Raise `OutOfMemory` unless there is room to work on a block of `count` entries."""
+    needed = 2 * _BLOCK_COPIES * count * sampler.dtype.itemsize
+    if count > limits.MAX_CORE_ENTRIES or not limits.fits(needed):
+        raise OutOfMemory
+
+
 class Skeleton:
     """The modes of a cross, and the block on their chosen rows (the paper's W)."""
 
@@ -97,11 +104,7 @@ class Skeleton:
         new = tuple(map(len, rows))
         if new == old:
             return
-        count = math.prod(new)
-        if count > limits.MAX_CORE_ENTRIES or not limits.fits(
-            2 * _BLOCK_COPIES * count * self.sampler.dtype.itemsize
-        ):
-            raise OutOfMemory
+        require_block(math.prod(new), self.sampler)
         slabs = [
             (*map(slice, old[:k]), slice(old[k], None), *[slice(None)] * (self.ndim - k - 1))
             for k in range(self.ndim)

@@ -5,11 +5,16 @@ from __future__ import annotations
 import enum
 import math
 import statistics
+import sys
 from collections.abc import Sequence
+
+from ..checks import Array
 
 #: The share of the tolerance that the probes may find before truncation. The margin absorbs the
 #: estimate's own scatter, and leaves the truncation nearly all of the tolerance.
 ACCEPTED = 0.25
+#: The share by which an accepted error may be above its estimate.
+SCATTER = 0.3
 #: The relative error that the final HOSVD's own rounding adds.
 FINAL_ROUNDING = 1e-15
 #: Input data compressed to this relative error are at their own rounding, and count as exact.
@@ -17,6 +22,9 @@ EXACT_DATA = 1e-13
 
 _RUN = 8
 _NOISE_BELOW = 1e-4  # a plateau above this relative level is taken for high rank, not for noise
+_FLAT = 1.3  # levels within this factor of the latest ones belong to the same floor
+#: Standard errors, for a mean square. One lucky probe in a feature then counts 1/ACCEPTED² times.
+_CONFIDENCE = 1 / ACCEPTED**2 - 1
 
 
 class Stop(enum.Enum):
@@ -51,13 +59,14 @@ class Stop(enum.Enum):
     CALLBACK = "not converged: the callback stopped the run with the error at {error:.1e}"
 
 
-def truncation_budget(error: float, tolerance: float) -> float:
+def truncation_budget(error: float, tolerance: float, scatter: float = SCATTER) -> float:
     """Return how much truncation may add to a probed `error`; 0 if that is too large already.
 
-    The error is taken 30% above its estimate, and may be partly aligned with what is truncated.
+    The error is taken `scatter` above its estimate, and may be partly aligned with what is
+    truncated.
     """
-    room = 0.98 * tolerance - 0.3 * error
-    return room * math.sqrt(1 - (1.3 * error / room) ** 2) if room > 1.3 * error else 0.0
+    room, most = 0.98 * tolerance - min(scatter, SCATTER) * error, (1 + scatter) * error
+    return room * math.sqrt(1 - (most / room) ** 2) if room > most else 0.0
 
 
 def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> float | None:
@@ -83,3 +92,30 @@ def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> floa
     if rank >= (first + 10 if rounding else max(first + 48, 2.5 * first)):
         return max(value for _, value in levels[-_RUN:])
     return None
+
+
+def scatter(squares: Array) -> float:
+    """Return the share by which an error may be above the estimate that sums these `squares`.
+
+    It is small only if many probes contribute alike, as they do for noise.
+    """
+    total = float(squares.sum())
+    return math.sqrt(1 + _CONFIDENCE * math.sqrt(squares @ squares) / total) - 1 if total else 0.0
+
+
+def flat_from(levels: Sequence[tuple[int, float]]) -> int:
+    """Return the rank from which a mode's `levels`, as in `plateau`, have hardly fallen."""
+    latest = statistics.median(value for _, value in levels[-_RUN // 2 :]) if levels else 0.0
+    return next((rank for rank, value in levels if value <= _FLAT * latest), sys.maxsize)
+
+
+def shelf(levels: Sequence[tuple[int, float]]) -> float | None:
+    """Return the relative level of a mode's error if doubling the rank has hardly lowered it.
+
+    That is a quicker and weaker sign of noise than `plateau`: enough to try averaging on, which
+    the probes then judge, but not to give up on.
+    """
+    first = flat_from(levels)
+    if len(levels) < _RUN or levels[-1][0] < max(2 * first, first + _RUN):
+        return None
+    return statistics.median(value for _, value in levels[-_RUN:])

@@ -69,6 +69,8 @@ def call_vectorized(
         retry()
         raise signatures.failure(kernel, None, error) from error
     returned = returned if pick is None else pick(returned)
+    if np.ma.is_masked(returned):
+        returned = np.where(returned.mask, np.nan, returned.data)  # missing, as the cross reports
     try:
         values = np.broadcast_to(returned, shape)
     except ValueError:

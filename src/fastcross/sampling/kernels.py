@@ -5,8 +5,11 @@ from __future__ import annotations
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from . import signatures
+from .arrays import ArraySource, is_array_like
 from .compiled import CompiledSource
 from .domain import Domain
 from .interpreted import PythonSource
@@ -23,18 +26,11 @@ def kernel_source(
 ) -> Source:
     """Return the source for a compiled kernel, a Python function or an array-like."""
     if not callable(kernel):
-        from .arrays import ArraySource, is_array_like
-
-        if not is_array_like(kernel):
-            raise TypeError(f"{name} must be a function or an array, got {checks.show(kernel)}")
-        if tuple(kernel.shape) != domain.shape:
-            raise ValueError(
-                f"{name} is an array of shape {tuple(kernel.shape)}, but the domain has shape "
-                f"{domain.shape}"
-            )
+        source = array_source(kernel, name)
+        _require_whole(source.shape, domain, name)
         if args or executor is not None:
             raise ValueError(f"args and executor need a function, but {name} is an array")
-        return ArraySource(kernel)
+        return source
     if executor is not None:
         if not hasattr(executor, "submit"):
             raise TypeError(f"executor must be an Executor, got {checks.show(executor)}")
@@ -44,3 +40,28 @@ def kernel_source(
     if signatures.is_compiled(kernel) and not vectorized:
         return CompiledSource(kernel, domain, args)
     return PythonSource(kernel, domain, args, vectorized)
+
+
+def array_source(array: Any, name: str = "kernel") -> Source:
+    """Return the source for anything that stands in for a function."""
+    if isinstance(array, Source):
+        return array
+    if not is_array_like(array):
+        raise TypeError(f"{name} must be a function or an array, got {checks.show(array)}")
+    return ArraySource(array, name)
+
+
+def _require_whole(shape: tuple[int, ...], domain: Domain, name: str) -> None:
+    """Refuse a domain that selects or reorders an array's entries; coordinates only label them."""
+    for mode, (axis, n) in enumerate(zip(domain.axes, shape)):
+        if axis is None or np.array_equal(axis, np.arange(n)):
+            continue
+        if axis.dtype.kind == "i" or (len(axis) == n and np.isin(axis, np.arange(n)).all()):
+            raise ValueError(
+                f"domain[{mode}] holds the indices {checks.show(axis.tolist())}, but {name} is an "
+                "array, which is taken as it is; index it first, and leave the domain out"
+            )
+    if shape != domain.shape:
+        raise ValueError(
+            f"{name} is an array of shape {shape}, but the domain has shape {domain.shape}"
+        )

@@ -94,6 +94,12 @@ class Source(ABC):
     shape: tuple[int, ...]
     #: How many entries to search before a tensor whose samples are all zero is taken for zero.
     zero_search = 2**22
+    #: For a stored array, which may be read whole instead: the bytes that an entry then takes.
+    stored_bytes = 0
+    #: How many scattered entries cost as much as reading all: one from each chunk of the storage.
+    chunks = math.inf
+    #: The (m, d) indices of entries that the source knows to matter.
+    hints: Array | None = None
 
     @abstractmethod
     def read(self, request: Request) -> Array:

@@ -17,6 +17,7 @@ Weights = Sequence[Array | None]
 class _Weighted(Source):
     def __init__(self, source: Source, weights: Weights) -> None:
         self.source, self.shape, self.zero_search = source, source.shape, source.zero_search
+        self.stored_bytes, self.chunks = source.stored_bytes, source.chunks
         self.weights = {k: own for k, own in enumerate(weights) if own is not None}
 
     def read(self, request: Request) -> Array:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits
 from ..checks import Array
 from ..runtime.threads import serial_blas
 from . import dense
@@ -30,6 +31,7 @@ def hosvd(
     Parameters
     ----------
     array : array with two or more modes
+        It is read whole, and may have no masked entry. `cross` takes one that is too large.
     rtol, atol, max_rank
         As in `Tucker.round`.
 
@@ -38,6 +40,11 @@ def hosvd(
     >>> hosvd(np.add.outer(np.arange(50), np.arange(60)), rtol=1e-10).ranks
     (2, 2)
     """
+    if checks.is_sequence(shape := getattr(array, "shape", None)):
+        # The least that it takes: a copy to factorize, and the array if that is not in memory.
+        copies = 1 if type(array) is np.ndarray else 2
+        sizes = checks.shape("array.shape", shape)
+        limits.require_memory(f"the HOSVD of shape {sizes}", 8 * copies * math.prod(sizes))
     values = checks.numeric_array("array", array)
     checks.shape("array.shape", values.shape)
     return assemble(*Truncation(rtol, atol, max_rank, values.ndim).apply(values))
