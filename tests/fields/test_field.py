@@ -188,3 +188,14 @@ def test_bad_input(call, kind, message):
 def test_every_error_names_the_argument(value):
     with pytest.raises((TypeError, ValueError), match="potential"):
         as_tensor("potential", value, GRID)
+
+
+@pytest.mark.parametrize("n", [15, 21, 31])
+def test_the_length_of_a_gradient_that_vanishes_at_a_node(n):
+    u = fc.Poisson(fc.Grid((n,) * 3)).solve(-1.0).field
+    truth = np.sqrt(sum(g.tensor.full() ** 2 for g in u.gradient()))
+    square = sum(g**2 for g in u.gradient()) - 1e-14
+    for length in (np.sqrt(square), square**0.5):
+        assert error(length.tensor, truth) < 1e-7
+    with pytest.raises(fc.KernelError, match=r"sqrt\(-"):
+        np.sqrt(square - 1e-3)

@@ -25,6 +25,8 @@ from .truncation import Truncation
 _HIGHEST_POWER = 4
 #: A zero entry is stored as a rounding error, up to this share of the root mean square.
 _ZERO = 1e-14
+#: A square is rounded to 1e-12, so its zeros can be negative by up to this share of the same.
+_NEGATIVE = 1e-10
 _DIVISIONS = (np.divide, np.reciprocal, np.floor_divide, np.remainder, np.fmod, np.divmod)
 _POWERS = (np.power, np.float_power)
 
@@ -137,12 +139,23 @@ def _divisor(ufunc: np.ufunc, operands: Sequence[Any]) -> int | None:
     return None
 
 
+def _is_real_root(ufunc: np.ufunc, operands: Sequence[Any]) -> bool:
+    """Say whether `ufunc` takes a positive fractional power of a real tensor."""
+    exponent = 0.5 if ufunc is np.sqrt else operands[1] if ufunc in _POWERS else None
+    fractional = isinstance(exponent, float) and exponent > 0 and not exponent.is_integer()
+    return fractional and operands[0].dtype.kind == "f"
+
+
+def _root_mean_square(tensor: Factored) -> float:
+    return tensor.norm() / math.prod(map(math.sqrt, tensor.shape))
+
+
 def _sample(ufunc: np.ufunc, operands: Sequence[Any], output: int) -> Any:
     """Return one output of `ufunc` from a cross."""
     tensors = [item for item in operands if not is_scalar(item)]
-    divisor, zero = _divisor(ufunc, operands), 0.0
-    if divisor is not None:
-        zero = _ZERO * operands[divisor].norm() / math.prod(map(math.sqrt, tensors[0].shape))
+    divisor = _divisor(ufunc, operands)
+    zero = 0.0 if divisor is None else _ZERO * _root_mean_square(operands[divisor])
+    slack = _NEGATIVE * _root_mean_square(tensors[0]) if _is_real_root(ufunc, operands) else 0.0
 
     def with_scalars(arrays: Sequence[Array]) -> list[Any]:
         rest = iter(arrays)
@@ -150,6 +163,8 @@ def _sample(ufunc: np.ufunc, operands: Sequence[Any], output: int) -> Any:
 
     def kernel(*arrays: Array) -> Array:
         arguments = with_scalars(arrays)
+        if slack:
+            arguments[0] = np.where(arrays[0] < -slack, arrays[0], np.maximum(arrays[0], 0))
         values = ufunc(*arguments)[output] if ufunc.nout > 1 else ufunc(*arguments)
         if divisor is None:
             return values
