@@ -11,6 +11,7 @@ nav:
   - Kernels: kernels.md
   - Costly kernels: costly-kernels.md
   - Stored and noisy arrays: arrays.md
+  - Grids: grids.md
   - Stencils and solvers: solvers.md
   - Fields: fields.md
   - Working with a tensor: tensors.md

@@ -124,6 +124,7 @@ class Window:
         return self.d()
 
     def d(self, *axes):
+        axes = [axis % self.ndim for axis in axes]
         return self._read("derivative", [axes.count(k) for k in range(self.ndim)])
 
     def laplacian(self):
