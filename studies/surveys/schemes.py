@@ -111,9 +111,9 @@ class ThreePoint(Scheme):
         return scaled(1 / (below + above), scaled(below, ahead) + scaled(above, behind))
 
     def flux(self, side):
-        """The weights of the nodes in a wall's q, with the ghost taken from the nearest cubic."""
+        """The weights of the nodes in a wall's q, with the ghost from the nearest parabola."""
         inwards, weights = slice(None, None, -1 if side else 1), np.zeros(self.n, LONG)
-        places, gap, c = np.cumsum(self.gaps[inwards][:-1][:4]), self.gaps[-side], self.walls[side]
+        places, gap, c = np.cumsum(self.gaps[inwards][:-1][:3]), self.gaps[-side], self.walls[side]
         weights[: len(places)] = _cardinals(places, 0) * (1 / gap + c / 2)
         weights[0] -= 1 / gap - c / 2
         return weights[inwards]

@@ -56,6 +56,15 @@ def test_a_multilinear_field_continues_past_edges_and_corners(boundary):
         np.testing.assert_allclose(found, truth, atol=1e-9)
 
 
+def test_data_run_on_past_an_edge_with_a_neumann_wall_as_a_parabola():
+    grid = fc.Grid((5, 6), boundary=["dirichlet", "neumann"])
+    u, y = fc.hosvd(np.ones(grid.shape)), grid.axes[1]
+    parabola = np.polynomial.Polynomial.fit(y[:3], np.exp(y[:3]), 2)
+    for depth in (1, 2):
+        found = read(grid, u, (-1, -depth), boundary_values=lambda x, y: np.exp(y))
+        assert found[0, 0] == pytest.approx(parabola(y[0] - depth / 6), abs=1e-10)
+
+
 def test_data_wrap_around_a_periodic_axis():
     grid = fc.Grid((9, 8), boundary=["dirichlet", "periodic"])
 

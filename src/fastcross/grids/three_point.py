@@ -72,15 +72,16 @@ class ThreePointAxis(Axis):
         gaps = (self.gaps[::-1] if side else self.gaps)[: min(count, self.n)]
         return np.cumsum(gaps) / gaps[0]
 
-    def _extrapolated(self, factor: Array, side: int, radius: int) -> Array:
-        """Return the ghost rows of a cubic through the nearest nodes, going outwards."""
-        places = self._inwards(side, _WIDTH)
+    def _extrapolated(self, factor: Array, side: int, radius: int, count: int = _WIDTH) -> Array:
+        """Return the ghost rows of a polynomial through `count` nodes, going outwards."""
+        places = self._inwards(side, count)
         rows = (factor[::-1] if side else factor)[: len(places)]
         return _lagrange(places[:, None], -np.arange(radius)).T @ (rows - rows[0]) + rows[0]
 
     def trace(self, factor: Array, side: int) -> Array:
         loss, share = self._closure(side)
-        return (self._extrapolated(factor, side, 1)[0] - (1 - loss) * factor[-side]) / share
+        # A parabola, since mirroring it with these data continues it exactly at every depth.
+        return (self._extrapolated(factor, side, 1, 3)[0] - (1 - loss) * factor[-side]) / share
 
     def pad(self, factor: Array, radius: int, data: Data) -> Array:
         n = self.n
