@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
+from unittest import mock
+
 import numba
 import numpy as np
 from numba.core import event
@@ -30,6 +34,19 @@ def _first_cross() -> float:
     return measuring.timed(lambda: fc.cross(_kernel, (100,) * 3, args=(3.0,)))[0]
 
 
+def _first_real_and_complex() -> tuple[float, float]:
+    real = _first_cross()
+    return real, measuring.timed(lambda: fc.cross(_kernel, (100,) * 3, args=(3.0 + 1j,)))[0]
+
+
+def _with_empty_cache() -> tuple[float, float]:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder),
+    ):
+        return measuring.in_new_process(_first_real_and_complex)
+
+
 def _later_compilations() -> int:
     _first_cross()
     with event.install_recorder("numba:compile") as recorder:
@@ -45,10 +62,15 @@ def first_call(scale: Scale) -> Section:
     repeats = range(1 if scale.quick else 3)
     ours = min(measuring.in_new_process(_first_cross) for _ in repeats)
     loop = min(measuring.in_new_process(_minimal_loop) for _ in repeats)
+    real, complex_ = map(min, zip(*[_with_empty_cache() for _ in repeats]))
     later = Reading("", measuring.in_new_process(_later_compilations), unit="compilations")
     minimal, none = Reading("a minimal `prange` loop", loop), Reading("", 0, unit="compilations")
     return Section(
         [
+            Row(
+                "the first `cross` with an empty disk cache", Reading("", real), minimal, "cost", 10
+            ),
+            Row("the first complex one after it", Reading("", complex_), minimal, "cost", 10),
             Row("the first call with a new kernel", Reading("", ours), minimal, "cost", 3),
             Row("new `args`, shapes and ranks", later, none, "cost", 0),
         ]

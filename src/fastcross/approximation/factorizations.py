@@ -6,75 +6,69 @@ costs more than the arithmetic.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..checks import Array
-from ..runtime.compiling import compiled
-from ..tucker.bases import dot
+from ..runtime.compiling import in_place
+from ..tucker.bases import project_out
 
-_RIDGE = 1e-11
-
-
-@compiled
-def gather(basis: Array, columns: Array) -> Array:
-    """Return `basis[:, columns]`."""
-    out = np.empty((len(basis), len(columns)), basis.dtype)
-    for a in range(len(basis)):
-        for j in range(len(columns)):
-            out[a, j] = basis[a, columns[j]]
-    return out
+_ROOT_RIDGE = math.sqrt(1e-11)
 
 
-@compiled
-def _subtract(weight: complex, vector: Array, target: Array) -> None:
-    for i in range(len(vector)):
-        target[i] -= weight * vector[i]
-
-
-@compiled
-def complement(basis: Array, columns: Array) -> Array:
-    """Return orthonormal rows Z with `Z @ basis[:, columns].T = 0`, by Householder reflections."""
-    mirrors, rank = gather(basis, columns), len(basis)
+@in_place
+def _reflect(mirrors: Array, out: Array) -> None:
+    """Turn `mirrors` into Householder vectors, and the zeros in `out` into the rest of Q."""
+    rank = len(mirrors)
     for a in range(rank):
-        mirror = mirrors[a, a:]
-        length, head = np.sqrt(dot(mirror, mirror).real), abs(mirror[0])
-        mirror[0] += length * mirror[0] / head if head > 0 else length
-        scale = (length * (length + head) + 1e-300) ** -0.5
+        mirror, square = mirrors[a], 0.0
+        for i in range(len(mirror)):
+            mirror[i] = value = mirror[i] if i >= a else 0.0
+            square += value.real * value.real + value.imag * value.imag
+        length, head = math.sqrt(square), abs(mirror[a])
+        mirror[a] += mirror[a] * (length / head) if head > 1e-150 else length
+        # At a norm of √2, taking out the part along the mirror reflects in it.
+        scale = 1 / math.sqrt(length * (length + head) + 1e-300)
         for i in range(len(mirror)):
             mirror[i] *= scale
         for b in range(a + 1, rank):
-            _subtract(dot(mirror, mirrors[b, a:]), mirror, mirrors[b, a:])
-    out = np.zeros((len(columns) - rank, len(columns)), basis.dtype)
+            project_out(mirror, mirrors[b])
     for s in range(len(out)):
         out[s, rank + s] = 1
-        for a in range(rank - 1, -1, -1):
-            _subtract(dot(mirrors[a, a:], out[s, a:]), mirrors[a, a:], out[s, a:])
-        for i in range(len(columns)):
-            out[s, i] = np.conj(out[s, i])
-    return out
+        for a in range(rank):
+            project_out(mirrors[rank - 1 - a], out[s])
 
 
-@compiled
+def complement(basis: Array, columns: Array) -> Array:
+    """Return orthonormal rows Z with `Z @ basis[:, columns].T = 0`, by Householder reflections."""
+    out = np.zeros((len(columns) - len(basis), len(columns)), basis.dtype)
+    _reflect(basis.take(columns, axis=1), out)
+    return out.conj()
+
+
+@in_place
+def _invert(basis: Array, columns: Array, work: Array) -> None:
+    """Run Gram–Schmidt on [chosen, √ridge·I], which leaves √ridge·L⁻¹ in the second part."""
+    count = len(columns)
+    for a in range(len(basis)):
+        vector, square = work[a], _ROOT_RIDGE * _ROOT_RIDGE
+        for j in range(count):
+            vector[j] = value = basis[a, columns[j]]
+            square += value.real * value.real + value.imag * value.imag
+        vector[count + a] = _ROOT_RIDGE
+        for b in range(a):
+            square = project_out(work[b], vector)
+        scale = 1 / math.sqrt(square)
+        for i in range(len(vector)):
+            vector[i] *= scale
+
+
 def whiten(basis: Array, columns: Array) -> Array:
     """Return the combinations of the vectors of `basis` that are orthonormal on `columns`.
 
     A small ridge makes the directions that those columns lack very long, not infinite.
     """
-    rank, count = len(basis), len(columns)
-    # Gram–Schmidt on [chosen, sqrt(ridge)·I]; the second part ends as the inverse Cholesky factor.
-    work = np.zeros((rank, count + rank), basis.dtype)
-    inverse = np.zeros((rank, rank), basis.dtype)
-    for a in range(rank):
-        for j in range(count):
-            work[a, j] = basis[a, columns[j]]
-        work[a, count + a] = np.sqrt(_RIDGE)
-    for a in range(rank):
-        vector = work[a, : count + a + 1]
-        scale = dot(vector, vector).real ** -0.5
-        for i in range(len(vector)):
-            vector[i] *= scale
-        for b in range(a + 1, rank):
-            _subtract(dot(vector, work[b]), vector, work[b])
-        for b in range(a + 1):
-            inverse[a, b] = vector[count + b] / np.sqrt(_RIDGE)
-    return np.dot(inverse, basis)
+    work = np.zeros((len(basis), len(columns) + len(basis)), basis.dtype)
+    _invert(basis, columns, work)
+    return (work[:, len(columns) :] * (1 / _ROOT_RIDGE)).dot(basis)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place
 from ..tucker import bases, dense
 from . import selection
 from .factorizations import complement
@@ -20,37 +20,50 @@ ROUNDING = 4 * dense.EPSILON
 _AMPLIFICATION = 3.0  # the variance that a fit on the block's rows may gain at any row
 
 
-@compiled
 def _describe(basis: Array, weights: Array, n: int) -> tuple[Array, Array, Array, Array]:
     """Return a weighted basis without its weights, its leverage, its reach, and times its reach."""
-    values, unit = np.empty_like(basis), np.empty_like(basis)
+    values, unit = np.empty(basis.shape, basis.dtype), np.empty(basis.shape, basis.dtype)
     leverage, reach = np.zeros(len(weights)), np.empty(len(weights))
+    # The floor keeps rows where the basis vanishes from dominating.
+    _unweigh(basis, weights, 0.02 * max(len(basis), 1) / n, values, leverage, reach, unit)
+    return values, leverage, reach, unit
+
+
+@in_place
+def _unweigh(
+    basis: Array,
+    weights: Array,
+    floor: float,
+    values: Array,
+    leverage: Array,
+    reach: Array,
+    unit: Array,
+) -> None:
     for i in range(len(weights)):
         reach[i] = 1 / weights[i]
     for a in range(len(basis)):
         for i in range(len(weights)):
             values[a, i] = value = basis[a, i] * reach[i]
-            leverage[i] += value.real**2 + value.imag**2
+            leverage[i] += value.real * value.real + value.imag * value.imag
     for i in range(len(weights)):
-        # The floor keeps rows where the basis vanishes from dominating.
-        reach[i] = 1 / np.sqrt(leverage[i] + 0.02 * max(len(basis), 1) / n)
+        reach[i] = 1 / math.sqrt(leverage[i] + floor)
     for a in range(len(basis)):
         for i in range(len(weights)):
             unit[a, i] = values[a, i] * reach[i]
-    return values, leverage, reach, unit
 
 
-@compiled
-def _over_floors(fibers: Array, weights: Array, floors: Array) -> Array:
+@in_place
+def _over_floors(fibers: Array, weights: Array, floors: Array, out: Array) -> None:
     """Weight each fiber and divide it by its floor, which is at least its rounding error."""
-    out = np.empty_like(fibers)
     for j in range(len(fibers)):
+        square = 0.0
         for i in range(len(weights)):
-            out[j, i] = fibers[j, i] * weights[i]
-        scale = 1 / (max(floors[j], ROUNDING * np.sqrt(bases.dot(out[j], out[j]).real)) + 1e-150)
+            value = fibers[j, i] * weights[i]
+            square += value.real * value.real + value.imag * value.imag
+        floor, rounding = floors[j], ROUNDING * math.sqrt(square)
+        scale = 1 / ((floor if floor > rounding else rounding) + 1e-150)
         for i in range(len(weights)):
-            out[j, i] *= scale
-    return out
+            out[j, i] = fibers[j, i] * (weights[i] * scale)
 
 
 class Mode:
@@ -133,7 +146,8 @@ class Mode:
 
     def absorb(self, anchors: Array, fibers: Array, floors: Array) -> int:
         """Add the fibers that lie further than their floors from the span; return how many."""
-        scaled = _over_floors(fibers, self.weights, floors)
+        scaled = np.empty(fibers.shape, fibers.dtype)
+        _over_floors(fibers, self.weights, floors, scaled)
         basis, joined = bases.extend(self.basis, scaled, np.ones(len(floors)), self.cap)
         if len(joined):
             self.basis = basis

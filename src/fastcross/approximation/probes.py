@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place, subroutine
 
 _SCATTER = 0.25  # of a weighted probe's coordinates are drawn uniformly
 _FOCUSED = 256  # hints whose nearest entries are probed
@@ -36,7 +36,7 @@ class Probes(NamedTuple):
     weights: Array
 
 
-@compiled
+@subroutine
 def _uniform(key: int, counter: int) -> float:
     """Return a number in [0, 1) by SplitMix64, which costs a third of a NumPy draw."""
     bits = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
@@ -45,7 +45,7 @@ def _uniform(key: int, counter: int) -> float:
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@compiled
+@in_place
 def _stratified(places: Array, mode: int, size: int, cells: Array, key: int) -> None:
     """Draw one coordinate of a point in each cell of a grid, and of free points after those."""
     run, gridded = 1, 1
@@ -55,17 +55,17 @@ def _stratified(places: Array, mode: int, size: int, cells: Array, key: int) -> 
     cell, left, width = 0, run, size / cells[mode]
     for point in range(len(places)):
         draw = _uniform(key, point)
-        place = (cell + draw) * width if point < gridded else draw * size
-        places[point, mode] = min(int(place), size - 1)
+        place = np.int64((cell + draw) * width if point < gridded else draw * size)
+        places[point, mode] = place if place < size else size - 1
         left -= 1
         if left == 0:
             cell, left = (cell + 1) % cells[mode], run
 
 
-@compiled
+@in_place
 def _systematic(places: Array, mode: int, shares: Array, key: int) -> None:
     """Draw rows by `shares`, or uniformly, in one sweep, shuffling them on the way."""
-    offset, step = _uniform(key, len(places)), 1 / max(len(places), 1)
+    offset, step = _uniform(key, len(places)), 1 / len(places)
     total, row, even = 0.0, 0, _SCATTER / len(shares)
     leap = 32 if len(shares) > 64 * len(places) else 0  # rows that are summed at once
     for j in range(len(places)):
@@ -83,12 +83,12 @@ def _systematic(places: Array, mode: int, shares: Array, key: int) -> None:
             if further >= target:
                 break
             total, row = further, row + 1
-        other = int(_uniform(key, j) * (j + 1))
+        other = np.int64(_uniform(key, j) * (j + 1))
         places[j, mode] = places[other, mode]
         places[other, mode] = row
 
 
-@compiled
+@in_place
 def _weigh(densities: Array, shares: Array, places: Array, mode: int) -> None:
     """Multiply by how much more often than uniformly `_systematic` draws each place."""
     gain = (1 - _SCATTER) * len(shares)

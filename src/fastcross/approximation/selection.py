@@ -2,59 +2,76 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place, subroutine
+from ..tucker.sweeps import add_squares
 from .factorizations import whiten
 
 _HIDDEN = 3e-3  # a row that exposes less than this share of its error needs a witness
 _THIN_FROM = 2**20  # entries
 
 
-@compiled
 def _column_squares(matrix: Array) -> Array:
     squares = np.zeros(matrix.shape[1])
-    for row in matrix:
-        for i in range(len(squares)):
-            squares[i] += row[i].real ** 2 + row[i].imag ** 2
+    add_squares(matrix, 0, squares)
     return squares
 
 
-@compiled
+@subroutine
 def _overlaps(matrix: Array, column: int, out: Array) -> None:
     """Set `out` to the inner products of one column with all the columns."""
-    out[:] = 0
-    for row in matrix:
-        weight = np.conj(row[column])
+    for i in range(len(out)):
+        out[i] = 0
+    for a in range(len(matrix)):
+        weight = matrix[a, column].conjugate()
         for i in range(len(out)):
-            out[i] += weight * row[i]
+            out[i] += weight * matrix[a, i]
 
 
-@compiled
+@subroutine
 def _deflate(matrix: Array, column: int, strength: float, squares: Array, work: Array) -> None:
     """Multiply by `I − strength·c·cᴴ` for one column c, and renew the columns' squared norms."""
     _overlaps(matrix, column, work)
-    squares[:] = 0.0
-    for row in matrix:
-        weight = row[column] * strength
-        for i in range(len(work)):
-            value = row[i] - weight * work[i]
-            row[i] = value
-            squares[i] += value.real**2 + value.imag**2
-
-
-@compiled
-def _total_and_best(squares: Array) -> tuple[float, int]:
-    total, best, largest = 0.0, 0, -1.0
     for i in range(len(squares)):
-        total += squares[i]
-        if squares[i] > largest:
-            best, largest = i, squares[i]
-    return total, best
+        squares[i] = 0.0
+    for a in range(len(matrix)):
+        weight = matrix[a, column] * strength
+        for i in range(len(work)):
+            matrix[a, i] = value = matrix[a, i] - weight * work[i]
+            squares[i] += value.real * value.real + value.imag * value.imag
 
 
-@compiled
+@in_place
+def _pivot(
+    matrix: Array,
+    squares: Array,
+    work: Array,
+    target: float,
+    per_row: bool,
+    chosen: Array,
+    levels: Array,
+) -> int:
+    count = 0
+    while True:
+        total, best, largest = 0.0, 0, -1.0
+        for i in range(len(squares)):
+            square = squares[i]
+            total += square
+            if square > largest:
+                best, largest = i, square
+        left = len(matrix) - count
+        levels[count] = level = math.sqrt(total / left if per_row and left > 1 else total)
+        if count == len(chosen) or level <= target or largest < 1e-290:
+            return count
+        chosen[count] = best
+        _deflate(matrix, best, 1 / largest, squares, work)
+        count += 1
+
+
 def pivot_columns(matrix: Array, target: float, most: int, per_row: bool) -> tuple[Array, Array]:
     """Choose columns by pivoted QR, which on a basis is QDEIM. `matrix` is overwritten.
 
@@ -62,18 +79,10 @@ def pivot_columns(matrix: Array, target: float, most: int, per_row: bool) -> tup
     `per_row`, the norm is divided by the root of the number of dimensions left. Returns the
     columns, and that norm before each step and after the last.
     """
-    squares = _column_squares(matrix)
-    work = np.empty(len(squares), matrix.dtype)
+    work = np.empty(matrix.shape[1], matrix.dtype)
     chosen, levels = np.empty(most, np.int64), np.empty(most + 1)
-    count = 0
-    while True:
-        total, best = _total_and_best(squares)
-        levels[count] = np.sqrt(total / max(len(matrix) - count, 1) if per_row else total)
-        if count == most or levels[count] <= target or squares[best] < 1e-290:
-            return chosen[:count], levels[: count + 1]
-        chosen[count] = best
-        _deflate(matrix, best, 1 / squares[best], squares, work)
-        count += 1
+    count = _pivot(matrix, _column_squares(matrix), work, target, per_row, chosen, levels)
+    return chosen[:count], levels[: count + 1]
 
 
 def choose_columns(
@@ -99,52 +108,62 @@ def qdeim(basis: Array) -> Array:
     return pivot_columns(np.array(basis, order="C"), 0.0, len(basis), False)[0]
 
 
-@compiled
-def _take(whitened: Array, column: int, free: Array, squares: Array, work: Array) -> None:
-    """Add a column to the chosen ones, keeping these orthonormal as rows."""
-    free[column] = False
-    root = np.sqrt(1 + squares[column])
-    _deflate(whitened, column, 1 / (root * (1 + root)), squares, work)
+@subroutine
+def _witness(row: int, squares: Array, overlaps: Array, free: Array) -> int:
+    """Return the free column that can best contradict the chosen `row`, or -1 if none can."""
+    own = squares[row]
+    best, largest = -1, 30 * (1 - own)
+    for i in range(len(squares)):
+        overlap, square = overlaps[i], squares[i]
+        gain = (overlap.real * overlap.real + overlap.imag * overlap.imag) / (1 + square)
+        # An exact copy, as in a symmetric tensor, would agree whatever the basis lacks.
+        if abs(square - own) < 1e-9 and gain > own * own / (1 + own) - 1e-9:
+            gain *= 1e-3
+        if free[i] and gain > largest and gain > 1e-10:
+            best, largest = i, gain
+    return best
 
 
-@compiled
-def _cover(whitened: Array, rows: Array, limit: float, least: int, witnesses: bool) -> Array:
-    squares = _column_squares(whitened)
-    work = np.empty(len(squares), whitened.dtype)
-    free = np.ones(len(squares), np.bool_)
-    chosen = np.empty(len(squares), np.int64)
-    count = len(rows)
+@in_place
+def _cover(
+    whitened: Array,
+    squares: Array,
+    work: Array,
+    free: Array,
+    chosen: Array,
+    count: int,
+    limit: float,
+    least: int,
+    witnesses: bool,
+) -> int:
+    """Add to the first `count` of `chosen`, up to `least` at least; return how many there are."""
     for j in range(count):
-        chosen[j], free[rows[j]] = rows[j], False
+        free[chosen[j]] = False
+    examined, covered = 0, -1  # how many columns there were when the fit became well conditioned
     while count < len(chosen):
         best, largest = -1, -1.0
-        for i in range(len(squares)):
-            if free[i] and squares[i] > largest:
-                best, largest = i, squares[i]
-        if largest <= limit and count >= len(rows) + least:
-            break
-        chosen[count] = best
-        count += 1
-        _take(whitened, best, free, squares, work)
-    for j in range(count if witnesses else 0):
-        # 1 − squares is the share of an error in this row that a fit leaves in its residual.
-        exposed = 1 - squares[chosen[j]]
-        if exposed < _HIDDEN:
-            _overlaps(whitened, chosen[j], work)
-            best, largest = -1, max(30 * exposed, 1e-10)
+        if covered < 0:
             for i in range(len(squares)):
-                gain = (work[i].real ** 2 + work[i].imag ** 2) / (1 + squares[i])
-                # An exact copy, as in a symmetric tensor, would agree whatever the basis lacks.
-                own = squares[chosen[j]]
-                if abs(squares[i] - own) < 1e-9 and gain > own * own / (1 + own) - 1e-9:
-                    gain *= 1e-3
-                if free[i] and gain > largest:
-                    best, largest = i, gain
-            if best >= 0:
-                chosen[count] = best
-                count += 1
-                _take(whitened, best, free, squares, work)
-    return chosen[len(rows) : count]
+                if free[i] and squares[i] > largest:
+                    best, largest = i, squares[i]
+            if best < 0 or (largest <= limit and count >= least):
+                best, covered = -1, count
+        elif witnesses and examined < covered:
+            row = chosen[examined]
+            examined += 1
+            # 1 − squares is the share of an error in this row that a fit leaves in its residual.
+            if 1 - squares[row] < _HIDDEN:
+                _overlaps(whitened, row, work)
+                best = _witness(row, squares, work, free)
+        else:
+            break
+        if best >= 0:
+            chosen[count], free[best] = best, False
+            count += 1
+            # This keeps the vectors orthonormal on the chosen columns.
+            root = math.sqrt(1 + squares[best])
+            _deflate(whitened, best, 1 / (root * (1 + root)), squares, work)
+    return count
 
 
 def cover(
@@ -159,33 +178,36 @@ def cover(
     A column that alone carries some direction, as in a small feature, is fitted exactly whatever
     the basis lacks there. With `witnesses`, the column that can best contradict it joins too.
     """
-    return _cover(whiten(basis, rows), rows, limit, least, witnesses)
+    whitened, size, known = whiten(basis, rows), basis.shape[1], len(rows)
+    work, free, chosen = np.empty(size, basis.dtype), np.ones(size, bool), np.empty(size, np.int64)
+    chosen[:known] = rows
+    squares = _column_squares(whitened)
+    count = _cover(whitened, squares, work, free, chosen, known, limit, known + least, witnesses)
+    return chosen[known:count]
 
 
-@compiled
-def _spread(basis: Array, overlaps: Array, rows: Array, jitter: Array, count: int) -> Array:
-    squares = _column_squares(basis)
-    nearest = np.zeros(len(squares))
-    for j in range(len(rows)):
-        scale = 1 / (squares[rows[j]] + 1e-300)
+@in_place
+def _spread(
+    basis: Array, squares: Array, overlaps: Array, jitter: Array, nearest: Array, chosen: Array
+) -> None:
+    """Fill `chosen` after its first columns, whose inner products with all are in `overlaps`."""
+    known = len(overlaps) - 1  # the last row is room for those of each new column
+    for j in range(len(chosen)):
+        overlap = overlaps[j if j < known else known]
+        if j >= known:
+            best, largest = 0, -np.inf
+            for i in range(len(squares)):
+                score = jitter[i] * (abs(squares[i] - nearest[i]) + 1e-9)
+                if score > largest:
+                    best, largest = i, score
+            chosen[j] = best
+            _overlaps(basis, best, overlap)
+        jitter[chosen[j]] = -1.0
+        scale = 1 / (squares[chosen[j]] + 1e-300)
         for i in range(len(squares)):
-            overlap = overlaps[j, i]
-            nearest[i] = max(nearest[i], (overlap.real**2 + overlap.imag**2) * scale)
-        jitter[rows[j]] = -1.0
-    work = np.empty(len(squares), basis.dtype)
-    chosen = np.empty(count, np.int64)
-    for j in range(count):
-        best, largest = 0, -np.inf
-        for i in range(len(squares)):
-            score = jitter[i] * (abs(squares[i] - nearest[i]) + 1e-9)
-            if score > largest:
-                best, largest = i, score
-        chosen[j], jitter[best] = best, -1.0
-        _overlaps(basis, best, work)
-        scale = 1 / (squares[best] + 1e-300)
-        for i in range(len(squares)):
-            nearest[i] = max(nearest[i], (work[i].real ** 2 + work[i].imag ** 2) * scale)
-    return chosen
+            value, before = overlap[i], nearest[i]
+            likeness = (value.real * value.real + value.imag * value.imag) * scale
+            nearest[i] = likeness if likeness > before else before
 
 
 def explore(basis: Array, rows: Array, count: int, rng: np.random.Generator) -> Array:
@@ -194,5 +216,10 @@ def explore(basis: Array, rows: Array, count: int, rng: np.random.Generator) -> 
     For a smooth kernel these lie between the pivots, where interpolation errs most. Only the
     basis is consulted, so the order of the indices does not matter.
     """
-    jitter = 1 + 0.25 * rng.random(basis.shape[1])
-    return _spread(basis, basis[:, rows].conj().T @ basis, rows, jitter, count)
+    size, known = basis.shape[1], len(rows)
+    jitter = 1 + 0.25 * rng.random(size)
+    overlaps, chosen = np.empty((known + 1, size), basis.dtype), np.empty(known + count, np.int64)
+    basis.take(rows, axis=1).conj().T.dot(basis, overlaps[:known])
+    chosen[:known] = rows
+    _spread(basis, _column_squares(basis), overlaps, jitter, np.zeros(size), chosen)
+    return chosen[known:]

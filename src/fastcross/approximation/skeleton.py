@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place
 from ..sampling.source import Block, Fibers
 from ..tucker import bases, dense
 from . import selection
@@ -243,13 +243,17 @@ class Skeleton:
             mode.keep(rank)
 
 
-@compiled
 def _scaled(matrix: Array, left: Array, right: Array) -> Array:
     out = np.empty_like(matrix)
+    _scale(matrix, left, right, out)
+    return out
+
+
+@in_place
+def _scale(matrix: Array, left: Array, right: Array, out: Array) -> None:
     for i in range(len(left)):
         for j in range(len(right)):
             out[i, j] = matrix[i, j] * (left[i] * right[j])
-    return out
 
 
 def _importance(n: int, guides: list[tuple[Array, int]]) -> Array | None:

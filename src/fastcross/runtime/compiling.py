@@ -1,8 +1,14 @@
-"""How the library's own loops are compiled and cached."""
+"""How the library's own loops are compiled and cached.
+
+The first call on a machine waits for them, and the wait goes by the amount of code that Numba
+emits. Allocation, reference counts, slices and array expressions emit far more than the arithmetic
+does, so the loops on the path of every cross leave those to their callers in Python.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import gc
 import hashlib
 import inspect
 import marshal
@@ -15,10 +21,13 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.extending import is_jitted
+from numba.core.compiler import Compiler
+from numba.extending import is_jitted, register_jitable
 
 # Reordering lets sums vectorize. The flags that assume finite numbers stay off.
 _REORDER = {"reassoc", "contract", "nsz"}
+_OPTIONS = {"fastmath": _REORDER, "error_model": "numpy", "no_cfunc_wrapper": True}
+_IN_PLACE = {"_nrt": False, "no_rewrites": True}
 
 
 def _names(code: types.CodeType) -> list[str]:
@@ -77,11 +86,35 @@ class _Cache(FunctionCache):
         return (*super()._index_key(signature, codegen), hashlib.sha256(content).hexdigest())
 
 
+class _Compiler(Compiler):
+    """Numba's compiler with the cycle collector paused, which would take a tenth of the time."""
+
+    def compile_extra(self, function: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, through the disk cache where a folder for it is writable."""
-    defaults = {"nogil": True, "fastmath": _REORDER, "error_model": "numpy"}
-    dispatcher = numba.njit(**defaults | options)(function)
+    dispatcher = numba.njit(pipeline_class=_Compiler, **_OPTIONS | {"nogil": True} | options)(
+        function
+    )
     if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
         with contextlib.suppress(RuntimeError):
             dispatcher._cache = _Cache(dispatcher)
     return dispatcher
+
+
+def in_place(function: Callable[..., Any]) -> Any:
+    """Compile a loop that neither makes nor returns an array, and so needs no reference counts."""
+    return compiled(function, **_IN_PLACE)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Let compiled loops call `function`, which neither makes nor returns an array."""
+    return register_jitable(**_OPTIONS, **_IN_PLACE)(function)

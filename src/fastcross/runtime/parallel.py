@@ -129,7 +129,9 @@ def _spread_address() -> int:
 
 @functools.lru_cache(maxsize=128)
 def _launcher(job_type: Any) -> Any:
-    return numba.njit(types.intp(*_SPREAD.args, job_type), nogil=True)(_launch)
+    return numba.njit(types.intp(*_SPREAD.args, job_type), nogil=True, no_cfunc_wrapper=True)(
+        _launch
+    )
 
 
 class Worker:

@@ -40,9 +40,11 @@ def worker(packet, tile):
     length = len(rows)
     across = (length + width - 1) // width
     top, left = tile // across * height, tile % across * width
-    for fiber in range(uintp(top), uintp(min(top + height, len(anchors)))):
+    bottom = top + height if top + height < len(anchors) else len(anchors)
+    right = left + width if left + width < length else length
+    for fiber in range(uintp(top), uintp(bottom)):
         {fixed}
-        for position in range(uintp(left), uintp(min(left + width, length))):
+        for position in range(uintp(left), uintp(right)):
             row, place = rows[position], fiber * uintp(length) + position
             {moving}
             value = kernel({arguments})

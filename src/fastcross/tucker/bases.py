@@ -6,10 +6,12 @@ cache-sized chunks on all threads, which is many times faster than a tall Househ
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place, subroutine
 from ..runtime.threads import chunks, thread_map
 from .dense import EPSILON
 from .sweeps import add_squares, sweep
@@ -49,59 +51,51 @@ def leverage(vectors: Array) -> Array:
     return total
 
 
-@compiled
-def dot(left: Array, right: Array) -> complex:
-    """Return `numpy.vdot(left, right)` without the overhead of BLAS."""
-    total = left[0] * 0
-    for i in range(len(left)):
-        total += np.conj(left[i]) * right[i]
-    return total
-
-
-@compiled
-def _project_out(unit: Array, vector: Array) -> float:
+@subroutine
+def project_out(unit: Array, vector: Array) -> float:
     """Remove the part of `vector` along `unit`, and return the squared norm of the rest."""
-    weight = dot(unit, vector)
-    square = 0.0
+    weight, square = 0.0, 0.0
     for i in range(len(unit)):
-        vector[i] -= weight * unit[i]
-        square += vector[i].real ** 2 + vector[i].imag ** 2
+        weight += unit[i].conjugate() * vector[i]
+    for i in range(len(unit)):
+        vector[i] = rest = vector[i] - weight * unit[i]
+        square += rest.real * rest.real + rest.imag * rest.imag
     return square
 
 
-@compiled
-def _gram_schmidt(basis: Array, rank: int, vectors: Array, floors: Array, chosen: Array) -> int:
-    squares = np.empty(len(vectors))
-    for j in range(len(vectors)):
-        squares[j] = dot(vectors[j], vectors[j]).real
-        for a in range(rank):
-            squares[j] = _project_out(basis[a], vectors[j])
-    count = 0
-    while rank + count < len(basis):
+@in_place
+def _gram_schmidt(
+    basis: Array, rank: int, vectors: Array, floors: Array, squares: Array, chosen: Array
+) -> int:
+    """Fill `basis` from row `rank` on, and return how many of `vectors` joined it."""
+    size, removed = rank, 0
+    while size < len(basis):
         best, largest = -1, 0.0
         for j in range(len(vectors)):
-            if squares[j] > floors[j] and squares[j] > largest:
-                best, largest = j, squares[j]
+            square, floor = squares[j], floors[j]
+            if square > floor:
+                for a in range(removed, size):
+                    square = project_out(basis[a], vectors[j])
+                squares[j] = square
+                if square > floor and square > largest:
+                    best, largest = j, square
+        removed = size
         if best < 0:
             break
         # Cancellation leaves a pivot slightly inside the span, so it is projected out again.
-        pivot, before = vectors[best], np.inf
-        while floors[best] < largest < 0.25 * before:
+        pivot, floor, before = vectors[best], floors[best], np.inf
+        while floor < largest < 0.25 * before:
             before = largest
-            for a in range(rank + count):
-                largest = _project_out(basis[a], pivot)
+            for a in range(size):
+                largest = project_out(basis[a], pivot)
         squares[best] = 0.0
-        if largest <= floors[best]:
-            continue
-        unit, scale = basis[rank + count], largest**-0.5
-        for i in range(len(unit)):
-            unit[i] = pivot[i] * scale
-        chosen[count] = best
-        count += 1
-        for j in range(len(vectors)):
-            if squares[j] > floors[j]:
-                squares[j] = _project_out(unit, vectors[j])
-    return count
+        if largest > floor:
+            scale = 1 / math.sqrt(largest)
+            for i in range(len(pivot)):
+                basis[size, i] = pivot[i] * scale
+            chosen[size - rank] = best
+            size += 1
+    return size - rank
 
 
 def extend(basis: Array, vectors: Array, floors: Array, cap: int) -> tuple[Array, Array]:
@@ -115,7 +109,9 @@ def extend(basis: Array, vectors: Array, floors: Array, cap: int) -> tuple[Array
     grown = np.empty((room, vectors.shape[1]), vectors.dtype)
     grown[:rank] = basis
     chosen = np.empty(room - rank, np.int64)
-    count = _gram_schmidt(grown, rank, vectors, floors * floors + 1e-290, chosen)
+    # Projecting out a basis finds the squared norms on the way.
+    squares = np.full(len(vectors), np.inf) if rank else np.vecdot(vectors, vectors).real.copy()
+    count = _gram_schmidt(grown, rank, vectors, floors * floors + 1e-290, squares, chosen)
     return grown[: rank + count], chosen[:count]
 
 

@@ -5,60 +5,66 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numba import uintp
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place
+from ..runtime.products import multiply
 from ..runtime.threads import chunks, thread_map
 
 _SLICE_ENTRIES = 2**16  # of contracted cores held at a time, so that they stay in cache
 _WORTH_THREADS = 2**25  # multiplications
 
 
-@compiled
-def _group(keys: Array, count: int) -> tuple[Array, Array]:
-    """Counting sort: return the order of `keys`, and where each key's run starts."""
-    starts = np.zeros(count + 2, np.int64)
-    for key in keys:
-        starts[key + 2] += 1
-    for key in range(count):
-        starts[key + 2] += starts[key + 1]
-    order = np.empty(len(keys), np.int64)
+@in_place
+def _group(keys: Array, order: Array, starts: Array) -> None:
+    """Counting sort: write the order of `keys`, and where each run starts. `starts` comes as 0."""
     for place in range(len(keys)):
-        order[starts[keys[place] + 1]] = place
-        starts[keys[place] + 1] += 1
-    return order, starts[: count + 1]
+        starts[keys[place] + 2] += 1
+    total = 0
+    for key in range(len(starts)):
+        starts[key] = total = total + starts[key]
+    for place in range(len(keys)):
+        key = keys[place] + 1
+        order[starts[key]] = place
+        starts[key] += 1
 
 
-@compiled
+@in_place
 def _finish(
-    slices: Array, starts: Array, order: Array, rows: Array, table: Array, ranks: Array, out: Array
+    slices: Array,
+    starts: Array,
+    order: Array,
+    rows: Array,
+    table: Array,
+    ranks: Array,
+    gathered: Array,
+    work: Array,
+    out: Array,
 ) -> None:
     """Contract each slice of the core with the remaining modes' factor rows of its points."""
-    rank, last = ranks[0], len(ranks) - 1
-    batch = max(1, min(256, 2**15 * rank // slices.shape[1]))
-    gathered = np.empty((batch, rank), slices.dtype)
-    work = np.empty((batch, slices.shape[1] // rank), slices.dtype)
     for group in range(len(slices)):
-        matrix = slices[group].reshape(rank, work.shape[1])
-        for first in range(starts[group], starts[group + 1], batch):
-            count = min(batch, starts[group + 1] - first)
+        first, last = starts[group], starts[group + 1]
+        while first < last:
+            count = last - first if last - first < len(work) else len(work)
             for p in range(count):
-                row = table[rows[order[first + p], 0]]
-                for a in range(rank):
-                    gathered[p, a] = row[a]
-            np.dot(gathered[:count], matrix, work[:count])
+                row = rows[order[first + p], 0]
+                for a in range(gathered.shape[1]):
+                    gathered[p, a] = table[row, a]
+            multiply(gathered, slices[group], work, count)
             for p in range(count):
-                point, values, width = order[first + p], work[p], work.shape[1]
-                for mode in range(last, 0, -1):
-                    row, length = table[rows[point, mode]], ranks[mode]
+                point, width, mode = order[first + p], work.shape[1], len(ranks) - 1
+                while mode:
+                    row, length = rows[point, mode], ranks[mode]
                     width //= length
                     for b in range(width):
-                        piece = values[b * length : (b + 1) * length]
-                        total = piece[0] * 0
+                        total = 0.0
                         for a in range(length):
-                            total += piece[a] * row[a]
-                        values[b] = total
-                out[point] = values[0]
+                            total += work[p, uintp(b * length + a)] * table[row, a]
+                        work[p, b] = total
+                    mode -= 1
+                out[point] = work[p, 0]
+            first += count
 
 
 def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
@@ -81,12 +87,17 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
         table[offset : offset + len(tables[k]), : core.shape[k]] = tables[k]
         offset += len(tables[k])
     keys = points[:, 0].copy() if tables[0] is factors[0] else np.arange(count)
-    order, starts = _group(keys, len(tables[0]))
+    order, starts = np.empty(count, np.int64), np.zeros(len(tables[0]) + 2, np.int64)
+    _group(keys, order, starts)
     matrix = core.reshape(len(core), -1).astype(out.dtype, copy=False)
     ranks = np.array(core.shape[1:])
+    rank, width = core.shape[1], matrix.shape[1] // core.shape[1]
+    batch = max(1, min(256, 2**15 // width))
 
     def work(part: slice) -> None:
-        _finish(tables[0][part] @ matrix, starts[part.start :], order, rows, table, ranks, out)
+        slices = (tables[0][part] @ matrix).reshape(-1, rank, width)
+        room = np.empty((batch, rank), out.dtype), np.empty((batch, width), out.dtype)
+        _finish(slices, starts[part.start :], order, rows, table, ranks, *room, out)
 
     parts = chunks(len(tables[0]), max(32, _SLICE_ENTRIES // matrix.shape[1]))
     if (len(tables[0]) * len(core) + count) * matrix.shape[1] > _WORTH_THREADS:

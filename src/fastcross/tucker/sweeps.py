@@ -7,78 +7,67 @@ cache, where BLAS runs about twice as fast as on rows that lie a power of two ap
 from __future__ import annotations
 
 import numpy as np
+from numba import uintp
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place
+from ..runtime.products import multiply
 from ..runtime.threads import chunks, thread_map
 
 _TILE = 256
 _TASK = 2**14  # columns that a thread takes at a time
 
 
-@compiled
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
-@compiled
+@in_place
 def add_squares(vectors: Array, first: int, total: Array) -> None:
     """Add to `total` the squared norms of the columns from `first` on."""
-    for vector in vectors:
-        piece = vector[first : first + len(total)]
+    for a in range(len(vectors)):
         for i in range(len(total)):
-            total[i] += piece[i].real ** 2 + piece[i].imag ** 2
+            value = vectors[a, uintp(first + i)]
+            total[i] += value.real * value.real + value.imag * value.imag
 
 
-@compiled
+@in_place
 def _sweep(
-    matrix: Array,
     vectors: Array,
-    targets: tuple[Array, Array],
     first: int,
     last: int,
-    gram: Array,
+    tile: Array,
+    products: tuple[tuple[Array, Array, Array], ...],
+    stores: tuple[tuple[Array, Array], ...],
+    measured: Array,
+    mirror: Array,
+    grams: tuple[tuple[Array, Array, Array, Array], ...],
     leverage: Array,
 ) -> None:
-    tile = np.empty((len(vectors), _TILE), matrix.dtype)
-    product = np.empty((len(matrix), _TILE), matrix.dtype) if len(matrix) else tile
-    mirror = product if np.isrealobj(matrix) else np.empty_like(product)
-    # Splitting in two skips the zero corner of a triangular matrix, and the Gram matrix's mirror.
-    count = len(gram)
-    half = count // 16 * 8
-    upper, lower = np.empty((half, half), gram.dtype), np.empty((count - half, count), gram.dtype)
-    top = half if len(matrix) and not matrix[:half, half:].any() else 0
-    corner = np.ascontiguousarray(matrix[:top, :top])
+    """Load each tile, and run on it the steps that `sweep` has laid out over views of buffers."""
     for start in range(first, last, _TILE):
-        width = min(_TILE, last - start)
-        if width < _TILE:
-            tile[:] = 0
+        width = last - start if last - start < _TILE else _TILE
         for j in range(len(vectors)):
-            _copy(vectors[j, start : start + width], tile[j])
-        if top:
-            np.dot(corner, tile[:top], product[:top])
-        if len(matrix):
-            np.dot(matrix[top:], tile, product[top:])
-        row = 0
-        for target in targets:
+            for i in range(width):
+                tile[j, i] = vectors[j, uintp(start + i)]
+            for i in range(width, _TILE):
+                tile[j, i] = 0
+        for left, right, out in products:
+            if left.size:
+                multiply(left, right, out, len(out))
+        for source, target in stores:
             for j in range(len(target)):
-                _copy(product[row, :width], target[j, start : start + width])
-                row += 1
-        if count:
-            if not np.isrealobj(matrix):
-                for j in range(count):
-                    for i in range(_TILE):
-                        mirror[j, i] = np.conj(product[j, i])
-            if half:
-                np.dot(product[:half], mirror[:half].T, upper)
-            np.dot(product[half:count], mirror[:count].T, lower)
-            for j in range(count):
-                part = upper[j] if j < half else lower[j - half]
-                for i in range(len(part)):
-                    gram[j, i] += part[i]
-        if len(leverage):
-            add_squares(product[:count], 0, leverage[start : start + width])
+                for i in range(width):
+                    target[j, uintp(start + i)] = source[j, i]
+        for j in range(len(mirror)):
+            for i in range(_TILE):
+                mirror[j, i] = measured[j, i].conjugate()
+        for left, right, out, total in grams:
+            if len(out):
+                multiply(left, right.T, out, len(out))
+            for j in range(len(out)):
+                for i in range(out.shape[1]):
+                    total[j, i] += out[j, i]
+        for j in range(len(measured) if len(leverage) else 0):
+            for i in range(width):
+                value = measured[j, i]
+                leverage[uintp(start + i)] += value.real * value.real + value.imag * value.imag
 
 
 def sweep(
@@ -95,15 +84,34 @@ def sweep(
     """
     dtype = vectors.dtype
     nothing = np.empty((0, 0), dtype)
-    matrix = nothing if matrix is None else np.ascontiguousarray(matrix, dtype)
+    matrix = nothing if matrix is None else np.array(matrix, dtype, order="C")
     pair = (*targets, nothing, nothing)[:2]
     source = np.ascontiguousarray(vectors).view()
     source.flags.writeable = False  # one compiled version serves factors and work arrays
     scores = np.empty(0) if leverage is None else leverage
+    # Splitting in two skips the zero corner of a triangular matrix, and the Gram matrix's mirror.
+    half = measured // 16 * 8
+    top = half if len(matrix) and not matrix[:half, half:].any() else 0
+    corner = matrix[:top, :top].copy()
 
     def work(part: slice) -> Array:
+        tile = np.empty((len(vectors), _TILE), dtype)
+        product = np.zeros((len(matrix), _TILE), dtype) if len(matrix) else tile
+        rows = product[:measured]
+        mirror = np.empty_like(rows) if dtype.kind == "c" else nothing
+        conjugate = mirror if len(mirror) else rows
         gram = np.zeros((measured, measured), dtype)
-        _sweep(matrix, source, pair, part.start, part.stop, gram, scores)
+        upper, lower = np.empty((half, half), dtype), np.empty((measured - half, measured), dtype)
+        products = (
+            (corner, tile[:top], product[:top]),
+            (matrix[top:], tile, product[top : len(matrix)]),
+        )
+        stores = (product, pair[0]), (product[len(pair[0]) :], pair[1])
+        grams = (
+            (rows[:half], conjugate[:half], upper, gram),
+            (rows[half:], conjugate, lower, gram[half:]),
+        )
+        _sweep(source, part.start, part.stop, tile, products, stores, rows, mirror, grams, scores)
         return gram
 
     gram = np.tril(np.sum(thread_map(work, chunks(vectors.shape[1], _TASK)), axis=0))
