@@ -15,7 +15,7 @@ from .results import CrossResult, SolveResult, StepResult
 from .solvers.free_space.convolution import convolve, coulomb
 from .solvers.poisson import Poisson
 from .solvers.steady import solve, solve_semilinear
-from .solvers.stepping import evolve
+from .solvers.time.evolution import evolve
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker
 

@@ -111,21 +111,29 @@ class SolveResult(_Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StepResult(SolveResult):
-    """One time step of `evolve`. Pass it back as `start` to resume.
+    """The state at one time of `evolve`. Pass it back as `start` to resume.
+
+    With `times`, `residual` is the estimated error, and `history` has one record for each step
+    since the result before.
 
     Attributes
     ----------
     time : float
-        The time that the step reached.
+        The time that the last step reached.
     dt : float
-        Its length.
+        Its length, or 0 if no step was taken.
     previous : Tucker
         The field at its beginning, which BDF2 needs to resume at second order.
+    steps : int
+        The steps so far, with those of the run that this one resumed.
     """
 
     time: float
     dt: float
     previous: Tucker
+    steps: int = dataclasses.field(default=0, kw_only=True)
+    #: Like `previous`, for all the unknowns of a system; empty if the run is not of a system.
+    previous_tensors: tuple[Tucker, ...] = dataclasses.field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}, time {self.time:g}"

@@ -69,6 +69,9 @@ class Equation:
     def replace(self, **changes: Any) -> Equation:
         """Return a changed equation, which keeps what was learned about the same stencil."""
         new = dataclasses.replace(self, **changes)
+        same_walls = all(a.boundary is b.boundary for a, b in zip(self.unknowns, new.unknowns))
+        if same_walls and new.grid is self.grid and "closures" in vars(self):
+            vars(new)["closures"] = self.closures
         if self.is_stencil and "_stencil" in vars(self):
             new._stencil.readings = self._stencil.readings
             new._stencil.extended = self._stencil.extended

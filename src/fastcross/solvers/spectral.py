@@ -132,6 +132,10 @@ class Spectrum:
         """Transform the factors of `tensor`."""
         return self._transform(tensor, False)
 
+    def backward(self, tensor: Tucker) -> Tucker:
+        """Undo `forward`."""
+        return self._transform(tensor, True)
+
     def _transform(self, tensor: Tucker, inverse: bool) -> Tucker:
         stacks = transform([f.T for f in tensor.factors], self.bases, inverse=inverse)
         orthonormal = self.orthonormal and tensor._orthonormal
@@ -141,6 +145,13 @@ class Spectrum:
         self, data: BoundaryData, rtol: float, rng: np.random.Generator
     ) -> tuple[list[Tucker], str | None]:
         """Return what boundary data add to `diffusion·Δv`, transformed, and any failure."""
+        terms, failure = self.wall_terms(data, rtol, rng)
+        return [term for _, term in terms], failure
+
+    def wall_terms(
+        self, data: BoundaryData, rtol: float, rng: np.random.Generator
+    ) -> tuple[list[tuple[int, Tucker]], str | None]:
+        """Return the terms of `boundary_terms`, each after the axis that its wall ends."""
         terms, faces = [], compress_faces(self.grid, data, _BOUNDARY_SHARE * rtol, rng)
         for face, tensor in faces.tensors:
             wall = self.bases[face.axis].wall(face.side)[:, None]
@@ -150,7 +161,7 @@ class Spectrum:
                 for axis, (factor, basis) in enumerate(zip(tensor.factors, self.bases))
             ]
             core = tensor.core * (size * self.diffusion[face.axis])
-            terms.append(assemble(core, factors, self.orthonormal))
+            terms.append((face.axis, assemble(core, factors, self.orthonormal)))
         return terms, faces.failure
 
     def require_zero_mean(self, name: str, terms: Sequence[Tucker], rtol: float) -> None:

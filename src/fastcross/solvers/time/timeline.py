@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
+import dis
 import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .. import checks
-from ..grids.walls import Face
-from ..records import warn
-from ..sampling import signatures
-from ..tucker.tensor import Tucker
-from .equation import Equation
+from ... import checks
+from ...grids.walls import BoundaryData, Face
+from ...records import warn
+from ...sampling import signatures
+from ...tucker.tensor import Tucker
+from ..equation import Equation
 
 #: What a wall kernel may take after the coordinates, in the order that decides if names do not.
 _BOTH, _TIME, _NOTHING, _ARGS = range(4)
 
 
 class Timeline:
-    """The equation at each time; `equation` is stated without the time in its `args`."""
+    """The equation at each time; `equation` is stated without the time in its `args`.
+
+    Attributes
+    ----------
+    driven : bool
+        Whether the source may read the time.
+    moving : list of list of Face
+        For each unknown, the faces whose data get the time.
+    """
 
     def __init__(self, equation: Equation, hints: Callable[[float], Any] | None) -> None:
         self.equation, self.hints, self.args = equation, hints, equation.formula.args
@@ -34,20 +43,34 @@ class Timeline:
         self.chosen = {
             key: _choose(face, labels, equation.grid.ndim) for key, face in kernels.items()
         }
+        self.driven = _reads(equation.formula.kernel, place)
+        self.moving = [
+            [f for f in data.faces(equation.grid) if self.chosen.get(id(f.data), _ARGS) <= _TIME]
+            for data in self.boundaries
+        ]
+        self.boundaries = [self._bound(data, 0.0) for data in self.boundaries]
+
+    def _bound(self, data: BoundaryData, time: float) -> BoundaryData:
+        arguments = ((time, *self.args), (time,), (), self.args)
+        return dataclasses.replace(data, arguments=arguments, chosen=self.chosen)
+
+    def boundary(self, unknown: int, time: float) -> BoundaryData:
+        """Return an unknown's data at `time`; data that stand still are always the same object."""
+        data = self.boundaries[unknown]
+        return self._bound(data, time) if self.moving[unknown] else data
 
     def at(
         self, time: float, shift: float = 0.0, forcings: Sequence[Tucker] | None = None
     ) -> Equation:
         """Return the equation at `time`, with the terms `forcing − shift·u` of an implicit step."""
         equation, args = self.equation, (time, *self.args)
-        arguments = (args, (time,), (), self.args)
         unknowns = [
             own._replace(
                 shift=shift,
-                boundary=dataclasses.replace(data, arguments=arguments, chosen=self.chosen),
+                boundary=self.boundary(j, time),
                 forcing=forcings[j] if forcings else None,
             )
-            for j, (own, data) in enumerate(zip(equation.unknowns, self.boundaries))
+            for j, own in enumerate(equation.unknowns)
         ]
         hints = equation.hints
         if self.hints is not None:
@@ -66,6 +89,20 @@ def _parameters(kernel: Any) -> list[str]:
     except (TypeError, ValueError):
         return []
     return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+
+
+def _reads(kernel: Any, place: int) -> bool:
+    """Say whether a kernel may use its parameter at `place`; only a plain function can deny it."""
+    function = getattr(kernel, "py_func", kernel)
+    if not inspect.isfunction(function) or place >= function.__code__.co_argcount:
+        return True
+    code = function.__code__
+    used = {*code.co_cellvars, *code.co_names}
+    for instruction in dis.get_instructions(code):
+        if "FAST" in instruction.opname:
+            names = instruction.argval
+            used.update(names if isinstance(names, tuple) else [names])
+    return not used.isdisjoint({code.co_varnames[place], "locals", "vars", "eval"})
 
 
 def _choose(face: Face, labels: list[list[set[str]]], ndim: int) -> int:

@@ -1,0 +1,1 @@
+"""Equations in time: fixed implicit steps, and adaptive steps under one tolerance."""

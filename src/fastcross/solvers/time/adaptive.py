@@ -1,0 +1,141 @@
+"""Steps to given times, under a tolerance on the error that has built up by then.
+
+Local errors say little about that error where a problem magnifies them or its solution fades. So
+a second, coarser track follows the first, and their distance measures it. If it is too large, both
+start over with tighter steps.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...checks import Array
+from ...progress import Monitor
+from ...records import warn
+from ...results import SolveResult, StepResult
+from ...runtime.threads import serial_blas
+from ...tucker import dense
+from ...tucker.rounding import distance
+from ...tucker.tensor import Tucker, assemble
+from .origin import Origin
+from .scheme import Obstacle, Scheme
+from .tolerance import Tolerance
+from .track import Mark, Track
+
+_SLACK = 32.0  # of the second track, whose error is then about that many times the first's
+_ACCEPTED = 1.0  # of the tolerance, for the estimated error
+_AIM = 0.15  # the same, on starting over
+_ATTEMPTS = 4  # at one time
+_ROUNDING = 1e-15  # of an unknown's peak: an error that no steps can avoid
+_TRUNCATION = 0.2  # of the tolerance, spent on the ranks of a result
+
+
+class AdaptiveSteps:
+    """A run through increasing `times`, of which the last is the end of the tolerance's span."""
+
+    def __init__(
+        self,
+        scheme: Callable[[], Scheme],
+        origin: Origin,
+        tolerance: Tolerance,
+        times: Sequence[float],
+        monitor: Monitor,
+    ) -> None:
+        self.scheme, self.origin, self.times, self.monitor = scheme, origin, times, monitor
+        self.warned = False
+        self._start_over(tolerance)
+
+    def _start_over(self, tolerance: Tolerance) -> None:
+        self.tolerance, self.reached = tolerance, 0
+        self.track = Track(self.scheme(), self.origin, tolerance, self._show)
+        self.coarse: Track | None = Track(
+            self.scheme(), self.origin, tolerance._replace(slack=_SLACK)
+        )
+
+    def _show(self, mark: Mark) -> None:
+        if self.track.slowed and not self.warned:
+            self.warned = True
+            warn(self.track.slowed)
+        self.monitor.show(mark.steps, time=f"{mark.node.time:g}", ranks=mark.node.state[0].ranks)
+
+    @serial_blas
+    def advance(self, count: int) -> StepResult:
+        """Return the state at the last of the first `count` times."""
+        if self.origin.failure:
+            return self._result(self.track.mark, self.origin.failure, np.inf)
+        if self.times[count - 1] <= self.origin.time:
+            return self._result(self.track.mark, None, 0.0)
+        vouched, before = self.track.mark, np.inf
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                errors = self._reach(count)
+            except Obstacle as obstacle:
+                good = max(self.track.good, vouched, key=lambda mark: mark.node.time)
+                return self._result(good, str(obstacle), np.inf)
+            scales = self.track.scales
+            allowed = np.maximum(self.tolerance.asked(scales), _ROUNDING * scales.peaks)
+            excess = float(np.max(errors / allowed))
+            if excess <= _ACCEPTED:
+                return self._result(self.track.mark, None, dense.norm(errors))
+            factor = max(_AIM / excess, 1e-4) if np.isfinite(excess) else 1 / _SLACK
+            at_floor = self.tolerance.relative < self.track.scheme.finest
+            if not attempts_left or (at_floor and excess > before / 2):
+                break
+            before = excess
+            self._start_over(self.tolerance._replace(tightness=self.tolerance.tightness * factor))
+        status = (
+            f"not converged: the error at time {self.times[count - 1]:g} stays at about "
+            f"{excess:.1e} times the tolerance, since the problem magnifies errors or rounding "
+            "hides an unknown; raise rtol or atol"
+        )
+        return self._result(self.track.mark, status, dense.norm(errors))
+
+    def _reach(self, count: int) -> Array:
+        """Bring both tracks to a time; return the estimated error of each unknown."""
+        for time in self.times[self.reached : count]:
+            self.track.advance(time)
+            try:
+                if self.coarse is not None:
+                    self.coarse.advance(time, self.track.trail)
+            except Obstacle:
+                self.coarse = None
+        self.reached, state = count, self.track.mark.node.state
+        if self.coarse is None:
+            return np.full(len(state), np.inf)
+        return np.array(list(map(distance, state, self.coarse.mark.node.state))) / _SLACK
+
+    def _result(self, mark: Mark, failure: str | None, error: float) -> StepResult:
+        (time, state, _), before, steps = mark
+        origin, track = self.origin, self.track
+        dt, previous = time - before.time, before.state
+        if steps:
+            allowed = _TRUNCATION * self.tolerance.asked(track.scales.of(state))
+            state = tuple(map(self._truncated, state, allowed))
+        elif origin.dt:
+            dt, previous = origin.dt, origin.previous
+        if failure is None:
+            size = dense.norm(track.scales.own)
+            status = f"converged: the estimated error, {error / (size or 1):.1e} of the solution, "
+            status += "is within the tolerance"
+        else:
+            status = f"{failure}; the result is the state at time {time:g}"
+        history = list(track.records)
+        result = SolveResult(
+            state[0],
+            failure is None,
+            status,
+            error,
+            len(history),
+            history,
+            grid=track.scheme.timeline.equation.grid,
+            others=state[1:],
+        )
+        return origin.step(result, time, dt, previous, steps)
+
+    def _truncated(self, u: Tucker, accuracy: float) -> Tucker:
+        core, rotations, _ = dense.truncate(
+            u.core, accuracy, self.track.scheme.settings.anderson.caps
+        )
+        return assemble(core, [f @ r for f, r in zip(u.factors, rotations)])

@@ -1,0 +1,250 @@
+"""`evolve`: its arguments, and the loop that yields its results."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from ... import checks
+from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
+from ...approximation.options import MAX_RANK, tolerances
+from ...errors import ConvergenceWarning, KernelError, NonFiniteError
+from ...grids.grid import Grid, require_grid
+from ...progress import Monitor
+from ...records import warn, warn_if_short
+from ...results import StepResult
+from ...sampling import signatures
+from ..equation import Equation
+from ..problem import Settings, check_equation
+from .adams import ExponentialAdams
+from .adaptive import AdaptiveSteps
+from .bdf import BackwardDifferences
+from .fixed import FixedSteps
+from .origin import find_origin, unknowns_of
+from .scheme import Scheme
+from .timeline import Timeline
+from .tolerance import Tolerance
+
+#: The methods with `dt` and with `times`, the default first.
+_FIXED = ("euler", "bdf2")
+_ADAPTIVE: dict[str, type[Scheme]] = {"adams": ExponentialAdams, "bdf2": BackwardDifferences}
+
+_START_SHARE = 0.1  # of rtol, for compressing the start
+#: The same with `times`, if the start allows it: no later estimate sees how its error grows.
+_FINE_START_SHARE = 1e-5
+_SAME_TIME = 4  # units in the last place
+#: What Python, NumPy and Numba say when a number is read as a window.
+_READ_AS_WINDOW = re.compile(
+    r"not subscriptable|too many indices|invalid index to scalar|getitem\((float|complex)"
+    r"|attribute '(value|d|laplacian)'"
+)
+_STENCIL_ADVICE = "if it is a stencil, source(u, *fields, x, h, t, *args), pass stencil=True"
+
+
+def evolve(
+    source: Any,
+    grid: Grid,
+    start: Any,
+    *,
+    times: Sequence[float] | None = None,
+    dt: float | None = None,
+    steps: int | None = None,
+    diffusion: Any = 1.0,
+    stencil: bool = False,
+    radius: int = 1,
+    args: Sequence[Any] = (),
+    method: str | None = None,
+    time: float | None = None,
+    fields: Sequence[Any] = (),
+    hints: Any = None,
+    boundary_values: Any = None,
+    boundary_flux: Any = None,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    reduction: float | None = None,
+    window: int = WINDOW,
+    theta: float | None = None,
+    eps_f: float = EPS_F,
+    max_iter: int = MAX_ITER,
+    max_rank: int | Sequence[int] | None = MAX_RANK,
+    cross_max_iter: int | None = None,
+    rng: Any = 0,
+    vectorized: bool = False,
+    callback: Callable[[StepResult], Any] | None = None,
+    progress: bool | None = None,
+) -> Iterator[StepResult]:
+    """Follow `u_t = diffusion·Δu + source(u, *fields, x, t, *args)` through time.
+
+    With `times` it chooses its steps and yields the state at each of those times. With `dt` and
+    `steps` it yields every step. A run that fails yields a last result with `converged=False`,
+    and warns.
+
+    Parameters
+    ----------
+    source : kernel
+        Gets u and the fields as numbers, `x` as a tuple of coordinates, and the time. In a system
+        it gets each unknown, and returns one value for each.
+    start : Field, all that `Field` accepts, a tuple of those, or StepResult
+        The initial field, one for each unknown of a system, or a yielded result to resume from.
+    times : increasing sequence of float, optional
+        None may lie before the time of `start`.
+    dt : float, optional
+    steps : int, optional
+    diffusion : number, or one per axis; in a system, one for all or one per unknown
+        It may be zero, or complex with a real part that is not negative.
+    stencil : bool
+        Whether the source is a stencil, `source(u, *fields, x, h, t, *args)`.
+    radius : int
+        The largest offset that a stencil reads.
+    method : "adams", "bdf2" or "euler"
+        With `times`, the default is "adams": exponential Adams formulas of order up to 8, which
+        treat the diffusion exactly. "bdf2" is for stiff sources, and goes up to order 5 where that
+        allows longer steps. With `dt`, the default is backward "euler", and "bdf2" is of second
+        order after one Euler step.
+    time : float, optional
+        The time of `start`: 0, or the time of the result to resume from.
+    hints : (m, d) array of int, or a function of the time that returns one; optional
+        As in `solve`.
+    boundary_values, boundary_flux
+        As in `Poisson.solve`. After the coordinates, their kernels may take `t`, `*args` or both.
+    rtol, atol : float
+        With `times`, the tolerance of each unknown at each of them, for stepping and truncation
+        together. With `dt`, the tolerance of each step's equation.
+    callback : callable, optional
+        Gets each `StepResult`. Returning True ends the run after that one.
+    grid, args, fields, reduction, window, theta, eps_f, max_iter, max_rank, cross_max_iter, rng, \
+vectorized, progress
+        As in `solve_semilinear`.
+
+    Examples
+    --------
+    >>> grid = Grid((32, 32), boundary="neumann")
+    >>> for step in evolve(lambda u, x, t: -u, grid, 1.0, times=[0.5, 1]):
+    ...     print(step.time, step.tensor[0, 0].round(6))
+    0.5 0.606531
+    1.0 0.367879
+    >>> *_, last = evolve(lambda u, x, t: -u, grid, 1.0, dt=0.25, steps=2)
+    >>> last.time, float(last.tensor[0, 0].round(6))
+    (0.5, 0.64)
+    """
+    grid = require_grid("grid", grid)
+    options = anderson_options(
+        grid.ndim,
+        window=window,
+        theta=theta,
+        rtol=rtol,
+        atol=atol,
+        reduction=reduction,
+        max_iter=max_iter,
+        max_rank=max_rank,
+        eps_f=eps_f,
+    )
+    settings = Settings(options, cross_max_iter)
+    if stencil not in (True, False):
+        raise TypeError(f"stencil must be True or False, got {checks.show(stencil)}")
+    equation = check_equation(
+        checks.function("source", source),
+        grid,
+        unknowns_of(start),
+        options,
+        radius=radius if stencil else None,
+        diffusion=diffusion,
+        shift=0.0,
+        may_vanish=True,
+        fields=fields,
+        args=args,
+        hints=None if callable(hints) else hints,
+        boundary_values=boundary_values,
+        boundary_flux=boundary_flux,
+        rng=rng,
+        vectorized=vectorized,
+    )
+    _require_parameters(equation)
+    timeline = Timeline(equation, hints if callable(hints) else None)
+    now = start.time if isinstance(start, StepResult) else 0.0
+    now = now if time is None else checks.real("time", time, signed=True)
+    begin = functools.partial(find_origin, start, now, timeline.at(now), timeline.args)
+    if (times is None) == (dt is None and steps is None):
+        raise TypeError("evolve takes either times, or dt and steps")
+
+    if times is None:
+        method = _check_method(method, _FIXED, "dt")
+        dt, steps = checks.real("dt", dt, positive=True), checks.integer("steps", steps, 0)
+        origin = begin((_START_SHARE * options.rtol,))
+        if origin.failure:
+            warn(origin.failure, ConvergenceWarning)
+        monitor = Monitor("evolve", callback, progress, total=steps)
+        return _results(FixedSteps(timeline, settings, origin, dt, method), steps, monitor)
+
+    scheme = _ADAPTIVE[_check_method(method, tuple(_ADAPTIVE), "times")]
+    times = _check_times(times, now)
+    tolerance = Tolerance(*tolerances(rtol, atol), span=times[-1] - now)
+    origin = begin((_FINE_START_SHARE * tolerance.relative, _START_SHARE * tolerance.relative))
+    monitor = Monitor("evolve", callback, progress)
+    run = AdaptiveSteps(lambda: scheme(timeline, settings), origin, tolerance, times, monitor)
+    return _results(run, len(times), monitor)
+
+
+def _results(run: FixedSteps | AdaptiveSteps, count: int, monitor: Monitor) -> Iterator[StepResult]:
+    with monitor:
+        for place in range(1, count + 1):
+            with _advice_on_stencils():
+                result = run.advance(place)
+            done = result.steps - run.origin.steps
+            monitor.show(done, time=f"{result.time:g}", ranks=result.tensor.ranks)
+            halted = monitor.halts(result)
+            warn_if_short(result)
+            yield result
+            if halted or not result.converged:
+                return
+
+
+@contextlib.contextmanager
+def _advice_on_stencils() -> Iterator[None]:
+    try:
+        yield
+    except KernelError as error:
+        if not isinstance(error, NonFiniteError) and _READ_AS_WINDOW.search(str(error)):
+            error.args = (f"{error}; {_STENCIL_ADVICE}",)
+        raise
+
+
+def _require_parameters(equation: Equation) -> None:
+    """Raise unless the source takes what it will be called with."""
+    kernel, args = equation.formula.kernel, equation.formula.args
+    unknowns, fields = len(equation.unknowns), len(equation.fields)
+    place = "x, h, t" if equation.is_stencil else "x, t"
+    count = unknowns + fields + 2 + equation.is_stencil + len(args)
+    form = f"the {unknowns} unknown(s) in start, {fields} field(s), {place} and {len(args)} args"
+    if not equation.is_stencil and signatures.accepts(kernel, count + 1):
+        form += f"; {_STENCIL_ADVICE}"
+    signatures.require_parameters(kernel, count, form)
+
+
+def _check_method(method: Any, names: tuple[str, ...], mode: str) -> str:
+    if method is not None and method not in names:
+        choices = " or ".join(f'"{name}"' for name in names)
+        raise ValueError(f"with {mode}, method must be {choices}, got {checks.show(method)}")
+    return method or names[0]
+
+
+def _check_times(times: Any, now: float) -> list[float]:
+    """Return the times; one that differs from the start's by rounding alone becomes that."""
+    if not checks.is_sequence(times):
+        raise TypeError(f"times must be a sequence of numbers, got {checks.show(times)}")
+    values = [checks.real("times", time, signed=True) for time in times]
+    if not values:
+        raise ValueError("times must hold at least one time, got none")
+    for earlier, later in itertools.pairwise(values):
+        if later <= earlier:
+            raise ValueError(f"times must be in increasing order, got {later} after {earlier}")
+    if abs(values[0] - now) <= _SAME_TIME * math.ulp(now):
+        values[0] = now
+    if values[0] < now:
+        raise ValueError(f"times must not lie before the start's time, {now}, got {values[0]}")
+    return values

@@ -1,0 +1,205 @@
+"""A small basis per axis in which one step's diffusion is diagonal.
+
+In the eigenvectors of the axes, diffusion over a step multiplies by exp(−z), where z is a sum of
+one number per axis. A *frame* spans, for each axis, what that makes of some tensors during the
+step. Diagonalised again within the frame, any function of z acts on a core entry by entry.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...approximation import selection
+from ...checks import Array
+from ...grids.grid import Grid
+from ...grids.walls import BoundaryData
+from ...sampling.source import Block, Source
+from ...tucker import bases, dense
+from ...tucker.tensor import Tucker, assemble
+from ..spectral import Spectrum
+
+_SPARE = 6  # random vectors that must add nothing to a frame before it counts as whole
+_MOMENTS = 24  # of the step, at least, at which the diffused tensors are sampled
+_AMPLIFICATION = 3.0  # of the variance of what a fit leaves out, at any row
+_ROUNDING = 8 * dense.EPSILON
+
+
+class Term(NamedTuple):
+    """A transformed tensor, with the norm of the core's slice for each column of each factor."""
+
+    tensor: Tucker
+    weights: list[Array]
+    wall: int | None = None
+    """For the load of a wall, its axis. The load is huge, and diffusion damps it across."""
+
+
+def term_of(tensor: Tucker, wall: int | None = None) -> Term:
+    """Return a transformed tensor with its weights."""
+    size = dense.norm(tensor.core) or 1.0
+    squares, axes = np.abs(tensor.core / size) ** 2, range(tensor.ndim)
+    sums = [squares.sum(axis=tuple(j for j in axes if j != k)) for k in axes]
+    return Term(tensor, [size * np.sqrt(own) for own in sums], wall)
+
+
+class Diffusion:
+    """One unknown's `−diffusion·Δ`, whose eigenvalues are `turn` times a sum of `rates`."""
+
+    def __init__(self, grid: Grid, diffusion: Sequence[complex]) -> None:
+        largest = max(diffusion, key=abs)
+        self.turn = largest / abs(largest) if largest else 1.0
+        # The shift only keeps the spectrum regular; it takes no part in the transforms.
+        self.spectrum = Spectrum(grid, diffusion, self.turn) if largest else None
+        values = self.spectrum.values if self.spectrum else map(np.zeros, grid.shape)
+        self.rates = [np.abs(own) for own in values]
+
+    def forward(self, tensor: Tucker) -> Term:
+        """Transform a tensor."""
+        return term_of(self.spectrum.forward(tensor) if self.spectrum else tensor)
+
+    def backward(self, tensor: Tucker) -> Tucker:
+        """Undo the transform."""
+        return self.spectrum.backward(tensor) if self.spectrum else tensor
+
+    def loads(
+        self, data: BoundaryData, rtol: float, rng: np.random.Generator
+    ) -> tuple[list[Term], str | None]:
+        """Return what boundary data add to `diffusion·Δu`, and any failure to compress them."""
+        if self.spectrum is None:
+            return [], None
+        walls, failure = self.spectrum.wall_terms(data, rtol, rng)
+        return [term_of(tensor, axis) for axis, tensor in walls], failure
+
+
+class Frame:
+    """The span of `state` at the end of a step of length `dt`, and of `rates` all through it.
+
+    Attributes
+    ----------
+    vectors : list of ndarray
+        For each axis, orthonormal rows.
+    exponents : list of ndarray
+        Each row's part in z, before the turn.
+    free : ndarray
+        The core of the state after diffusion alone, which is exact.
+    """
+
+    def __init__(
+        self,
+        diffusion: Diffusion,
+        dt: float,
+        state: Term,
+        rates: Sequence[Term],
+        accuracy: float,
+        ranks: Sequence[int],
+        rng: np.random.Generator,
+    ) -> None:
+        """`ranks` is a guess at the frame's; it holds the state and dt·rates to `accuracy`."""
+        self.turn, self.dt, self.rng = diffusion.turn, dt, rng
+        self.z = [dt * own for own in diffusion.rates]
+        self.vectors: list[Array] = []
+        self.exponents: list[Array] = []
+        unit = accuracy / math.sqrt(len(self.z))
+        ends = [np.exp(-self.turn * z)[:, None] * f for z, f in zip(self.z, state.tensor.factors)]
+        damped = [self._damped(term) for term in rates]
+        for k, rank in enumerate(ranks):
+            columns = [term.tensor.factors[k] * (term.weights[k] * (dt / unit)) for term in damped]
+            forced = np.concatenate([own.T for own in columns]) / math.sqrt(len(columns))
+            span = self._span(self.z[k], (ends[k] * (state.weights[k] / unit)).T, forced, rank)
+            self._diagonalise(span, self.z[k])
+        self.free = dense.multiply(state.tensor.core, self._coordinates(ends))
+        self._on_grid = diffusion.backward(assemble(self.free, [own.T for own in self.vectors]))
+
+    def _damped(self, term: Term) -> Term:
+        """Return a wall's load divided by 1 + z across the wall: about its effect in the step."""
+        if term.wall is None:
+            return term
+        factors = list(term.tensor.factors)
+        factors[term.wall] = factors[term.wall] / (1 + self.z[term.wall][:, None])
+        length = dense.norm(factors[term.wall])
+        weights = [own if k == term.wall else own * length for k, own in enumerate(term.weights)]
+        return Term(assemble(term.tensor.core, factors, False), weights, term.wall)
+
+    def _span(self, z: Array, ends: Array, forced: Array, rank: int) -> Array:
+        """Return orthonormal rows within 1 of `ends`, and of `forced` at any stage of diffusion.
+
+        Random combinations of all these find the span at the cost of a few more than its rank.
+        """
+        normal, count = self.rng.standard_normal, rank + 2 * _SPARE
+        while True:
+            sketch = normal((count, len(forced))) @ forced
+            if stiffest := float(z.max()):
+                stages = np.linspace(0, 1, max(count // 2, _MOMENTS))[1:] ** 1.5
+                if stiffest * stages[0] > 1:
+                    early = np.geomspace(0.3 / stiffest, stages[3], _MOMENTS)
+                    stages = np.r_[early, stages]
+                decays = np.exp(np.outer(-self.turn * stages, z))
+                mixed = normal((count, len(stages))) / math.sqrt(len(stages)) @ decays
+                sketch = sketch * (mixed + normal((count, 1)))
+            sketch = sketch + normal((count, len(ends))) @ ends
+            lengths = np.maximum(np.linalg.norm(sketch, axis=1), 1.0)
+            floors = np.clip(1 / lengths, _ROUNDING * lengths.max() / lengths, 0.5)
+            spanning, rotation, _ = bases.orthonormalize(sketch / lengths[:, None], floors)
+            if len(rotation) <= count - _SPARE or len(rotation) >= len(z):
+                return bases.combine(rotation, spanning)
+            count += count // 2
+
+    def _diagonalise(self, span: Array, z: Array) -> None:
+        """Add an axis. Projecting 1/(1 + z) rather than z keeps a trace of roughness harmless."""
+        values, axes = np.linalg.eigh(bases.inner_products(span, span / (1 + z)))
+        self.vectors.append(bases.combine(axes.T, span))
+        self.exponents.append(1 / np.clip(values, 1 / (1 + z.max()), 1 / (1 + z.min())) - 1)
+
+    def _coordinates(self, factors: Sequence[Array]) -> list[Array]:
+        return [bases.inner_products(own, f.T) for own, f in zip(self.vectors, factors)]
+
+    def project(self, term: Term) -> Array:
+        """Return the core of a term in this frame."""
+        coordinates = self._coordinates(self._damped(term).tensor.factors)
+        if term.wall is not None:
+            coordinates[term.wall] *= 1 + self.exponents[term.wall][:, None]
+        return dense.multiply(term.tensor.core, coordinates)
+
+    def leak(self, term: Term) -> float:
+        """Return about what a rate adds to the state, during the step, outside this frame."""
+        term, parts = self._damped(term), []
+        for k, (vectors, factor) in enumerate(zip(self.vectors, term.tensor.factors)):
+            outside = factor - vectors.T @ bases.inner_products(vectors, factor.T)
+            damping = 1.0 if k == term.wall else 1 / (1 + self.z[k][:, None] / 2)
+            parts.append(dense.norm(outside * term.weights[k] * damping))
+        return self.dt * math.hypot(*parts)
+
+    def entries(self) -> tuple[Array, Array]:
+        """Return z and exp(−z) for each entry of a core, flat."""
+        exponents = [self.turn * own for own in self.exponents]
+        decays = [np.exp(-own) for own in exponents]
+        return (
+            functools.reduce(np.add.outer, exponents).reshape(-1),
+            functools.reduce(np.multiply.outer, decays).reshape(-1),
+        )
+
+    def tensor(self, core: Array) -> Tucker:
+        """Return the values on the grid of a core, which may be flat."""
+        dtype = np.result_type(core, *self.vectors)
+        factors = [own.astype(dtype, copy=False) for own in self._on_grid.factors]
+        core = core.reshape(self.free.shape).astype(dtype, copy=False)
+        return assemble(core, factors, self._on_grid._orthonormal).orthonormalize()
+
+    def fit(self, source: Source) -> Array:
+        """Return the core that fits one block of a source, on rows that tell the frame apart.
+
+        This takes no fibers and no probes, so it sees nothing that lies outside the frame.
+        """
+        rows, inverses = [], []
+        for factor in self._on_grid.factors:
+            basis = np.ascontiguousarray(factor.T)
+            own = selection.qdeim(basis)
+            own = np.concatenate([own, selection.cover(basis, own, _AMPLIFICATION)])
+            rows.append(own)
+            sampled = factor[own].conj().T
+            inverses.append(np.linalg.solve(sampled @ sampled.conj().T, sampled))
+        return dense.multiply(source.read(Block(rows)), inverses)

@@ -1,0 +1,84 @@
+"""Where a run begins: at given fields, or at a result of an earlier run."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from ...fields.field import as_tensor
+from ...records import collect_shortfalls
+from ...results import SolveResult, StepResult
+from ...tucker.tensor import Tucker
+from ..equation import Equation, State
+
+
+class Origin(NamedTuple):
+    """The first state, and the step of length `dt` that led to it from `previous`, if any."""
+
+    time: float
+    state: State
+    system: bool
+    dt: float = 0.0
+    previous: State = ()
+    steps: int = 0
+    failure: str | None = None
+    """The status of a start whose cross stopped short."""
+
+    def step(
+        self, result: SolveResult, time: float, dt: float, previous: State, steps: int
+    ) -> StepResult:
+        """Return `result` as the state at `time`, so many steps after the origin."""
+        return StepResult(
+            **vars(result),
+            time=time,
+            dt=dt,
+            previous=previous[0],
+            steps=self.steps + steps,
+            previous_tensors=previous if self.system else (),
+        )
+
+
+def unknowns_of(start: Any) -> Any:
+    """Return `start` as one field, or as a tuple of them if it is the result of a system."""
+    if not isinstance(start, SolveResult):
+        return start
+    if isinstance(start, StepResult) and not start.converged:
+        raise ValueError(
+            f"start is the step to time {start.time:g}, which failed; resume from the step "
+            "before it"
+        )
+    if start.others or getattr(start, "previous_tensors", ()):
+        return start.tensors
+    return start.tensor if isinstance(start, StepResult) else start
+
+
+def find_origin(
+    start: Any, time: float, equation: Equation, args: tuple[Any, ...], rtols: tuple[float, ...]
+) -> Origin:
+    """Compress the start to the first of `rtols` that it allows."""
+    system, given = equation.formula.outputs is not None, unknowns_of(start)
+    failures: list[str] = []
+
+    def compress(name: str, value: Any) -> Tucker:
+        for rtol in rtols:
+            with collect_shortfalls() as shortfalls:
+                tensor = as_tensor(
+                    name,
+                    value,
+                    equation.grid,
+                    rtol,
+                    args,
+                    equation.formula.vectorized,
+                    equation.hints,
+                )
+            if not shortfalls:
+                break
+        failures.extend(shortfall.status for shortfall in shortfalls)
+        return tensor.orthonormalize()
+
+    items = {f"start[{j}]": own for j, own in enumerate(given)} if system else {"start": given}
+    state = tuple(compress(*item) for item in items.items())
+    origin = Origin(time, state, system, failure=next(iter(failures), None))
+    if not isinstance(start, StepResult):
+        return origin
+    previous = start.previous_tensors or (start.previous,)
+    return origin._replace(dt=start.dt, previous=previous, steps=start.steps)

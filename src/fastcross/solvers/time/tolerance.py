@@ -1,0 +1,111 @@
+"""What an unknown's error is measured against, and each step's part in it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Array
+from ..equation import State, norms
+
+#: An unknown that passes through zero is measured by how far it moves in this share of the time so
+#: far. That exceeds the norm of one that decays only after 100 e-foldings.
+_PASSAGE = 0.01
+_VANISHED = 1e-16  # of an unknown's peak: what has decayed further is not followed
+_UNDERFLOW = 1e-290
+_GUESS = 1e-4  # at the entries of an unknown that rises from nothing
+_STEEP = 30.0  # an unknown that grows like this power of the time is still rising from nothing
+_LOOSEST = 1e-4  # relative; at looser tolerances the errors are no longer proportional to them
+#: However short it is, step number n may use 1/(a + b·n) of the tolerance. These parts add up to
+#: less than 1 in 10⁵ steps.
+_FIRST_PARTS, _MORE_PARTS = 500, 10
+
+
+class Scales(NamedTuple):
+    """The sizes of the unknowns, as norms."""
+
+    norms: Array
+    peaks: Array
+    passages: Array
+    """How far each moves in a share of the time so far."""
+    rising: Array
+    """Whether each is zero, or so far below its sizes to come that its own is no measure."""
+    guesses: Array
+    """A stand-in for the size of those that were rising."""
+    size: int
+
+    @staticmethod
+    def of(state: State) -> Scales:
+        """Return the scales at the start."""
+        sizes = norms(state)
+        return Scales(sizes, sizes, 0 * sizes, sizes == 0, 0 * sizes, state[0].size)
+
+    @property
+    def own(self) -> Array:
+        """What `rtol` refers to."""
+        return np.maximum(np.maximum(self.norms, self.passages), _VANISHED * self.peaks)
+
+    def after(self, state: State, dt: float, elapsed: float) -> Scales:
+        """Return the scales after a step to `state`."""
+        sizes = norms(state)
+        peaks, moves = np.maximum(self.peaks, sizes), (sizes - self.norms) * (elapsed / dt)
+        passages = np.minimum(_PASSAGE * np.abs(moves), peaks)
+        rising = (peaks == 0) | (moves > _STEEP * peaks)
+        return self._replace(norms=sizes, peaks=peaks, passages=passages, rising=rising)
+
+    def limited(self, speeds: Array | None, elapsed: float) -> Scales:
+        """Return the scales, given that a faster change than `speeds` is no passage but decay."""
+        if speeds is None:
+            return self
+        return self._replace(passages=np.minimum(self.passages, _PASSAGE * elapsed * speeds))
+
+    def least(self, other: Scales) -> Scales:
+        """Return the smaller scale of each unknown."""
+        return self._replace(norms=np.minimum(self.own, other.own), passages=0 * self.norms)
+
+    def guessing(self) -> Scales:
+        """Return the scales with a new guess for each unknown that is rising."""
+        return self._replace(guesses=self.rising * _GUESS * math.sqrt(self.size))
+
+    def better_guesses(self, tolerance: Tolerance) -> Array | None:
+        """Return lower guesses if some were so high that they loosened the tolerance."""
+        high = (self.guesses > 3 * self.peaks) & (self.peaks > 0)
+        high &= tolerance.relative * self.guesses > max(tolerance.atol, _UNDERFLOW)
+        return np.where(high, 0.01 * self.peaks, self.guesses) if high.any() else None
+
+
+class Tolerance(NamedTuple):
+    """The user's tolerance over a `span` of time, and how strictly a track keeps to it."""
+
+    rtol: float
+    atol: float
+    span: float
+    tightness: float = 1.0
+    """A factor on the tolerance, below 1 for a problem that magnifies errors."""
+    slack: float = 1.0
+    """A factor on all allowances, even those that rounding sets."""
+
+    @property
+    def relative(self) -> float:
+        """About the relative accuracy of a track."""
+        return min(self.rtol or _LOOSEST**2, _LOOSEST) * self.tightness * self.slack
+
+    def first_step(self) -> float:
+        """Return a step that first order can take, if the solution changes once in the span."""
+        return 0.1 * self.span * math.sqrt(self.relative)
+
+    def asked(self, scales: Scales) -> Array:
+        """Return the error that the user allows each unknown."""
+        return np.maximum(max(self.atol, _UNDERFLOW), self.rtol * scales.own)
+
+    def allowances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
+        """Return the error that a step may add to each unknown."""
+        sizes = np.maximum(scales.own, scales.guesses)
+        whole = np.maximum(self.atol, min(self.rtol, _LOOSEST) * sizes)
+        peaks = np.maximum(scales.peaks, scales.guesses)
+        whole = np.where(peaks > self.atol, np.minimum(whole, _LOOSEST * peaks), whole)
+        share = min(dt / self.span, 0.05) + 1 / (_FIRST_PARTS + _MORE_PARTS * steps)
+        allowed = np.maximum(self.tightness * share * whole, finest * sizes)
+        return self.slack * np.maximum(allowed, _UNDERFLOW)
