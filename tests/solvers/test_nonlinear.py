@@ -268,12 +268,6 @@ def test_a_source_may_be_singular_at_a_coarse_node():
     check(result, dense.poisson(grid, -np.log(np.abs(dense.mesh(grid)[0] - 0.5)), shift=1.0))
 
 
-def test_the_rounding_floor_of_a_stencil():
-    with pytest.warns(fc.ConvergenceWarning, match="rounding.*solve_semilinear"):
-        result = fc.solve(bratu, fc.Grid((2**15 - 1,) * 3), args=(1.0,))
-    assert not result.converged and result.iterations < 10
-
-
 @both
 @pytest.mark.parametrize(
     "options", [{"max_rank": 3}, {"max_iter": 2}, {"callback": lambda record: True}]

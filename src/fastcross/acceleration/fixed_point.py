@@ -78,6 +78,8 @@ class Tuning(enum.Enum):
     KEPT = enum.auto()
     CHANGED = enum.auto()
     """It is another map now, with the same fixed point, so earlier residuals are void."""
+    TOO_FAR = enum.auto()
+    """The problem is so much stiffer there that the step cannot be trusted."""
     REFUSED = enum.auto()
     """The map is of no use there, and the run ends."""
 

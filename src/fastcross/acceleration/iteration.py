@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ..checks import Array
 from ..errors import NonFiniteError, TooLargeError
 from ..progress import Monitor
 from ..records import SolveRecord
@@ -20,7 +21,8 @@ VANISHED = 1e-10
 
 _FINAL = 0.15  # of the tolerance: the accuracy at which a residual can confirm convergence
 _ROUNDING = 4e-15  # the finest relative accuracy that is ever asked for
-_RETUNINGS = 8  # at most, so that a problem with no solution ends
+_RETUNINGS = 12  # at most, so that a problem with no solution ends
+_HALVINGS = 60  # of a step that the map finds too long
 _RUNAWAY = 1e13  # iterates that grow by this much lose the first residual in their rounding
 _PATIENCE = 20  # iterations without gain that make a stall
 _BLOCKED = 5  # iterations without gain, after which a known obstacle gets the blame
@@ -84,9 +86,10 @@ class _Iteration:
                 window = self.course.retreat(self.H, overflowed=window is None)
                 if window is None:
                     return self._end(Ending.DIVERGED, cause)
-            x, accuracy = self._step(window)
-            if self._retune(x) is Tuning.REFUSED:
+            following, accuracy = self._step(window)
+            if following is None:
                 return self._end(Ending.STALLED)
+            x = following
 
     def _tolerance(self, x: Tucker) -> float:
         """Return the residual at which the run may stop."""
@@ -199,8 +202,8 @@ class _Iteration:
         change = window.change() / residual if len(window.entries) > 1 else self.H.damping
         return max(min(0.1 * min(rate, 1.0) ** 2, 0.03, 0.3 * change), 1e-6)
 
-    def _step(self, window: Window) -> tuple[Tucker, float | None]:
-        """Return the next iterate, and the accuracy to evaluate it at."""
+    def _step(self, window: Window) -> tuple[Tucker | None, float | None]:
+        """Return the next iterate, unless the map refuses it, and the accuracy for it."""
         if len(window.entries) > len(self.course.entries):
             window = Window(self.course.entries, self.H, window.accuracy)
         H, x, residual = self.H, window.entries[-1].x, window.residual
@@ -213,10 +216,19 @@ class _Iteration:
             self.vanishing, self.course = 0.0, Course()
             return constant(x.shape), accuracy
         allowed = min(accuracy * min(damping, 1.0), 0.1 * residual)
-        small, rotations, lost = dense.truncate(core, allowed, self.options.caps)
-        self.capped = lost > 1.01 * allowed
-        self.travel += dense.norm(core - window.iterates[-1])
-        return assemble(small, window.joint.factors(rotations)), accuracy
+        return self._advance(window, core, allowed), accuracy
+
+    def _advance(self, window: Window, core: Array, allowed: float) -> Tucker | None:
+        """Truncate `core` to the next iterate, shortening the step until the map accepts it."""
+        origin, travel = window.iterates[-1], self.travel
+        for _ in range(_HALVINGS):
+            small, rotations, lost = dense.truncate(core, allowed, self.options.caps)
+            x = assemble(small, window.joint.factors(rotations))
+            self.capped, self.travel = lost > 1.01 * allowed, travel + dense.norm(core - origin)
+            if (tuning := self._retune(x)) is not Tuning.TOO_FAR:
+                break
+            core, allowed = 0.5 * (core + origin), 0.5 * allowed
+        return x if tuning in (Tuning.KEPT, Tuning.CHANGED) else None
 
     def _retune(self, x: Tucker) -> Tuning:
         """Show the map an iterate that has moved far. A reduction needs the map that gave ρ₀."""

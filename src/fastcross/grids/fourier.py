@@ -62,5 +62,7 @@ class FourierAxis(Axis):
 def barycentric(weights: Array, distances: Array) -> Array:
     """Return the interpolation matrix, given the (m, n) distances from points to nodes."""
     hits = np.abs(distances) < 1e-200
-    terms = np.where(hits.any(axis=1, keepdims=True), hits, weights / np.where(hits, 1.0, distances))
+    terms = np.where(
+        hits.any(axis=1, keepdims=True), hits, weights / np.where(hits, 1.0, distances)
+    )
     return terms / terms.sum(axis=1)[:, None]

@@ -20,13 +20,13 @@ def reading_matrix(grid: Grid, reading: Reading) -> scipy.sparse.csr_array:
     """
     kron = functools.partial(scipy.sparse.kron, format="csr")
     terms = [
-        sign * functools.reduce(kron, map(_matrix, grid.lines, operations))
+        sign * functools.reduce(kron, map(operation_matrix, grid.lines, operations))
         for sign, operations in parts_of(reading, grid.ndim, difference=True)
     ]
     return sum(terms[1:], terms[0])
 
 
-def _matrix(line: Axis, operation: Operation) -> scipy.sparse.csr_array:
+def operation_matrix(line: Axis, operation: Operation) -> scipy.sparse.csr_array:
     """Read the matrix off the axis's answers to combs, whose teeth no row sees two of."""
     n, (kind, j) = line.n, operation
     if operation == KEEP:

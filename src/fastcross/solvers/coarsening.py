@@ -9,10 +9,10 @@ import numpy as np
 
 from ..acceleration.endings import Ending, Run
 from ..errors import KernelError
-from ..grids.grid import Grid
+from ..fields.interpolation import moved
 from ..progress import Monitor
-from ..tucker import dense, modes
-from ..tucker.tensor import Tucker, assemble, constant
+from ..tucker import dense
+from ..tucker.tensor import constant
 from .equation import Equation, Given, State, norms
 from .problem import Settings
 from .richardson import WarmStart
@@ -29,7 +29,7 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
     if (coarse := _coarse_solution(equation, settings)) is not None:
         rough, state = coarse
         start = tuple(
-            _resampled(u, rough.grid, grid, not own.boundary.faces(grid))
+            moved(u, rough.grid, grid, not own.boundary.faces(grid))
             for u, own in zip(state, equation.unknowns)
         )
         size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
@@ -52,7 +52,7 @@ def _coarse_solution(equation: Equation, settings: Settings) -> tuple[Equation, 
     hints = equation.hints
     if hints is not None:
         hints = hints * np.array(coarse.shape) // np.array(grid.shape)
-    fields = [Given(_resampled(f.tensor, grid, coarse, False), f.bare) for f in equation.fields]
+    fields = [Given(moved(f.tensor, grid, coarse, False), f.bare) for f in equation.fields]
     rough = dataclasses.replace(equation, grid=coarse, fields=tuple(fields), hints=hints)
     # A kernel may be singular at a coarse node, and data that balance on the fine grid need not
     # balance on the coarse one. Neither is a fault of the fine problem.
@@ -61,11 +61,3 @@ def _coarse_solution(equation: Equation, settings: Settings) -> tuple[Equation, 
         if run.residual <= _USABLE * dense.norm(norms(run.state)) or run.ending is Ending.CONVERGED:
             return rough, run.state
     return None
-
-
-def _resampled(tensor: Tucker, grid: Grid, new: Grid, homogeneous: bool) -> Tucker:
-    core, factors = tensor.core, list(tensor.factors)
-    for k, (line, other) in enumerate(zip(grid.lines, new.lines)):
-        if line != other:
-            core, factors[k] = modes.absorb(core, line.resample(factors[k], other, homogeneous), k)
-    return assemble(core, factors)

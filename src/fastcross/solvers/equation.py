@@ -196,3 +196,8 @@ def centred(tensor: Tucker, grid: Grid) -> Tucker:
     """Return `tensor` less its mean over the box."""
     shares = {k: weights / weights.sum() for k, weights in enumerate(grid.weights)}
     return rounded_sum([tensor, constant(grid.shape, 1.0)], [1.0, -contract(tensor, shares)])
+
+
+def same(first: State, second: State) -> bool:
+    """Say whether two states hold the very same tensors."""
+    return all(u is v for u, v in zip(first, second))

@@ -26,7 +26,6 @@ from ..tucker.tensor import Tucker, scaled
 from .spectral import Spectrum, check_diffusion
 
 _DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
-_NOISE_MARGIN = 3  # a solution's error was up to twice that of a random vector's round trip
 
 #: Solves for a right side, given its relative error.
 _Invert = Callable[[Tucker, float, CrossOptions], Outcome]
@@ -152,7 +151,7 @@ callback, progress
 
     def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
         """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""
-        floor = _NOISE_MARGIN * sum(line.eigenbasis.noise for line in self.grid.lines)
+        floor = self._spectrum.noise
         if not (floor and outcome.converged):
             return outcome
         norm = outcome.tensor.norm()

@@ -21,6 +21,7 @@ from .slopes import Slopes
 from .spectral import Spectrum
 
 _LEAST_DIFFUSION = 1e-9  # of the stiffest term, on an axis that has none of its own
+_SLACK = 0.02  # by which a bound on the contraction may fall short, to save its cost
 _FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser takes from it
 
 
@@ -72,14 +73,22 @@ def mismatch(equation: Equation, row: int, model: Model, slopes: Slopes) -> tupl
     gains, rotation = [], 0.0
     for unknown, (direct, conjugate) in enumerate(slopes.weights):
         symbols = _symbols(equation.grid, equation.readings(unknown)[: len(direct)], waves) / sizes
-        if not np.ptp(direct[1:], axis=1).any() and direct.dtype.kind != "c" and conjugate is None:
-            direct = direct[:, [direct[0].argmin(), direct[0].argmax()]]
-        excess = direct.T @ symbols + (known / sizes if unknown == row else 0.0)
+        offsets = known / sizes if unknown == row else np.zeros(len(sizes))
+        places = _suspects(direct, symbols, offsets) if conjugate is None else slice(None)
+        excess = direct[:, places].T @ symbols + offsets
         rest = 0.0 if conjugate is None else np.abs(conjugate.T @ symbols)
         gains.append(float(np.max(np.abs(excess) + rest)))
         if unknown == row:
             rotation = float(np.abs((excess / model.phase).imag).max())
     return np.array(gains), rotation
+
+
+def _suspects(weights: Array, symbols: Array, offsets: Array) -> Array:
+    """Return the points that can have the worst mismatch, judged by their distance from one."""
+    distances = np.abs(symbols).max(axis=1) @ np.abs(weights - weights[:, :1])
+    pair = [0, int(distances.argmax())]
+    first, farthest = np.abs(weights[:, pair].T @ symbols + offsets).max(axis=1)
+    return np.r_[pair, np.flatnonzero(first + distances > max(first, farthest) + _SLACK)]
 
 
 def _bottom(grid: Grid, diffusion: Sequence[complex], shift: complex) -> tuple[complex, float]:

@@ -21,11 +21,11 @@ from ..sampling.source import Points, Request, size
 from ..sampling.weighted import unweighted, weighted
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, scaled
-from .equation import Equation, State, centred, norms
+from .equation import Equation, State, centred, norms, same
 from .preconditioning import Model, choose_step, fit_model, mismatch
 from .problem import Settings, obstacle
 from .samples import sample_points
-from .slopes import Differences, Planes, Slopes
+from .slopes import Differences, Planes
 from .stacks import Stacking
 
 #: A bound on the contraction up to which the residual vouches for the error.
@@ -34,6 +34,7 @@ CERTAIN = 0.85
 _WORTH_REFITTING = (
     0.25  # a contraction that a new model should improve on, at the cost of the window
 )
+_TRUSTED = 8.0  # the factor by which one step may stiffen the equation
 _NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
 _RESIDUAL_SHARE = (
     0.7  # of an evaluation's accuracy, for a stencil's cross; the rest for the inverse
@@ -60,8 +61,8 @@ class Richardson(Map):
     Attributes
     ----------
     contraction : float
-        A bound on the factor by which H passes an error on. After a final evaluation it rests on
-        all the entries that checked the cross.
+        A bound on the factor by which H passes an error on. It rests on a quick sample until
+        `certify` is called.
     imbalance, uncertainty : ndarray
         The norm of the constant that was dropped from each floating equation, and its error.
     blank : bool
@@ -90,6 +91,7 @@ class Richardson(Map):
         self._adopt(self._fit(differences))
         self.amplification = self._amplification(None)
         self.terms: list[list[Tucker]] = []
+        self.watched: dict[int, _Watched] = {}
 
     def _fit(self, differences: Differences | None) -> list[Model]:
         rows = [None] * len(self.rows) if differences is None else differences.sample
@@ -126,7 +128,12 @@ class Richardson(Map):
         return shortfall * common * float(np.max(errors[own > 0] / own[own > 0], initial=0.0))
 
     def retune(self, x: Tucker) -> Tuning:
+        before = self.differences, self.gains
+        trusted = _TRUSTED * max(self.contraction, 1.0)
         self._differentiate(self.stacking.split(x, 0.0))
+        if self.contraction > trusted:
+            self.differences, self.gains = before
+            return Tuning.TOO_FAR
         tuning = Tuning.KEPT
         if self.differences is not None and self.contraction > _WORTH_REFITTING:
             try:
@@ -150,7 +157,7 @@ class Richardson(Map):
         """Find the size of each unknown of a system, by a few rough steps if need be."""
         state, sizes = start, norms(start)
         for _ in range(0 if self.warm.expected is not None and sizes.all() else len(start)):
-            values = [self._evaluate(state, i, None, False)[0].tensor for i in self.rows]
+            values = [self._evaluate(state, i, None, False).tensor for i in self.rows]
             state = tuple(map(_sum, state, values)) if self.gives_residual else tuple(values)
             if (sizes := norms(state)).all():
                 break
@@ -161,15 +168,10 @@ class Richardson(Map):
         if len(scales) > 1 and accuracy is not None:
             part, accuracy = 0.05 * accuracy, 0.9 * accuracy / math.sqrt(len(scales))
         state = self.stacking.split(x, part)
-        if final and not self.settings.anderson.reduction:
-            self._differentiate(state)
-        values, self.blank = [], True
-        for i in self.rows:
-            value, slopes = self._evaluate(state, i, accuracy and accuracy * scales[i], final)
-            values.append(value)
-            if slopes is not None:
-                gains, _ = mismatch(self.equation, i, self.models[i], slopes)
-                self.gains[i] = np.maximum(self.gains[i], gains)
+        self.blank, self.latest = True, state
+        values = [
+            self._evaluate(state, i, accuracy and accuracy * scales[i], final) for i in self.rows
+        ]
         tensors = tuple(value.tensor for value in values)
         self.amplification = self._amplification(tuple(map(_longer, state, tensors)))
         return Evaluation(
@@ -180,10 +182,7 @@ class Richardson(Map):
             any(value.noisy for value in values),
         )
 
-    def _evaluate(
-        self, state: State, row: int, accuracy: float | None, final: bool
-    ) -> tuple[Evaluation, Slopes | None]:
-        """Return one unknown's value, and its slopes at the checks of a final cross."""
+    def _evaluate(self, state: State, row: int, accuracy: float | None, final: bool) -> Evaluation:
         equation, model = self.equation, self.models[row]
         spectrum, gain = self.steps[row].spectrum, self.steps[row].gain
         weights = spectrum.weights(walls=equation.is_stencil) if spectrum else [None]
@@ -196,6 +195,7 @@ class Richardson(Map):
         source = _Watched(
             equation.source(state, row, 0 if equation.is_stencil else model.stabiliser)
         )
+        self.watched[row] = source
         kernel = approximate(weighted(source, weights), options)
         if kernel.stop is Stop.NOISE:
             noisy, self.noise[row] = True, kernel.absolute_error / 2
@@ -204,16 +204,17 @@ class Richardson(Map):
         rest = accuracy and max((1 - share) * accuracy, 0.1 * error)
         self.uncertainty[row] = kernel.absolute_error
         inverse = self._invert(state, row, unweighted(kernel.tensor, weights), rest, final)
-        outcomes, noisy = (kernel, inverse), noisy or inverse.stop is Stop.NOISE
-        value = Evaluation(
+        # A step is corrected by the next one, but the image of a source has to be right by itself.
+        blur = 0.0 if equation.is_stencil else model.spectrum.noise * inverse.tensor.norm()
+        outcomes, error = (kernel, inverse), error + blur
+        noisy = noisy or inverse.stop is Stop.NOISE or blur > (accuracy or math.inf)
+        return Evaluation(
             inverse.tensor,
             error + inverse.absolute_error,
             len(kernel.history),
             obstacle(*outcomes),
             noisy,
         )
-        checked = final and not self.settings.anderson.reduction and self.contraction <= CERTAIN
-        return value, self._slopes(source, row) if checked else None
 
     def _needed(self, state: State, row: int, needed: float | None) -> tuple[float | None, bool]:
         """Return the accuracy that a kernel's rounding allows, and whether that falls short."""
@@ -261,18 +262,28 @@ class Richardson(Map):
                 self.failure = self.failure or failure
         return self.terms[row]
 
-    def _slopes(self, source: _Watched, row: int) -> Slopes | None:
-        """Differentiate at the entries that checked a cross, whose planes are at hand."""
-        if (differences := self.differences) is None:
-            return None
-        try:
-            if (seen := source.seen()) is None:
-                return differences.at(sample_points(self.equation, thorough=True))[row]
+    def certify(self) -> bool:
+        """Say whether the last residual bounds the error, by the slopes at every check of it.
+
+        The planes of the entries that checked the crosses are at hand, so this costs little.
+        """
+        assumed = self._amplification(self.latest)
+        if self.differences is None or not same(self.differences.state, self.latest):
+            self._differentiate(self.latest)
+        if (differences := self.differences) is None or self.contraction > CERTAIN:
+            return False
+        for row, source in self.watched.items():
             source.gain = 0.0
-            return differences.of(source, *seen, source.combine(*seen))
-        except KernelError:
-            self.gains[row] = np.inf
-            return None
+            try:
+                if (seen := source.seen()) is None:
+                    slopes = differences.at(sample_points(self.equation, thorough=True))[row]
+                else:
+                    slopes = differences.of(source, *seen, source.combine(*seen))
+            except KernelError:
+                return False
+            gains, _ = mismatch(self.equation, row, self.models[row], slopes)
+            self.gains[row] = np.maximum(self.gains[row], gains)
+        return self.contraction <= CERTAIN and self._amplification(self.latest) <= 2 * assumed
 
 
 class _Watched(FormulaSource):

@@ -16,9 +16,10 @@ from ..records import SolveRecord
 from ..runtime.threads import serial_blas
 from ..tucker import dense
 from ..tucker.tensor import assemble
-from .equation import Equation, State, centred, norms
+from .equation import Equation, State, centred, norms, same
 from .newton import direct
 from .newton.corrections import Corrections
+from .newton.galerkin import Galerkin
 from .newton.iteration import Newton
 from .paths import Path
 from .preconditioning import fit_model
@@ -34,6 +35,7 @@ _WORTH_TRYING = (
 _CLOSE = 1e-2  # of an iterate: the residual at which a failed run still leaves a good start
 _FINAL_TRUNCATION = 0.7  # of the tolerance
 _STOPPED = (Ending.CALLBACK, Ending.ITERATIONS)
+_FAILED = (Ending.STALLED, Ending.DIVERGED)
 _BLANK = "; the kernel was zero at every sample, so name any small feature of it in hints"
 
 
@@ -72,8 +74,14 @@ class _Search:
 
     def by_anderson(self, guess: State | None, warm: WarmStart) -> Run | None:
         """Run Tucker-AA if it is likely to do well; `settled` says whether its run is the last."""
-        equation, settings, factorable = self.equation, self.settings, direct.suits(self.equation)
-        limit = math.inf if settings.prescribed else CERTAIN if factorable else _WORTH_TRYING
+        equation, settings = self.equation, self.settings
+        limit = (
+            math.inf
+            if settings.prescribed
+            else CERTAIN
+            if direct.trivial(equation)
+            else _WORTH_TRYING
+        )
         try:
             H = Richardson(equation, settings, self.differences, self.floating, warm, limit)
         except ValueError:  # no operator with constant coefficients can be inverted
@@ -89,11 +97,15 @@ class _Search:
         self.failure, self.imbalance = H.failure, np.maximum(H.imbalance - 3 * H.uncertainty, 0.0)
         if run.ending in _STOPPED or settings.anderson.reduction:
             self.settled = True
-        elif self._crosses_pole(run.state):
+        elif self._crosses_pole(run.state) or (H.contraction > limit and run.ending in _FAILED):
             return run._replace(state=self.start, ending=Ending.STALLED)
+        elif run.ending is Ending.CONVERGED:
+            self.settled = H.certify()
         elif H.contraction <= CERTAIN:
-            hindered = run.ending in (Ending.NOISE, Ending.OBSTACLE) and not factorable
-            self.settled = hindered or run.ending in (Ending.CONVERGED, Ending.RANK, Ending.MEMORY)
+            hindered = run.ending is Ending.OBSTACLE and not direct.suits(
+                equation, last_resort=True
+            )
+            self.settled = hindered or run.ending in (Ending.RANK, Ending.MEMORY)
         return run._replace(detail=_BLANK) if H.blank and run.ending is Ending.CONVERGED else run
 
     def _accelerate(self, H: Richardson, start: State, warm: WarmStart) -> Run:
@@ -118,7 +130,7 @@ class _Search:
     def _crosses_pole(self, state: State) -> bool:
         """Say whether the kernel blows up on the way from the start, so that a root is another."""
         differences = self.differences
-        if differences is None or all(u is v for u, v in zip(state, differences.state)):
+        if differences is None or same(state, differences.state):
             return False
         if differences.extended != self.equation.extended:
             differences = Differences(self.equation, differences.state)
@@ -129,10 +141,14 @@ class _Search:
         equation, start, history = self.equation, self.start, before.history if before else []
         if before is not None and before.residual <= _CLOSE * dense.norm(norms(before.state)):
             start = before.state
-        if direct.suits(equation):
+        # To check a solution takes one rough correction, for which a factorization is dear.
+        checking = before is not None and before.ending is Ending.CONVERGED
+        if direct.trivial(equation) or (direct.suits(equation) and not checking):
             return self._newton(direct.Direct, start, history)
-        run = self._newton(direct.Direct, start, history)
-        hindered = run.ending in (Ending.OBSTACLE, Ending.NOISE)
+        run = self._newton(Galerkin, start, history)
+        hindered = run.ending in (Ending.OBSTACLE, Ending.NOISE) or (
+            checking and run.ending in _FAILED
+        )
         if hindered and direct.suits(equation, last_resort=True):
             return self._newton(direct.Direct, run.state, history)
         return run

@@ -31,6 +31,7 @@ _STEP = 1e-6  # relative; the differences then have ten digits above rounding an
 _LONG_STEP = 1e-4  # for W₀ of a stencil in plain precision, whose terms nearly cancel
 _SMALL = 1e-3  # of a field's largest value: a smaller one takes the step of this one
 _FELT = 1e-10  # of the kernel's size: the least change that a step must make
+_NUMB = 0.5  # of the points: the most that may feel no step
 _ANALYTIC = 1e-3  # conjugate weights below this share of the others are errors of differencing
 
 
@@ -80,21 +81,24 @@ class Differences:
         self.equation, self.state, self.request = equation, state, sample_points(equation)
         self.sizes, self.extended = [0.0] * len(state), equation.extended
         self.blank = [not tensor.core.any() for tensor in state]
-        with np.errstate(all="ignore"):
-            for unknown in range(len(state)):
-                self._calibrate(unknown)
         self.sample = self.at(self.request)
 
     def at(self, request: Points) -> list[Slopes]:
         """Return each equation's slopes at points; raise `KernelError` if it has none."""
+        rows = range(len(self.state))
         while True:
-            counts, rows = self._counts(), []
-            for row in range(len(self.state)):
-                source = self.equation.source(self.state, row)
-                rows.append(self.of(source, request, *evaluate(source, request)))
-                source.learn()
+            counts, sources = self._counts(), [self.equation.source(self.state, i) for i in rows]
+            found = [evaluate(source, request) for source in sources]
+            if len(rows) > 1 and counts != self._counts():
+                continue
+            counts = self._counts()
+            for unknown in rows if not all(self.sizes) else ():
+                with np.errstate(all="ignore"):
+                    self._calibrate(sources[unknown], request, *found[unknown], unknown)
+            slopes = [self.of(source, request, *own) for source, own in zip(sources, found)]
+            sources[0].learn()
             if counts == self._counts():
-                return rows
+                return slopes
 
     def of(self, source: FormulaSource, request: Request, planes: Planes, values: Array) -> Slopes:
         """Return the slopes of a source whose planes and values on `request` are known."""
@@ -112,15 +116,19 @@ class Differences:
         unknown: int,
         plane: int,
         direction: complex = 1.0,
+        partner: tuple[int, float] | None = None,
     ) -> Array:
-        """Return the derivative by one plane of an unknown, as that moves in `direction`."""
+        """Return the derivative by one plane of an unknown, as that moves in `direction`.
+
+        A `partner` is another plane, which moves so many times as far.
+        """
+        given = source, request, planes, values, unknown, plane
         steps = direction * self._steps(planes[unknown], unknown, plane)
         with np.errstate(all="ignore"):
-            slopes = self._change(source, request, planes, values, unknown, plane, steps) / steps
+            slopes = self._change(*given, steps, partner) / steps
             if not (finite := np.isfinite(slopes)).all():
                 # The point may lie at the edge of the kernel's domain.
-                back = self._change(source, request, planes, values, unknown, plane, -steps)
-                slopes = np.where(finite, slopes, back / -steps)
+                slopes = np.where(finite, slopes, self._change(*given, -steps, partner) / -steps)
         if not np.isfinite(slopes).all():
             raise NonFiniteError("the kernel's derivatives are NaN or infinite")
         return slopes
@@ -191,10 +199,13 @@ class Differences:
         unknown: int,
         plane: int,
         steps: Array | float,
+        partner: tuple[int, float] | None = None,
     ) -> Array:
         moved = planes[unknown].copy()
         for row in [plane] if plane else [0, *self._plain_offsets(unknown)]:
             moved[row] += steps
+        if partner is not None:
+            moved[partner[0]] += partner[1] * steps
         try:
             return (
                 source.combine(request, (*planes[:unknown], moved, *planes[unknown + 1 :])) - values
@@ -232,27 +243,35 @@ class Differences:
         analytic = np.all(np.abs(conjugate).max(axis=1) <= _ANALYTIC * np.abs(direct).max(axis=1))
         return Weights(direct, None if analytic else conjugate)
 
-    def _calibrate(self, unknown: int) -> None:
+    def _calibrate(
+        self, source: FormulaSource, request: Points, planes: Planes, values: Array, unknown: int
+    ) -> None:
         """Find the size below which an unknown's values count as zero, in choosing steps."""
-        source, request = self.equation.source(self.state, unknown), self.request
-        planes, values = evaluate(source, request)
         own, level = planes[unknown], float(np.abs(values).max())
-        stiffness = self.equation.stiffness(unknown)
-        tensor = self.state[unknown]
-        peak = max(float(np.abs(own[0]).max()), tensor.norm() / math.sqrt(tensor.size))
-        first = _SMALL * peak or min(level / (stiffness or 1.0), _SMALL) or _SMALL
-        self.sizes[unknown] = first
-        # The equation must feel a step above the rounding of its other terms.
-        while _STEP * (peak + self.sizes[unknown]) * stiffness < _FELT * level:
-            for plane in range(len(own)):
+        tensor, stiffness = self.state[unknown], self.equation.stiffness(unknown)
+        # Next to a wall, the planes show how large the data are that the unknown has yet to meet.
+        cell = min(
+            line.spacing if line.even else line.widths.min() for line in self.equation.grid.lines
+        )
+        peaks = [
+            np.abs(plane).max() * (cell ** (len(r.axes) or 2) if isinstance(r, Derivative) else 1)
+            for plane, r in zip(own, self.equation.readings(unknown))
+        ]
+        peak = float(max(*peaks, tensor.norm() / math.sqrt(tensor.size)))
+        first = self.sizes[unknown] = (
+            _SMALL * peak or min(level / (stiffness or 1.0), _SMALL) or _SMALL
+        )
+        # Most points must feel a step above the rounding of their other terms.
+        while self.sizes[unknown] < 1e250:
+            numb = stiffness * self._steps(own, unknown, 0) < _FELT * np.abs(values)
+            for plane in range(len(own) if numb.mean() > _NUMB else 0):
                 steps = self._steps(own, unknown, plane)
                 change = self._change(source, request, planes, values, unknown, plane, steps)
-                if not np.abs(change).max() < _FELT * level:
-                    return
-            if self.sizes[unknown] > 1e250:
-                self.sizes[unknown] = first
+                numb &= np.abs(change) < _FELT * np.abs(values)
+            if numb.mean() <= _NUMB:
                 return
             self.sizes[unknown] *= 1e2
+        self.sizes[unknown] = first
 
     def _invariant(self, unknown: int, request: Points) -> bool:
         """Say whether even large constants change nothing, at a field that is not flat."""

@@ -32,6 +32,7 @@ _BOUNDARY_SHARE = 1e-2  # of rtol, for compressing boundary data
 _SPECTRAL_SHARE = 0.1  # of a tolerance, for the cross in a basis that is not orthonormal
 _WALL_ZONE = 1 / 16  # of the screening length: how far a Dirichlet wall damps a source
 _WORTH_WEIGHTS = 0.1  # rows are weighted only if some would count for less than this
+_NOISE_MARGIN = 3  # a solution's error was up to twice that of a random vector's round trip
 ZERO_MEAN = 2e-8  # a right side compressed at the default rtol may have this relative mean
 
 
@@ -60,6 +61,8 @@ class Spectrum:
         The least magnitude of the other eigenvalues.
     growth : float
         The factor by which an error in a right side, under `weights`, can grow in the inverse.
+    noise : float
+        The relative error that rough eigenvectors may leave in the inverse.
     lowest : float or complex
         The eigenvalue of the smoothest mode.
     gap : float
@@ -85,6 +88,7 @@ class Spectrum:
             self.smallest = float(abs(lowest))
         else:
             self._find_resonances()
+        self.noise = _NOISE_MARGIN * sum(basis.noise for basis in self.bases)
         self.growth = math.prod(basis.skew for basis in self.bases) / self.smallest
 
     def _find_resonances(self) -> None:

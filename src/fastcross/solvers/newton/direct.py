@@ -12,6 +12,7 @@ import scipy.sparse.linalg
 from ...checks import Array
 from ...errors import NonFiniteError
 from ...grids.matrices import reading_matrix
+from ...sampling import signatures
 from ...sampling.source import Block
 from ...sampling.window import Derivative, Reading
 from ...tucker import dense
@@ -26,7 +27,8 @@ from .corrections import Correction, Corrections
 #: That takes up to about a second.
 MOST_NODES = 2**17
 _MOST_IN_CUT = 640
-_RESERVE = 3  # by which both limits are raised where the low-rank solver has failed
+_RESERVE = 2.7  # times that cut, and its square times those values, if low rank has failed
+_TRIVIAL = 0.2  # the same, for a factorization that takes a few hundredths of a second
 
 _UNCHANGED = 1e-3  # of each weight: a Jacobian that changes by less is not factored again
 _LIFT = 3e-14  # of the diagonal: it gives a singular matrix's inverse the sign of its neighbours'
@@ -34,13 +36,32 @@ _SINGULAR = 0.2  # of a step: a lift that changes it by more has decided it
 _DEAD_ROW = 1e-8  # of the largest row: the diagonal of a row that depends on nothing
 
 
+def trivial(equation: Equation) -> bool:
+    """Say whether the equation's Jacobian is factored in about the time of a cross."""
+    return _fits(equation, _TRIVIAL)
+
+
 def suits(equation: Equation, last_resort: bool = False) -> bool:
     """Say whether the equation's Jacobian can be factored at a fair cost."""
-    lines, room = equation.grid.lines, _RESERVE if last_resort else 1
+    return _fits(equation, _RESERVE if last_resort else 1.0)
+
+
+def _fits(equation: Equation, room: float) -> bool:
+    lines = equation.grid.lines
     count = len(equation.unknowns) * math.prod(equation.grid.shape)
     # Nested dissection is paid by the largest cut, and an axis with a dense derivative has none.
     cut = count / max([line.n for line in lines if line.local], default=3)
-    return count <= room * MOST_NODES and cut <= room * _MOST_IN_CUT
+    return count <= room**2 * MOST_NODES and cut <= room * _MOST_IN_CUT
+
+
+def read_whole(equation: Equation, state: State, row: int) -> Array:
+    """Return one equation's kernel at every node."""
+    values = equation.source(state, row).read(Block([np.arange(n) for n in equation.grid.shape]))
+    if not np.isfinite(values).all():
+        index = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
+        name = signatures.name_of(equation.formula.kernel)
+        raise NonFiniteError(f"{name} gave NaN or infinity at index {index}", index)
+    return values
 
 
 class Direct(Corrections):
@@ -51,7 +72,6 @@ class Direct(Corrections):
     def __init__(self, equation: Equation, settings: Settings, floating: list[bool]) -> None:
         super().__init__(equation, settings, floating)
         self.request = all_points(equation.grid.shape)
-        self.block = Block([np.arange(n) for n in equation.grid.shape])
         self.matrices: dict[Reading, scipy.sparse.csr_array] = {}
         self.factored: list[Slopes] | None = None
         self.residual: tuple[State, Array] | None = None
@@ -84,10 +104,7 @@ class Direct(Corrections):
         return Correction(step, sizes, imbalance, singular=singular)
 
     def _residual(self, state: State, row: int) -> Array:
-        values = self.equation.source(state, row).read(self.block)
-        if not np.isfinite(values).all():
-            index = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
-            raise NonFiniteError(f"the kernel gave NaN or infinity at index {index}", index)
+        values = read_whole(self.equation, state, row)
         for term in self.equation.linear_terms(state, row):
             values = values + dense.multiply(term.core, term.factors)
         return values.reshape(-1)

@@ -24,7 +24,8 @@ from ..paths import Path
 from ..slopes import Differences
 from .corrections import Correction, Corrections
 
-_ACCURACY = 0.1  # of the tolerance, for corrections and iterates
+_ACCURACY = 0.3  # of the tolerance, for corrections
+_TRUNCATION = 0.3  # of that, for iterates
 _MARGIN = 0.02  # of the tolerance: the correction that ends a run whose Jacobian is not steady
 _ROUGH = 0.1  # of its own length: the error of a correction that only judges a step
 _TRIALS = 20  # of shorter and shorter steps
@@ -32,6 +33,7 @@ _SHORT = 0.1  # of a correction: a step that is shorter shows a Jacobian near a 
 _SHORT_STEPS = 8  # without gain, before the run has stalled
 _FULL_STEPS = 50  # without gain; an exponential gives way by one e-fold a step
 _FLOOR_STEPS = 2  # that the Jacobian explains, and that still gain nothing
+_LOUDEST = 1e-4  # of the solution: a floor above this is not put down to rounding
 _HEADROOM = 100  # between a correction at the noise floor and a tolerance that is sure to be met
 
 
@@ -118,7 +120,7 @@ class Newton:
         moved = []
         for u, own, error in zip(x, step, self.correction.errors):
             lossless = exact or self.solver.lossless
-            rtol = dense.EPSILON if lossless else 0.5 * self.fineness * self.equation.rtol
+            rtol = dense.EPSILON if lossless else _TRUNCATION * self.fineness * self.equation.rtol
             atol = 0.0 if lossless else 0.1 * length * error
             moved.append(rounded_sum([u, own], [1.0, length], rtol=rtol, atol=atol))
         return tuple(moved)
@@ -147,7 +149,11 @@ class Newton:
         if correction.singular and (self.floored >= _FLOOR_STEPS or self.idle >= _SHORT_STEPS):
             return self._end(Ending.STALLED, ", and the Jacobian is singular")
         if (correction.noisy and unresolved) or self.floored >= _FLOOR_STEPS:
-            return self._end(Ending.NOISE, floor=dense.norm(lengths + correction.errors))
+            if (floor := dense.norm(lengths + correction.errors)) > _LOUDEST * dense.norm(
+                norms(self.best)
+            ):
+                return self._end(Ending.STALLED)
+            return self._end(Ending.NOISE, floor=floor)
         if self.idle >= _FULL_STEPS or min(self.idle, self.short) >= _SHORT_STEPS:
             return self._end(Ending.STALLED)
         return None
