@@ -16,6 +16,7 @@ from ..fields.stencils import Stencil
 from ..grids.grid import Grid, domain_of
 from ..grids.operands import GridOperand
 from ..grids.walls import BoundaryData, Closure, closure
+from ..sampling import signatures
 from ..sampling.formulas import Formula, FormulaSource
 from ..sampling.operands import Operand
 from ..sampling.window import Reading
@@ -81,6 +82,11 @@ class Equation:
     def is_stencil(self) -> bool:
         """Whether the kernel reads windows rather than numbers."""
         return self.formula.coordinates == "stencil"
+
+    @property
+    def quick(self) -> bool:
+        """Whether the kernel takes many entries in one call from Python."""
+        return self.formula.vectorized or signatures.is_compiled(self.formula.kernel)
 
     @property
     def extended(self) -> bool:

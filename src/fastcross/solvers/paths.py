@@ -15,14 +15,13 @@ from ..tucker.entries import entries
 from .equation import State, promoted
 from .slopes import Differences, Planes, Slopes
 
-_SUSPECTS = 128  # points at which a pole is looked for
+_SUSPECTS = {True: 2**16, False: 2**9}  # points searched for a pole, by whether the kernel is quick
 _NODES = np.linspace(0.0, 1.0, 17)
 _KEPT = 6  # of the 16 intervals, in each zoom
 _ZOOMS = 36  # bring a window down to rounding
 _SMOOTH = 1e-4  # a fourth difference below this share of the values' range hides no pole
 _BLOW_UP = 8.0  # by which the range must grow, as the window shrinks, to show a pole
 _SHORT_OF_POLE = 0.9
-_WILD = 100.0  # residuals: a step whose nonlinear part is larger is not worth measuring
 _STRAIGHT = 0.1  # of a step's linear effect: the most that a faithful Jacobian leaves unexplained
 
 
@@ -60,25 +59,25 @@ class Path:
                 return False
         return True
 
-    def reach(self) -> float:
-        """Return how far the path is worth following: short of poles, NaN and wild growth."""
+    def reach(self, most: float) -> float:
+        """Return how far the path stays short of poles, and its nonlinearity within `most`."""
         t = min(1.0, _SHORT_OF_POLE * self.first_pole())
         for row, defect in enumerate(self.defects):
             defect = defect if t == 1 else self._defect(row, t)
-            while t > 1e-300 and not self._relative(row, defect) <= _WILD:
+            while t > 1e-300 and not self._relative(row, defect) <= most:
                 t /= 4
                 defect = self._defect(row, t)
         return t
 
     def first_pole(self) -> float:
         """Return about the least t at which the kernel is unbounded, or infinity."""
-        first = np.inf
+        first, most = np.inf, _SUSPECTS[self.differences.equation.quick]
         for source, defect, slopes in zip(self.sources, self.defects, self.rows):
             excess = np.nan_to_num(np.abs(defect), nan=np.inf)
             places = np.flatnonzero(excess > 1e3 * self.differences.rounding(slopes))
-            if len(places) > 2 * _SUSPECTS:
-                worst = np.argpartition(excess[places], -_SUSPECTS)[-_SUSPECTS:]
-                places = np.r_[places[worst], places[:: len(places) // _SUSPECTS]]
+            if len(places) > 2 * most:
+                worst = np.argpartition(excess[places], -most)[-most:]
+                places = np.r_[places[worst], places[:: len(places) // most]]
             if len(places):
                 first = min(first, self._zoom(source, places))
         return first

@@ -18,9 +18,10 @@ from ..tucker import dense
 from ..tucker.tensor import assemble
 from .equation import Equation, State, centred, norms, same
 from .newton import direct
-from .newton.corrections import Corrections
+from .newton.corrections import Corrections, Outpriced
 from .newton.galerkin import Galerkin
 from .newton.iteration import Newton
+from .newton.relaxation import Relaxation
 from .paths import Path
 from .preconditioning import fit_model
 from .problem import Settings
@@ -145,17 +146,27 @@ class _Search:
         checking = before is not None and before.ending is Ending.CONVERGED
         if direct.trivial(equation) or (direct.suits(equation) and not checking):
             return self._newton(direct.Direct, start, history)
-        run = self._newton(Galerkin, start, history)
-        hindered = run.ending in (Ending.OBSTACLE, Ending.NOISE) or (
-            checking and run.ending in _FAILED
-        )
+        try:
+            run = self._newton(Galerkin, start, history)
+        except Outpriced:
+            return self._newton(direct.Direct, start, history)
+        hindered = run.ending in (Ending.OBSTACLE, Ending.NOISE)
         if hindered and direct.suits(equation, last_resort=True):
             return self._newton(direct.Direct, run.state, history)
         return run
 
     def _newton(self, kind: type[Corrections], start: State, history: list[SolveRecord]) -> Run:
-        newton = Newton(kind(self.equation, self.settings, self.floating), self.monitor, history)
-        run = newton.run(start)
+        def iteration(method: type[Newton]) -> Newton:
+            return method(kind(self.equation, self.settings, self.floating), self.monitor, history)
+
+        run = (newton := iteration(Newton)).run(start)
+        if run.ending in _FAILED:
+            relaxed = iteration(Relaxation).run(self.start)
+            if relaxed.ending is Ending.CONVERGED:
+                again = (newton := iteration(Newton)).run(relaxed.state)
+                run = run if again.ending in _FAILED else again
+            elif relaxed.ending in _STOPPED:
+                run = run._replace(ending=relaxed.ending)
         if run.ending is Ending.CONVERGED:
             self.imbalance = newton.correction.imbalance
             if not any(u.core.any() for u in run.state) and not newton.solver.lossless:

@@ -12,6 +12,7 @@ set of weights, for the conjugate of δ.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ _LONG_STEP = 1e-4  # for W₀ of a stencil in plain precision, whose terms nearl
 _SMALL = 1e-3  # of a field's largest value: a smaller one takes the step of this one
 _FELT = 1e-10  # of the kernel's size: the least change that a step must make
 _NUMB = 0.5  # of the points: the most that may feel no step
+_KINK = 0.2  # the relative difference between two one-sided slopes that calls for a shorter step
+_REFINEMENTS = 2
+_DECAY = 0.05  # of a rate of growth that is left out; it keeps an insulated problem regular
 _ANALYTIC = 1e-3  # conjugate weights below this share of the others are errors of differencing
 
 
@@ -77,9 +81,16 @@ class Differences:
         The equation's precision, whose change makes these differences void.
     """
 
-    def __init__(self, equation: Equation, state: State) -> None:
+    def __init__(
+        self, equation: Equation, state: State, phases: Sequence[complex] | None = None
+    ) -> None:
+        """With `phases`, the signs of the equations' diffusion, growth is turned into slow decay."""
+        self.phases = phases
         self.equation, self.state, self.request = equation, state, sample_points(equation)
         self.sizes, self.extended = [0.0] * len(state), equation.extended
+        self.strengths = [0.0] * len(
+            state
+        )  # what rounding in plain precision adds to a step's level
         self.blank = [not tensor.core.any() for tensor in state]
         self.sample = self.at(self.request)
 
@@ -126,11 +137,22 @@ class Differences:
         steps = direction * self._steps(planes[unknown], unknown, plane)
         with np.errstate(all="ignore"):
             slopes = self._change(*given, steps, partner) / steps
-            if not (finite := np.isfinite(slopes)).all():
-                # The point may lie at the edge of the kernel's domain.
-                slopes = np.where(finite, slopes, self._change(*given, -steps, partner) / -steps)
+            # The point may lie at the edge of the kernel's domain, or within a step of a kink.
+            for _ in range(_REFINEMENTS if not plane or not np.isfinite(slopes).all() else 0):
+                back = self._change(*given, -steps, partner) / -steps
+                slopes = np.where(np.isfinite(slopes), slopes, back)
+                level = np.abs(values) + self.strengths[unknown] * np.abs(planes[unknown][0])
+                allowed = _KINK * np.maximum(np.abs(slopes), np.abs(back))
+                kinked = np.abs(slopes - back) > allowed + _FELT * level / np.abs(steps)
+                if not kinked.any():
+                    break
+                steps = np.where(kinked, 1e-3 * steps, steps)
+                slopes = np.where(kinked, self._change(*given, steps, partner) / steps, slopes)
         if not np.isfinite(slopes).all():
             raise NonFiniteError("the kernel's derivatives are NaN or infinite")
+        if self.phases and not plane and unknown == source.output:
+            growth = np.maximum((slopes / self.phases[unknown]).real, 0.0)
+            return slopes - (1 + _DECAY) * self.phases[unknown] * growth
         return slopes
 
     def rounding(self, slopes: Slopes) -> Array:
@@ -141,6 +163,12 @@ class Differences:
             terms = np.abs(weights) * planes
             total = total + np.sum(terms, axis=0) + np.sum(terms[rows], axis=0)
         return 0.25 * dense.EPSILON * total
+
+    def blur(self, slopes: Slopes, unknown: int, plane: int) -> float:
+        """Return about the error that rounding leaves in one plane's weights."""
+        return float(
+            np.median(self.rounding(slopes) / self._steps(slopes.planes[unknown], unknown, plane))
+        )
 
     def noise(self, row: int) -> float:
         """Return about the norm of the rounding errors in one equation's kernel."""
@@ -269,9 +297,13 @@ class Differences:
                 change = self._change(source, request, planes, values, unknown, plane, steps)
                 numb &= np.abs(change) < _FELT * np.abs(values)
             if numb.mean() <= _NUMB:
-                return
+                break
             self.sizes[unknown] *= 1e2
-        self.sizes[unknown] = first
+        else:
+            self.sizes[unknown] = first
+        for plane in self._plain_offsets(unknown)[:1]:
+            weights = self.along(source, request, planes, values, unknown, plane)
+            self.strengths[unknown] = 1e-3 * float(np.abs(weights).max())
 
     def _invariant(self, unknown: int, request: Points) -> bool:
         """Say whether even large constants change nothing, at a field that is not flat."""

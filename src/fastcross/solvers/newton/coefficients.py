@@ -29,6 +29,7 @@ from ..slopes import Differences, Planes, Slopes
 ACCURACY = 0.01
 
 _FINEST = 1e-8  # of a coefficient's largest value: differences are not sure to hold more digits
+_BLUR_MARGIN = 20  # between the rounding errors of a coefficient and its allowance
 _LOCAL = 20  # allowances: the error that a single point may have
 _ATTEMPTS = 4  # of finer and finer crosses
 _HINTS = 6  # of the worst sampled points, that each attempt is pointed to
@@ -90,12 +91,22 @@ class Coefficients:
         self.obstacle: str | None = None
 
     def update(self, differences: Differences, request: Points, rows: list[Slopes]) -> bool:
-        """Cross those coefficients that no longer match the sample; say whether any did not."""
+        """Cross those coefficients that no longer match the sample; say whether any did not.
+
+        If that needs extended precision, the equation changes to it and nothing else is done.
+        """
         before, self.tensors, self.typical, self.scales = self.tensors, {}, {}, []
         self.excess, self.obstacle = 0.0, None
         for row, slopes in enumerate(rows):
             sampled = self._sample(differences, request, row, slopes)
-            for key, allowed in self._allowances(row, sampled).items():
+            allowances = self._allowances(row, sampled)
+            for key, allowed in allowances.items():
+                plane = self.equation.readings(key.unknown).index(key.reading)
+                blur = _BLUR_MARGIN * differences.blur(slopes, key.unknown, plane)
+                if blur > np.median(allowed) and self.equation.extend(differences.state):
+                    return True
+                allowances[key] = np.maximum(allowed, blur)
+            for key, allowed in allowances.items():
                 values, tensor = sampled[key], before.get(key)
                 if _excess(np.zeros(1), values, allowed) <= 0.1:
                     continue

@@ -30,6 +30,10 @@ class Correction(NamedTuple):
     """Whether the Jacobian is singular to rounding, so that the step says nothing of the error."""
 
 
+class Outpriced(Exception):
+    """A linear solver has found that a factorization would cost less."""
+
+
 class Corrections(ABC):
     """A linear solver for an equation's Jacobian.
 

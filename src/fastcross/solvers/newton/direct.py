@@ -30,6 +30,7 @@ _MOST_IN_CUT = 640
 _RESERVE = 2.7  # times that cut, and its square times those values, if low rank has failed
 _TRIVIAL = 0.2  # the same, for a factorization that takes a few hundredths of a second
 
+_PER_CUBE = 30.0  # of the cut; measured with SuperLU
 _UNCHANGED = 1e-3  # of each weight: a Jacobian that changes by less is not factored again
 _LIFT = 3e-14  # of the diagonal: it gives a singular matrix's inverse the sign of its neighbours'
 _SINGULAR = 0.2  # of a step: a lift that changes it by more has decided it
@@ -46,12 +47,20 @@ def suits(equation: Equation, last_resort: bool = False) -> bool:
     return _fits(equation, _RESERVE if last_resort else 1.0)
 
 
+def cost(equation: Equation) -> float:
+    """Return about how many of BLAS's multiplications take as long as a factorization."""
+    return _PER_CUBE * _sizes(equation)[1] ** 3
+
+
 def _fits(equation: Equation, room: float) -> bool:
-    lines = equation.grid.lines
+    count, cut = _sizes(equation)
+    return count <= room**2 * MOST_NODES and cut <= room * _MOST_IN_CUT
+
+
+def _sizes(equation: Equation) -> tuple[int, float]:
     count = len(equation.unknowns) * math.prod(equation.grid.shape)
     # Nested dissection is paid by the largest cut, and an axis with a dense derivative has none.
-    cut = count / max([line.n for line in lines if line.local], default=3)
-    return count <= room**2 * MOST_NODES and cut <= room * _MOST_IN_CUT
+    return count, count / max([line.n for line in equation.grid.lines if line.local], default=3)
 
 
 def read_whole(equation: Equation, state: State, row: int) -> Array:

@@ -23,9 +23,10 @@ from ..problem import Settings
 from ..samples import sample_points
 from ..slopes import Differences
 from ..spectral import Spectrum
+from . import direct
 from .coefficients import ACCURACY, Coefficients
 from .cores import CoreSolver
-from .corrections import Correction, Corrections
+from .corrections import Correction, Corrections, Outpriced
 from .operators import Projection, jacobian_terms
 from .residuals import Residual
 from .subspace import Mode, banded_sketch, leading_factors, solve_lines
@@ -40,6 +41,7 @@ _GROWTH = 8  # new directions a round, or half the rank if that is more
 _PROBES = 4  # random fibers of a new residual that join each basis
 _REDUCTION = 0.01  # of the last change: the error that one round's solve aims at
 _SETTLING = 3  # rounds, before the rate says anything
+_PRODUCTS = 300  # that a correction takes in all, roughly
 _ROUNDS = 40
 _IDLE = 4  # rounds in which the change does not fall, before the solve has stalled
 _DENSE_LINE = 512  # nodes, up to which an axis with a dense derivative is solved along
@@ -72,14 +74,16 @@ class Galerkin(Corrections):
         self.modes = [Mode(line) for line in equation.grid.lines]
         self.caps = [max(cap, MAX_RANK) for cap in settings.anderson.caps]
         self.residual: Residual | None = None
+        self.budget = direct.cost(equation) if direct.suits(equation, last_resort=True) else np.inf
         self.by_lines = equation.radius > 1  # the smoothers are of second order
         self.cores = np.zeros((len(floating), *[1] * len(self.modes)))
 
     def linearize(self, differences: Differences) -> bool:
         self.request = sample_points(self.equation, thorough=True)
         self.rows = differences.at(self.request)
-        first = not self.coefficients.scales
-        if changed := self.coefficients.update(differences, self.request, self.rows) or first:
+        first = not hasattr(self, "space")
+        changed = self.coefficients.update(differences, self.request, self.rows) or first
+        if changed and differences.extended == self.equation.extended:
             typical, self.terms = jacobian_terms(self.equation, self.coefficients)
             grid, scales = self.equation.grid, self.coefficients.scales
             self.smoothers = [
@@ -171,6 +175,8 @@ class Galerkin(Corrections):
         rotations, levels = zip(*[mode.waves() for mode in self.modes])
         trials = [bases.combine(r.T, mode.basis).T for r, mode in zip(rotations, self.modes)]
         projection = Projection(self.terms, self.equation.grid.lines, trials, len(self.cores))
+        if _PRODUCTS * projection.cost > self.budget:
+            raise Outpriced
         self.space = _Space([*rotations], [*levels], projection)
 
     def _vector(self) -> Array:

@@ -28,9 +28,12 @@ _ACCURACY = 0.3  # of the tolerance, for corrections
 _TRUNCATION = 0.3  # of that, for iterates
 _MARGIN = 0.02  # of the tolerance: the correction that ends a run whose Jacobian is not steady
 _ROUGH = 0.1  # of its own length: the error of a correction that only judges a step
+_WILD = 100.0  # residuals: a step whose nonlinear part is larger is not worth measuring
 _TRIALS = 20  # of shorter and shorter steps
+_NEGLIGIBLE = 1e-3  # of the iterate and of the correction: a step too short to be worth a trial
 _SHORT = 0.1  # of a correction: a step that is shorter shows a Jacobian near a singularity
 _SHORT_STEPS = 8  # without gain, before the run has stalled
+_FOLDING = 100.0  # times the least correction, after short steps: the Jacobian is turning singular
 _FULL_STEPS = 50  # without gain; an exponential gives way by one e-fold a step
 _FLOOR_STEPS = 2  # that the Jacobian explains, and that still gain nothing
 _LOUDEST = 1e-4  # of the solution: a floor above this is not put down to rounding
@@ -83,8 +86,8 @@ class Newton:
             if np.all(lengths + errors <= allowed):
                 self.best, self.least = end, dense.norm(lengths)
                 return self._end(Ending.CONVERGED)
-            if halted or len(self.history) >= self.solver.settings.anderson.max_iter:
-                return self._end(Ending.CALLBACK if halted else Ending.ITERATIONS)
+            if (run := self._interrupted(halted)) is not None:
+                return run
             if np.all(lengths <= tolerances):
                 self.fineness = 0.2 * _MARGIN
             if (run := self._blocked(lengths, tolerances)) is not None:
@@ -95,11 +98,21 @@ class Newton:
             if self.floored and self.equation.extend(x):
                 self.floored, known, x = 0, None, (*x,)
 
+    def _interrupted(self, halted: bool) -> Run | None:
+        if halted or len(self.history) >= self.solver.settings.anderson.max_iter:
+            return self._end(Ending.CALLBACK if halted else Ending.ITERATIONS)
+        return None
+
+    def _differences(self, x: State) -> Differences:
+        return Differences(self.equation, x)
+
     def _linearize(self, x: State, known: Correction | None) -> tuple[State, Path]:
         """Find the correction at `x`, as finely as the equation's curvature makes useful."""
         solver, accuracy = self.solver, self.fineness * self.equation.tolerances(x)
-        differences = Differences(self.equation, x)
+        differences = self._differences(x)
         changed = solver.linearize(differences)
+        if differences.extended != self.equation.extended:
+            return self._linearize(x, None)
         self.correction = solver.correct(x, accuracy, _ROUGH) if changed or not known else known
         steps = self.correction.step
         if any(step.dtype.kind == "c" and u.dtype.kind != "c" for u, step in zip(x, steps)):
@@ -154,7 +167,8 @@ class Newton:
             ):
                 return self._end(Ending.STALLED)
             return self._end(Ending.NOISE, floor=floor)
-        if self.idle >= _FULL_STEPS or min(self.idle, self.short) >= _SHORT_STEPS:
+        folding = self.short > 1 and dense.norm(lengths) > _FOLDING * self.least
+        if folding or self.idle >= _FULL_STEPS or min(self.idle, self.short) >= _SHORT_STEPS:
             return self._end(Ending.STALLED)
         return None
 
@@ -169,8 +183,11 @@ class Newton:
             return tuple(constant(u.shape) if own else u for u, own in zip(end, vanished)), None
         scales = np.maximum(norms(x), norms(step))
         weights = np.divide(1.0, scales, out=np.zeros(len(x)), where=scales > 0)
-        full, length = dense.norm(weights * norms(step)), path.reach()
+        full, length = dense.norm(weights * norms(step)), path.reach(_WILD)
+        least = _NEGLIGIBLE * min(dense.norm(weights * norms(x)) / full, 1.0, length)
         for _ in range(_TRIALS):
+            if length < least:
+                break
             y = end if length == 1 else self._move(x, step, length)
             try:
                 accuracy = np.maximum(self.fineness * self.equation.tolerances(y), 0.1 * errors)

@@ -152,6 +152,12 @@ class Projection:
             ]
         )
 
+    @property
+    def cost(self) -> float:
+        """About the multiplications in one product."""
+        links = [link for _, own, closing in self.chains for link in (*own, closing)]
+        return sum(link.size for link in links) * math.prod(self.shape) / max(self.shape)
+
     def apply(self, vector: Array) -> Array:
         """Return the projected Jacobian times a vector."""
 

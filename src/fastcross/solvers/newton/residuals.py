@@ -11,7 +11,6 @@ from ...approximation.adaptive import approximate
 from ...approximation.stopping import Stop
 from ...checks import Array
 from ...fields.stencils import NOISE_MARGIN, measure_noise
-from ...sampling import signatures
 from ...sampling.weighted import Weights, unweighted, weighted
 from ...tucker.tensor import Tucker, assemble
 from ..equation import Equation, State
@@ -56,9 +55,8 @@ class Residual:
         return True
 
     def _small(self) -> bool:
-        formula, shape = self.equation.formula, self.equation.grid.shape
-        quick = formula.vectorized or signatures.is_compiled(formula.kernel)
-        most = direct.MOST_NODES * (_WHOLE if quick and self.equation.is_stencil else 1)
+        equation, shape = self.equation, self.equation.grid.shape
+        most = direct.MOST_NODES * (_WHOLE if equation.quick and equation.is_stencil else 1)
         return math.prod(shape) <= most and max(shape) <= _SHORT
 
     def _read(self, row: int) -> Tucker:

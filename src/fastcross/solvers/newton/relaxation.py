@@ -1,0 +1,48 @@
+"""A way to a start for Newton's method, where its damped steps end at a singular Jacobian.
+
+Past an ignition, say, the solution lies far beyond a fold. Steps that leave the kernel's growth out
+of the Jacobian follow the equation's flow instead, and need no damping. Undamped steps also settle
+the contact set of a penalty, which damped ones approach a node at a time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from ...acceleration.endings import Ending, Run
+from ..equation import State, norms
+from ..preconditioning import fit_model
+from ..slopes import Differences
+from .iteration import Newton
+
+_STEPS = 25
+_SETTLED = 0.02  # of the iterate: a step from which Newton's method may take over
+_BLOW_UP = 1e12  # residuals: the nonlinear part of a step that shows an explosion
+
+
+class Relaxation(Newton):
+    """Ends as converged when its steps have become short, which says nothing of the error."""
+
+    def _differences(self, x: State) -> Differences:
+        plain = Differences(self.equation, x)
+        phases: list[complex] = []
+        for row, floating in enumerate(self.solver.floating):
+            phases.append(1.0)
+            with contextlib.suppress(ValueError):
+                phases[-1] = fit_model(self.equation, row, plain.sample[row], floating).phase
+        return Differences(self.equation, x, phases)
+
+    def _iterate(self, x: State) -> Run:
+        for _ in range(_STEPS):
+            x, path = self._linearize(x, None)
+            lengths = norms(self.correction.step)
+            if (run := self._interrupted(self._report(x, lengths))) is not None:
+                return run
+            if path.nonlinearity() > _BLOW_UP and np.isinf(path.first_pole()):
+                break
+            x = self._move(x, self.correction.step, path.reach(_BLOW_UP))
+            if np.all(lengths <= _SETTLED * norms(x)):
+                return self._end(Ending.CONVERGED)._replace(state=x)
+        return self._end(Ending.DIVERGED)
