@@ -5,7 +5,7 @@ import json
 
 from studies.harness import measuring, pages
 
-from . import crosses, floors, pdes, report, resources, startup, stored
+from . import calls, crosses, floors, pdes, report, resources, startup, stored
 from .rows import Scale
 
 SECTIONS = {
@@ -17,6 +17,7 @@ SECTIONS = {
     "fields": crosses.fields,
     "growth": crosses.growth,
     "parallel": resources.parallel,
+    "calls": calls.against_teneva,
     "stored": stored.against_reading,
     "startup": startup.first_call,
     "pdes": pdes.against_dense,

@@ -106,3 +106,13 @@ def allen_cahn_residual(
         + (u[0, 0, 1] - 2 * centre + u[0, 0, -1]) / h[2] ** 2
     )
     return dt * (diffusion * laplacian + centre - centre**3) - (centre - old[0, 0, 0])
+
+
+CIRCUIT_BOUNDS = [(50, 150), (25, 70), (0.5, 3), (1.2, 2.5), (0.25, 1.2), (50, 300)]
+
+
+def circuit(point):
+    """The midpoint voltage of an output-transformerless circuit (Ben-Ari and Steinberg, 2007)."""
+    rb1, rb2, rf, rc1, rc2, gain = point
+    base, load = 12 * rb2 / (rb1 + rb2), gain * (rc2 + 9)
+    return ((base + 0.74) * load + 11.35 * rf + 0.74 * rf * load / rc1) / (load + rf)

@@ -9,10 +9,10 @@ import numpy as np
 
 import fastcross as fc
 
-from . import command, kinds, noisy
+from . import command, kinds, many_modes, noisy
 from .kinds import Case
 
-KINDS = kinds.KINDS | noisy.KINDS
+KINDS = kinds.KINDS | many_modes.KINDS | noisy.KINDS
 TOLERANCES = (1e-8, 1e-4, 1e-11, 1e-6)  # the seeds take turns
 
 

@@ -176,7 +176,8 @@ def _needle(rng: Rng, kernel: Any, *args: Any) -> Case:
     return sampled(kernel, cube(150), centre, *args, hints=[np.rint(centre * 149).astype(int)])
 
 
-def _random_tucker(rng: Rng, shape: tuple[int, ...], ranks: tuple[int, ...]) -> np.ndarray:
+def random_tucker(rng: Rng, shape: tuple[int, ...], ranks: tuple[int, ...]) -> np.ndarray:
+    """Return a dense array of exactly these ranks."""
     factors = [rng.standard_normal((n, r)) for n, r in zip(shape, ranks)]
     return fc.Tucker(rng.standard_normal(ranks), factors).full()
 
@@ -234,11 +235,9 @@ KINDS |= {
     "diagonal": _formula(lambda x, y, z, c: (x == y) * (c + z), cube(80)),
     "chirp": _formula(lambda x, y, z, c: np.sin(40 * c * x * y * z), cube(120)),
     "complex Helmholtz": lambda rng: sampled(helmholtz, cube(), rng.uniform(0.5, 2), 16.0),
-    "random, ranks (55, 55, 1)": lambda rng: looked_up(
-        _random_tucker(rng, (120,) * 3, (55, 55, 1))
-    ),
+    "random, ranks (55, 55, 1)": lambda rng: looked_up(random_tucker(rng, (120,) * 3, (55, 55, 1))),
     "random, one mode of full rank": lambda rng: stored(
-        _random_tucker(rng, (6, 200, 90), (6, 9, 9))
+        random_tucker(rng, (6, 200, 90), (6, 9, 9))
     ),
     "matrix, 2000 x 1500": _formula(
         lambda x, y, c: np.log(1e-3 + c * x + y), [np.linspace(0, 1, n) for n in (2000, 1500)]
@@ -283,7 +282,7 @@ def _stencil(rng: Rng) -> Case:
     field = fc.hosvd(runge.py_func(*np.ix_(*grid.axes), rng.uniform(0.2, 0.4)), rtol=1e-13)
     u = np.pad(field.full(), 1)
     truth = np.sqrt(1 + ((u[2:, 1:-1, 1:-1] - u[1:-1, :-2, 2:]) / grid.spacing[0]) ** 2)
-    return Case(lambda **run: fc.stencil(_steepness, grid, field, **run), truth)
+    return Case(lambda **run: fc.stencil(_steepness, grid, field, boundary_values=0, **run), truth)
 
 
 @kind("Poisson, slow and fast waves")

@@ -64,6 +64,11 @@ def _needle(rng: Rng) -> Case:
     return _with_noise(clean, _white(rng, clean), *_levels(rng, 1e-3), hints=hints)
 
 
+def _noisy_ridge(rng: Rng) -> Case:
+    clean = 1 / (rng.uniform(1, 2) + sum(np.ix_(*kinds.cube(18, ndim=5))))
+    return _with_noise(clean, _white(rng, clean), *_levels(rng, tightest=1e-4))
+
+
 @register_jitable
 def hashed(i, j, k):
     """Uniform noise of variance 1, which is the same whenever it is asked for."""
@@ -99,5 +104,6 @@ KINDS: dict[str, Callable[[Rng], Case]] = {
     "noisy, one mode of full rank": _noisy("random, one mode of full rank"),
     "noisy matrix": _noisy("matrix, 2000 x 1500"),
     "noisy, 4 dimensions": _noisy("4 dimensions"),
+    "noisy, 5 dimensions": _noisy_ridge,
     "noisy, n = 2^14": _long,
 }

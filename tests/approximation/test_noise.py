@@ -5,7 +5,7 @@ import pytest
 
 import fastcross as fc
 from fastcross.approximation import stopping
-from studies.surveys.kinds import looked_up
+from studies.surveys.kinds import looked_up, random_tucker
 
 
 def noisy_wave(shape, level, seed=0):
@@ -66,6 +66,15 @@ def test_max_iter_and_the_callback_see_the_rounds_of_averaging(limit):
     case = looked_up(noisy_wave((100,) * 3, 0.02))
     result = case.run(rtol=3e-2, max_iter=limit, callback=seen.append)
     assert len(seen) == result.iterations <= limit
+
+
+@pytest.mark.parametrize(("shape", "ranks"), [((6, 200, 90), (6, 9, 9)), ((90,) * 3, (35,) * 3)])
+def test_faint_noise_on_a_tensor_that_is_small_for_its_ranks(shape, ranks):
+    rng = np.random.default_rng(0)
+    array = random_tucker(rng, shape, ranks)
+    array += 4e-8 * np.sqrt(np.mean(array**2)) * rng.standard_normal(shape)
+    result = looked_up(array).run(rtol=1e-7)
+    assert result.tensor.ranks == ranks and true_error(result, array) <= 1e-7
 
 
 def test_an_estimate_from_few_probes_is_not_trusted():

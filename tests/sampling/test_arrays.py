@@ -195,6 +195,22 @@ def test_a_gzipped_image_is_unpacked_once(containers, monkeypatch):
     assert len(set(files)) == 1 and list(offsets) == sorted(offsets) and len(offsets) > 70
 
 
+@pytest.mark.parametrize("mode", range(3))
+def test_a_virtual_dataset_of_several_files_and_a_gap(mode, tmp_path):
+    array, layout = SMOOTH.copy(), h5py.VirtualLayout(SMOOTH.shape, float)
+    before = (slice(None),) * mode
+    array[(*before, slice(20, 23))] = -1
+    for name, rows in enumerate([slice(23, None), slice(7), slice(7, 20)]):
+        with h5py.File(tmp_path / f"{name}.h5", "w") as file:
+            part = file.create_dataset("a", data=array[(*before, rows)], compression="gzip")
+            layout[(*before, rows)] = h5py.VirtualSource(part)
+    with h5py.File(tmp_path / "all.h5", "w") as file:
+        virtual = file.create_virtual_dataset("a", layout, fillvalue=-1)
+        for request in [*scattered(array.shape), *REQUESTS]:
+            assert np.array_equal(ArraySource(virtual).read(request), entries(array, request))
+        assert_close(fc.cross(virtual).tensor, array, 1e-8)
+
+
 def test_a_scaled_image_keeps_its_scale(tmp_path):
     nibabel.save(nibabel.Nifti1Image(SMOOTH, np.eye(4), dtype="i2"), tmp_path / "a.nii.gz")
     image = nibabel.load(tmp_path / "a.nii.gz")
@@ -254,6 +270,13 @@ def test_ordinary_matrices(make):
     assert_close(fc.cross(matrix).tensor, MATRIX, 1e-8)
     assert_close(fc.cross(matrix, MATRIX.shape, max_evaluations=30_000).tensor, MATRIX, 1e-8)
     assert_close(fc.hosvd(matrix), MATRIX, 1e-13)
+
+
+@pytest.mark.parametrize("shape", [(300_000, 4), (4, 300_000)])
+def test_a_long_table_needs_no_square_of_its_length(shape):
+    table = np.random.default_rng(0).random(shape)
+    assert_close(fc.hosvd(pandas.DataFrame(table)), table, 1e-13)
+    assert_close(fc.cross(dask.array.from_array(table)).tensor, table, 1e-8)
 
 
 def test_the_few_entries_of_a_huge_sparse_matrix_are_found():
@@ -362,6 +385,7 @@ ONES = fc.hosvd(np.ones((3, 3)))
         lambda: fc.hosvd([[1.0, np.ma.masked], [2.0, 3.0]]),
         lambda: fc.rounded_sum([ONES] * 3, LINE),
         lambda: fc.Poisson(fc.Grid((3, 3))).solve(SQUARE),
+        lambda: ONES[LINE, 0],
         lambda: ONES.at(LINE[None, :2]),
     ],
 )

@@ -10,7 +10,7 @@ from ..records import CrossRecord
 from ..runtime.threads import serial_blas
 from ..sampling.source import Source
 from . import stopping, whole
-from .averaging import Averaging
+from .averaging import Averaging, NoShelf
 from .growth import Growth
 from .inspection import Inspection
 from .options import CrossOptions
@@ -20,6 +20,8 @@ from .skeleton import OutOfMemory, Skeleton
 from .stopping import Stop
 
 _BEFORE_LIFTING = 0.6  # of the accepted error: one more round costs less than a second lift
+_EARLY_SHARE = 0.5  # of the entries; past that, a skeleton that takes in the noise costs no more
+_LAST_SHARE = 2.0  # of them, for averaging once the skeleton has given up
 _LEAST_COLUMNS = 8  # of length n that even a run of rank 1 holds in each mode
 
 
@@ -74,12 +76,9 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
         settled, error = growth.round()
         check, stop = _verify(inspection, growth) if settled else (None, None)
         if stop is not None:
-            if (
-                stop is not Stop.CONVERGED
-                and not averaged
-                and (noise := growth.floor_below_tolerance(check))
-            ):
-                return _average(inspection, noise, growth.tolerance, history) or (check, stop)
+            if stop is not Stop.CONVERGED and (noise := growth.floor_below_tolerance(check)):
+                ending = _average(inspection, noise, growth.tolerance, _LAST_SHARE, history)
+                return ending or (check, stop)
             return check, stop
         if check is not None:
             error = check.error / max(check.model.norm, check.error)
@@ -87,7 +86,9 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
             return None, stop
         if growth.shelf and max(skeleton.ranks) > 2 * averaged:
             averaged = max(skeleton.ranks)
-            if ending := _average(inspection, growth.shelf, growth.tolerance, history):
+            if ending := _average(
+                inspection, growth.shelf, growth.tolerance, _EARLY_SHARE, history
+            ):
                 return ending
         if check is not None:
             if check.model.core.size:
@@ -111,10 +112,10 @@ def _report(
 
 
 def _average(
-    inspection: Inspection, noise: float, tolerance: float, history: list[CrossRecord]
+    inspection: Inspection, noise: float, tolerance: float, share: float, history: list[CrossRecord]
 ) -> tuple[Check, Stop] | None:
     """Try to converge by averaging; None leaves the run to the skeleton again."""
-    averaging = Averaging(inspection, noise, tolerance)
+    averaging = Averaging(inspection, noise, tolerance, share)
     try:
         while not averaging.accepts(check := averaging.round()):
             error = check.error / max(check.model.norm, check.error)
@@ -122,6 +123,8 @@ def _average(
                 return check._replace(thorough=False), stop
             if not averaging.refine(check):
                 return None
+    except NoShelf:
+        return None
     except (OutOfEvaluations, OutOfMemory) as shortage:
         return None if averaging.best is None else (averaging.best, _reason(shortage))
     return check, Stop.CONVERGED

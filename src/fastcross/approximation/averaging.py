@@ -14,11 +14,10 @@ import numpy as np
 
 from .. import limits
 from ..checks import Array
-from ..sampling.source import Block, Fibers
+from ..sampling.source import Block, Fibers, Request, size
 from ..tucker import bases, dense
 from . import selection, stopping
 from .inspection import Inspection
-from .mode import ROUNDING
 from .model import Basis, Model
 from .outcome import Check
 from .probes import Axis, Probes, draw_probes, spiky
@@ -29,14 +28,24 @@ _FAINT = 0.08  # of the tolerance: a weaker direction is not worth its place in 
 _CORE_NOISE = 0.1  # the share of the noise's variance that the core may take from the block
 _AMPLIFICATION = 1.0  # of the noise's variance, at any row, by the fit in one mode
 _SPARE_FIBERS = 8  # beyond twice the rank, so that most singular values show the noise alone
+_MOST_FIBERS = 1024  # whose SVD takes about a second on a long mode
+_MOST_EFFORT = 8  # times the first round's samples
 _FIBER_COPIES = 4
-_AMPLE = 0.7  # of the tolerance: with this much left for truncation, more fibers save no rank
+_LOUDEST = 2.5  # the noise in one weighted fiber, at most, over that in an average one
+_FEW_ENTRIES = 2**18  # which may be sampled however small the tensor is
 _PROGRESS = 0.93  # a round that leaves more of the error than this has met the noise itself
 _IDLE_ROUNDS = 2
+_HIDDEN = 4  # directions that may lie between the noise and what is too faint to keep
+
+
+class NoShelf(Exception):
+    """Averaging does not pay: the error is no noise, or it takes too many of the entries."""
 
 
 class Averaging:
     """Takes over from a skeleton whose error has levelled off at `noise`, and leaves it as it is.
+
+    It gives up rather than sample more than `share` times the tensor's entries.
 
     Attributes
     ----------
@@ -47,7 +56,9 @@ class Averaging:
         The check with the least error so far.
     """
 
-    def __init__(self, inspection: Inspection, noise: float, tolerance: float) -> None:
+    def __init__(
+        self, inspection: Inspection, noise: float, tolerance: float, share: float
+    ) -> None:
         skeleton = inspection.skeleton
         self.inspection, self.sampler, self.rng = inspection, skeleton.sampler, skeleton.rng
         self.shape, self.ndim = self.sampler.shape, skeleton.ndim
@@ -59,7 +70,13 @@ class Averaging:
             for mode, rank in zip(skeleton.modes, self.ranks)
         ]
         self.oversampling = 2 + self.ndim * (noise / (_EXCESS * self.tolerance)) ** 2
-        self.effort, self.idle = 1, 0
+        # The skeleton went well past the shelf's start. No more directions can stand out of it.
+        self.most = [
+            max(rank + _HIDDEN, 3 * mode.rank // 4)
+            for rank, mode in zip(self.ranks, skeleton.modes)
+        ]
+        self.allowance = max(share * math.prod(self.shape), _FEW_ENTRIES)
+        self.noise, self.effort, self.idle = noise, 1, 0
         self.best: Check | None = None
 
     def round(self) -> Check:
@@ -73,10 +90,21 @@ class Averaging:
         return check
 
     def accepts(self, check: Check) -> bool:
-        """Say whether `check` meets the tolerance, with as much room as more fibers could make."""
+        """Say whether `check` meets the tolerance, at about the ranks that an HOSVD would have.
+
+        That could truncate by the whole tolerance, less the error if it is known to be noise.
+        """
         tolerance = self.inspection.skeleton.tolerance(check.model.norm)
         budget = stopping.truncation_budget(check.error, tolerance, check.scatter)
-        return budget > (0.0 if self.idle else _AMPLE * tolerance)
+        if not budget:
+            return False
+        ideal = math.sqrt(tolerance**2 - check.error**2) if self.idle else tolerance
+        ours, best = (
+            dense.truncate(check.model.core, t, self.shape)[0].shape for t in (budget, ideal)
+        )
+        return all(
+            rank <= least + max(1 + bool(self.idle), least // 12) for rank, least in zip(ours, best)
+        )
 
     def refine(self, check: Check) -> bool:
         """Prepare a round that does better than `check`; say whether there is hope for one."""
@@ -85,7 +113,7 @@ class Averaging:
         if self.idle >= _IDLE_ROUNDS:
             return False
         self.inspection.misses += check.scatter > stopping.SCATTER
-        self.effort = min(2 * self.effort, 16)
+        self.effort = min(2 * self.effort, _MOST_EFFORT)
         points = self.inspection.culprits(check).copy()
         for k, n in enumerate(self.shape):
             fibers = self.sampler.read(Fibers(k, points, np.arange(n)))
@@ -98,22 +126,36 @@ class Averaging:
         n = self.shape[k]
         while True:
             count = math.ceil(self.effort * (self.oversampling * self.ranks[k] + _SPARE_FIBERS))
+            count = min(count, _MOST_FIBERS)
             anchors, weights = self._draw(k, count)
             if not limits.fits(_FIBER_COPIES * self.sampler.dtype.itemsize * len(anchors) * n):
                 raise OutOfMemory
-            fibers = self.sampler.read(Fibers(k, anchors, np.arange(n)))
+            fibers = self._read(Fibers(k, anchors, np.arange(n)))
             fibers *= weights[:, None]
-            left, values = dense.left_singular(fibers)
-            floor = max(_FAINT * self.tolerance / math.sqrt(self.ndim), ROUNDING * values[0])
-            rank = int((values > max(floor, _noise_edge(values, self.ranks[k], fibers))).sum())
-            rank = min(max(rank, 1), self.inspection.skeleton.modes[k].cap)
+            tall = len(fibers) > n
+            vectors, values = dense.left_singular(fibers.T if tall else fibers)
+            floor = max(
+                _FAINT * self.tolerance / math.sqrt(self.ndim),
+                _LOUDEST * self.noise / math.sqrt(count),
+                _noise_edge(values, self.ranks[k], fibers.shape),
+            )
+            rank = min(max(int((values > floor).sum()), 1), self.inspection.skeleton.modes[k].cap)
             self.ranks[k], expected = rank, self.ranks[k]
+            if self.best is None and rank > self.most[k]:
+                raise NoShelf
             if rank <= 2 * expected:
                 break
-        rough = bases.combine(left[:, :rank].conj().T / (values[:rank, None] + 1e-300), fibers)
-        basis = np.ascontiguousarray(np.linalg.qr(rough.T).Q.T)
+        vectors = vectors[:, :rank]
+        spanning = vectors if tall else bases.combine(vectors.conj().T, fibers).T
+        basis = np.ascontiguousarray(np.linalg.qr(spanning).Q.T)
         leverage = bases.leverage(basis)
         return Basis(basis, Axis(n, None, leverage / rank), None, None, spiky(leverage))
+
+    def _read(self, request: Request) -> Array:
+        self.allowance -= size(request)
+        if self.allowance < 0:
+            raise NoShelf
+        return self.sampler.read(request)
 
     def _draw(self, k: int, count: int) -> tuple[Array, Array]:
         """Return the anchors of distinct fibers, and weights that scale them up to the tensor."""
@@ -134,7 +176,7 @@ class Averaging:
         places, shares = np.stack(columns, axis=1), drawn.weights
         if on_sketch:
             places = np.concatenate([places, pinned])
-            shares = np.concatenate([shares, np.full(len(pinned), np.median(shares))])
+            shares = np.concatenate([shares, np.full(len(pinned), shares.min())])
         places, same = np.unique(places, axis=0, return_inverse=True)
         shares = np.bincount(same.reshape(-1), shares)
         return np.ascontiguousarray(np.insert(places, k, 0, axis=1)), np.sqrt(shares * total)
@@ -155,16 +197,16 @@ class Averaging:
                 np.linalg.pinv((basis.values[:, chosen] * reach[chosen]).T) * reach[chosen]
             )
         require_block(math.prod(map(len, rows)), self.sampler)
-        core = dense.multiply(self.sampler.read(Block(rows)), inverses)
+        core = dense.multiply(self._read(Block(rows)), inverses)
         return rows, Model(core, list(self.bases))
 
 
-def _noise_edge(values: Array, rank: int, fibers: Array) -> float:
+def _noise_edge(values: Array, rank: int, shape: tuple[int, ...]) -> float:
     """Return the largest singular value that noise alone would give, by Marchenko and Pastur.
 
     The noise's level comes from the values well past `rank`. If there are none, 0 is returned.
     """
-    rows, columns = fibers.shape
+    rows, columns = shape
     skipped = max(rank + 2, len(values) // 4)
     if len(values) < skipped + 4:
         return 0.0

@@ -19,6 +19,8 @@ _ABOVE_NOISE = 1.5
 _MOST_NOISE = 0.85  # of the tolerance; probes cannot confirm an error any closer to it
 _COPIED_NOISE = 4.0  # the most that a skeleton's error is above the noise's, as a factor
 _RESERVE = 2  # rows of the block that must agree with a basis before it counts as settled
+_LEAN_EXCESS = 16.0  # one more fiber in each mode gains about this much
+_LEAN_FAILURES = 2
 _SMALL_BLOCK = 2**22
 _FACTOR_COPIES = 4  # of the factors, which the memory budget must hold
 
@@ -36,6 +38,7 @@ class Growth:
         self.at_floor = False  # whether rounding or noise sets the target, not the tolerance
         self.blocked: dict[int, float] = {}  # the error of each mode that is held at its cap
         self.shelf = 0.0  # the level of what looks like noise, if it is within the tolerance
+        self.failures = 0  # checks that failed
         self.strikes = 0  # checks that failed at the floor or at a cap
 
         rows = sum(skeleton.sampler.shape)
@@ -50,11 +53,13 @@ class Growth:
         """Choose the first block's rows. A warm start knows the ranks, so it needs few spares."""
         skeleton = self.skeleton
         slack = _RESERVE + (skeleton.options.step if skeleton.options.start is None else 1)
-        skeleton.grow_rows([slack + len(mode.values) // 6 for mode in skeleton.modes])
+        slacks = [slack + len(mode.values) // 6 for mode in skeleton.modes]
+        skeleton.grow_rows(slacks, [1] * skeleton.ndim)
 
     def widen(self) -> None:
         """Give every mode a few spare rows, after something was found outside the block."""
-        self.skeleton.grow_rows([2 * _RESERVE] * self.skeleton.ndim)
+        ndim = self.skeleton.ndim
+        self.skeleton.grow_rows([2 * _RESERVE] * ndim, [1] * ndim)
 
     def round(self) -> tuple[bool, float]:
         """Sample the block and the fibers that it asks for, and choose the next rows.
@@ -85,7 +90,9 @@ class Growth:
                     errors[k] = skeleton.reselect(k, weighted, self.target)
                 self.blocked[k] = errors[k]
         slacks = [self._slack_wanted(k, error, norm) for k, error in enumerate(errors)]
-        return not skeleton.grow_rows(slacks), min(math.hypot(*errors) / norm, 1.0) if norm else 1.0
+        needs = [self._slack_needed(k, norm) for k in range(skeleton.ndim) if skeleton.lean]
+        settled = not skeleton.grow_rows(slacks, needs)
+        return settled, min(math.hypot(*errors) / norm, 1.0) if norm else 1.0
 
     def _set_target(self, norm: float) -> None:
         self.tolerance = tolerance = self.skeleton.tolerance(norm)
@@ -127,11 +134,25 @@ class Growth:
             return 0
         if error <= self.target:
             return 0 if mode.slack >= _RESERVE else _RESERVE + 1
-        # Singular values tend to fall geometrically, which predicts the rank still needed.
-        fallen = max(math.log(norm / error), 1e-3)
-        needed = 1.4 * mode.rank * math.log(error / self.target) / fallen - _RESERVE
+        needed = 1.4 * self._rank_missing(mode.rank, error, norm) - _RESERVE
         most = mode.rank * (1.0 if self.skeleton.ndim <= 3 else 0.5)
         return min(max(step, round(min(needed, most))), mode.cap - mode.rank) + _RESERVE
+
+    def _slack_needed(self, k: int, norm: float) -> int:
+        """Return the part of `_slack_wanted` that will not be spare in the end, and one row."""
+        mode = self.skeleton.modes[k]
+        if mode.capped:
+            return _RESERVE
+        if mode.slack > 0 or not mode.levels or mode.levels[-1][1] * norm <= self.target:
+            return 1
+        rank, level = mode.levels[-1]
+        missing = rank + self._rank_missing(rank, level * norm, norm) - mode.rank
+        return max(1, int(min(missing, 0.5 * mode.rank)))
+
+    def _rank_missing(self, rank: int, error: float, norm: float) -> float:
+        """Predict the rank still needed, since singular values tend to fall geometrically."""
+        fallen = max(math.log(norm / error), 1e-3)
+        return rank * math.log(error / self.target) / fallen
 
     def obstacle(self, check: Check) -> Stop | None:
         """Return why the error that `check` found cannot be lowered, if it cannot."""
@@ -165,5 +186,8 @@ class Growth:
     def tighten(self, excess: float) -> None:
         """Ask more of the block, after probes found `excess` times the error that is accepted."""
         self.strikes += bool(self.blocked) or self.at_floor
+        self.failures += 1
+        # A lean block suits a smooth tensor, which it misses narrowly and seldom.
+        self.skeleton.lean &= excess < _LEAN_EXCESS and self.failures <= _LEAN_FAILURES
         if excess < 100:  # more than that is a missed feature, not a loose aim
             self.aim /= min(max(1.5 * excess, 2.0), 4.0)

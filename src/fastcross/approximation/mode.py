@@ -18,6 +18,7 @@ from .sketch import SIZE, Sketch, draw_sketch
 
 ROUNDING = 4 * dense.EPSILON
 _AMPLIFICATION = 3.0  # the variance that a fit on the block's rows may gain at any row
+_LEAN_AMPLIFICATION = 6.0  # what rows that were chosen one by one usually reach with none to spare
 
 
 def _describe(basis: Array, weights: Array, n: int) -> tuple[Array, Array, Array, Array]:
@@ -165,13 +166,14 @@ class Mode:
         if len(places):
             self.chosen = np.array(list(dict.fromkeys(self.chosen.tolist() + places.tolist())))
 
-    def cover(self) -> None:
-        """Add the rows that the basis needs for a stable fit, and their witnesses."""
+    def cover(self, lean: bool = False) -> None:
+        """Add the rows that the basis needs for a stable fit and, unless `lean`, witnesses."""
         if len(self.unit) and not self.covered:
-            witnesses = self.rank > 0  # for a guessed basis they would mostly be wasted
-            added = selection.cover(self.unit, self.chosen, _AMPLIFICATION, -self.slack, witnesses)
+            witnesses = self.rank > 0 and not lean  # for a guessed basis they would be wasted
+            limit = _LEAN_AMPLIFICATION if lean else _AMPLIFICATION
+            added = selection.cover(self.unit, self.chosen, limit, -self.slack, witnesses)
             self.chosen = np.concatenate([self.chosen, added])
-            self.covered = True
+            self.covered = not lean
 
     def explore(self, count: int, rng: np.random.Generator) -> None:
         """Add rows between the present ones, until the block has `count` of them."""

@@ -12,6 +12,9 @@ from ..tucker import bases, dense
 from ..tucker.entries import entries, fiber_coefficients
 from .probes import Axis
 
+_LARGE_CORE = 2**18  # entries, from which a slice of the core no longer stays in cache
+_MERGED_PLACES = 2**14  # at a time, since each takes a row of r² numbers
+
 
 class Basis(NamedTuple):
     """A mode's basis on its sketch, or on all its rows."""
@@ -60,7 +63,17 @@ class Model:
 
     def at(self, places: Array) -> Array:
         """Return the model's entries."""
-        return entries(self.core, self.factors, places) if self.core.size else np.zeros(len(places))
+        core, factors = self.core, self.factors
+        if core.ndim < 5 or core.size < _LARGE_CORE:
+            return entries(core, factors, places) if core.size else np.zeros(len(places))
+        # With two modes as one, most of the work is matrix products of a shape that BLAS likes.
+        merged, parts = core.reshape(len(core), -1, *core.shape[3:]), []
+        for some in np.array_split(places, 1 + len(places) // _MERGED_PLACES):
+            pairs = factors[1][some[:, 1], :, None] * factors[2][some[:, 2], None, :]
+            rows = np.column_stack([some[:, 0], np.arange(len(some)), some[:, 3:]])
+            tables = [factors[0], pairs.reshape(len(some), -1), *factors[3:]]
+            parts.append(entries(merged, tables, rows))
+        return np.concatenate(parts)
 
     def block(self, places: Sequence[Array]) -> Array:
         """Return the model's subtensor on one array of places per mode."""

@@ -16,6 +16,8 @@ _FOCUSED = 256  # hints whose nearest entries are probed
 _WIDELY_FOCUSED = 16  # and those that also get larger and larger boxes
 _NEAR = 3  # the radius of the smallest box
 _NEAR_PROBES = 512
+_PARTITIONED = 2**18  # values; of more, the largest are sought above a cut from a sample
+_STRIDE = 257  # of that sample: a prime, so that it does not keep to a few rows of a block
 
 
 class Axis(NamedTuple):
@@ -186,7 +188,14 @@ def every_entry(sizes: Sequence[int]) -> Probes:
 
 def worst(squares: Array, count: int) -> Array:
     """Return the places of the `count` largest positive values, largest first."""
-    top = np.argpartition(squares, -count)[-count:] if count < len(squares) else None
-    top = np.arange(len(squares)) if top is None else top
-    top = top[np.argsort(-squares[top], kind="stable")]
+    if len(squares) > max(_PARTITIONED, _STRIDE * count):
+        # A partition crawls through long runs of equal values, such as an exact fit leaves.
+        cut = np.sort(squares[::_STRIDE])[-count]
+        above, level = np.flatnonzero(squares > cut), np.flatnonzero(squares == cut)
+        top = np.concatenate([above, level[:count]])
+    elif count < len(squares):
+        top = np.argpartition(squares, -count)[-count:]
+    else:
+        top = np.arange(len(squares))
+    top = top[np.argsort(-squares[top], kind="stable")[:count]]
     return top[squares[top] > 0]

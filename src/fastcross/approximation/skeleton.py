@@ -7,7 +7,7 @@ a least-squares core) with nested index sets, so that no entry of the block is s
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from .sketch import WHOLE
 
 _FREE_BLOCK = 2**18  # a block may always grow to this many entries,
 _INFLATION = 12  # or to this many times the core's
+_MANY_MODES = 5  # from here on, spare rows in every mode would be most of the block
+_SPARE_BLOCK = 4  # times the probes: such a block costs little more than checking it
 _BLOCK_COPIES = 4
 _LENIENCY = 2.0  # a mode this close to its target is left alone, which saves a round
 
@@ -46,6 +48,8 @@ class Skeleton:
     def __init__(self, sampler: Sampler, options: CrossOptions, hints: Array) -> None:
         self.sampler, self.options, self.rng = sampler, options, options.rng
         self.ndim = len(sampler.shape)
+        #: Whether a large block gets only one spare row a mode, until that proves too few.
+        self.lean = self.ndim >= _MANY_MODES
         self.modes = []
         for k, n in enumerate(sampler.shape):
             guides = [] if options.start is None else [(options.start.factors[k].T, 0)]
@@ -70,27 +74,39 @@ class Skeleton:
     def _block_limit(self) -> int:
         return max(_FREE_BLOCK, _INFLATION * math.prod(len(m.values) for m in self.modes))
 
+    def _spare_limit(self) -> int:
+        """Return the size of block up to which spare rows are added freely."""
+        limit = self._block_limit()
+        return min(limit, _SPARE_BLOCK * self.options.probes) if self.lean else limit
+
     def add_points(self, points: Array) -> None:
         """Put into the block those of the (m, d) `points` that it has room for."""
-        count, limit = len(points), self._block_limit()
-        while count and math.prod(min(len(m.chosen) + count, m.n) for m in self.modes) > limit:
+        count = len(points)
+        while count and math.prod(min(len(m.chosen) + count, m.n) for m in self.modes) > (
+            self._block_limit() if count == 1 else self._spare_limit()
+        ):
             count -= 1
         for mode, rows in zip(self.modes, points[:count].T):
             mode.add_rows(mode.rows.searchsorted(rows))
 
-    def grow_rows(self, slacks: Sequence[int]) -> bool:
-        """Give each mode the rows that its basis needs and `slacks` more; say if any were new."""
+    def grow_rows(self, slacks: Sequence[int], needs: Sequence[int]) -> bool:
+        """Give each mode the rows that its basis needs and `slacks` more; say if any were new.
+
+        In a large lean block, the slacks shrink towards `needs`.
+        """
         before = [len(mode.chosen) for mode in self.modes]
         for mode in self.modes:
-            mode.cover()
+            mode.cover(self.lean)
         least = [max(len(mode.chosen), 1) for mode in self.modes]
-        counts = [
-            min(max(len(mode.values) + slack, low), mode.n)
-            for mode, slack, low in zip(self.modes, slacks, least)
-        ]
-        limit = self._block_limit()
-        while math.prod(counts) > limit and counts != least:
-            counts[max(range(self.ndim), key=lambda k: counts[k] / least[k])] -= 1
+
+        def rows(extra: Iterable[int]) -> list[int]:
+            modes = zip(self.modes, extra, least)
+            return [min(max(len(mode.values) + more, low), mode.n) for mode, more, low in modes]
+
+        counts = rows(slacks)
+        if self.lean:
+            counts = _shrunk(counts, rows(map(min, slacks, needs)), self._spare_limit())
+        counts = _shrunk(counts, least, self._block_limit())
         for k, (mode, count) in enumerate(zip(self.modes, counts)):
             if not mode.whole and 3 * count > len(mode.rows):
                 mode.density *= 2
@@ -241,6 +257,13 @@ class Skeleton:
                 weak = pivots < math.sqrt(ROUNDING) * pivots.max()
                 rank = int(weak.argmax()) if weak.any() else rank
             mode.keep(rank)
+
+
+def _shrunk(counts: list[int], least: list[int], limit: float) -> list[int]:
+    """Lower `counts` towards `least`, evenly, until their product is within `limit`."""
+    while math.prod(counts) > limit and counts != least:
+        counts[max(range(len(counts)), key=lambda k: counts[k] / least[k])] -= 1
+    return counts
 
 
 def _scaled(matrix: Array, left: Array, right: Array) -> Array:

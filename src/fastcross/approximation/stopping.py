@@ -22,7 +22,7 @@ EXACT_DATA = 1e-13
 
 _RUN = 8
 _NOISE_BELOW = 1e-4  # a plateau above this relative level is taken for high rank, not for noise
-_FLAT = 1.3  # levels within this factor of the latest ones belong to the same floor
+_FLAT = 1.2  # levels within this factor of the latest ones belong to the same floor
 #: Standard errors, for a mean square. One lucky probe in a feature then counts 1/ACCEPTED² times.
 _CONFIDENCE = 1 / ACCEPTED**2 - 1
 
@@ -106,7 +106,13 @@ def scatter(squares: Array) -> float:
 def flat_from(levels: Sequence[tuple[int, float]]) -> int:
     """Return the rank from which a mode's `levels`, as in `plateau`, have hardly fallen."""
     latest = statistics.median(value for _, value in levels[-_RUN // 2 :]) if levels else 0.0
-    return next((rank for rank, value in levels if value <= _FLAT * latest), sys.maxsize)
+    # Single low values do not count, as in `plateau`.
+    flat = (
+        rank
+        for j, (rank, value) in enumerate(levels)
+        if max(value, statistics.median(v for _, v in levels[j : j + _RUN])) <= _FLAT * latest
+    )
+    return next(flat, sys.maxsize)
 
 
 def shelf(levels: Sequence[tuple[int, float]]) -> float | None:

@@ -50,9 +50,12 @@ def open_store(array: Any, shape: tuple[int, ...]) -> Store:
         return Store(functools.partial(_from_dask, array), whole, array.npartitions)
     chunk = _chunk_shape(array, len(shape))
     count = calls if chunk is None else math.prod(-(-n // c) for n, c in zip(shape, chunk))
+    by_runs = functools.partial(_by_runs, array)
     if belongs(array, "h5py", "Dataset"):
+        if array.is_virtual:  # HDF5 often fails on points there, even on sorted and distinct ones
+            return Store(by_runs, whole, calls, batched=False)
         # HDF5 picks single entries out of a file quickly, unless they pass through a filter.
-        direct = not array.is_virtual and not array.id.get_create_plist().get_nfilters()
+        direct = not array.id.get_create_plist().get_nfilters()
         return Store(functools.partial(_from_hdf5, array), whole, math.inf if direct else count)
     if belongs(array, "zarr", "Array") and count <= _ZARR_CHUNKS:
         return Store(lambda indices, _: array.vindex[tuple(indices.T)], whole, count)
@@ -61,7 +64,6 @@ def open_store(array: Any, shape: tuple[int, ...]) -> Store:
     if chunk is not None:
         everything = functools.partial(_sliced, array, [0] * len(shape), shape)
         return Store(lambda indices, _: _by_chunks(array, chunk, indices), everything, count)
-    by_runs = functools.partial(_by_runs, array)
     files = [("netCDF4", "Variable"), ("xarray", "Variable"), ("nibabel.arrayproxy", "ArrayProxy")]
     if any(belongs(array, *kind) for kind in files):
         return Store(by_runs, whole, calls, batched=False)

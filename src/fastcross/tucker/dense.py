@@ -64,7 +64,9 @@ def unfolded_product(array: Array, matrix: Array, mode: int) -> Array:
 def left_singular(matrix: Array) -> tuple[Array, Array]:
     """Return the left singular vectors and the singular values, the small ones too."""
     rows, columns = matrix.shape
-    if matrix.size > _GRAM_FROM and (factor := _graded_cholesky(matrix)) is not None:
+    # The Gram matrix of a tall matrix is singular, and may be far larger than the matrix.
+    wide = rows <= columns and matrix.size > _GRAM_FROM
+    if wide and (factor := _graded_cholesky(matrix)) is not None:
         matrix = factor
     elif columns > 2 * rows and matrix.size > 512:
         (factorize,) = get_lapack_funcs(("geqrt",), (matrix,))

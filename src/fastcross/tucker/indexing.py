@@ -34,7 +34,7 @@ def _item(item: Any) -> Any:
     if item is None or item is ... or isinstance(item, slice) or checks.is_integer(item):
         return item
     if isinstance(item, (list, tuple, range, np.ndarray)):
-        array = np.asarray(item)
+        array = checks.unmasked("an index", np.asanyarray(item))
         if array.dtype == bool and array.ndim == 1:
             return array
         if array.dtype.kind in "iu" or array.size == 0:
