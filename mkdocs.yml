@@ -14,6 +14,7 @@ nav:
   - Grids: grids.md
   - Stencils and solvers: solvers.md
   - Fields: fields.md
+  - Eigenstates and free space: eigenstates.md
   - Working with a tensor: tensors.md
   - Accuracy and limits: accuracy.md
   - Performance: performance.md

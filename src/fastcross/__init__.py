@@ -12,6 +12,8 @@ from .grids.boundaries import Robin
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord
 from .results import CrossResult, SolveResult, StepResult
+from .solvers.eigen.levels import eigenstates, ground_state
+from .solvers.eigen.results import EigenRecord, EigenResult
 from .solvers.free_space.convolution import convolve, coulomb
 from .solvers.poisson import Poisson
 from .solvers.steady import solve, solve_semilinear
@@ -25,6 +27,8 @@ __all__ = [
     "ConvergenceWarning",
     "CrossRecord",
     "CrossResult",
+    "EigenRecord",
+    "EigenResult",
     "Field",
     "Grid",
     "KernelError",
@@ -41,7 +45,9 @@ __all__ = [
     "coulomb",
     "cross",
     "cross_step",
+    "eigenstates",
     "evolve",
+    "ground_state",
     "hosvd",
     "integrate",
     "interpolate",

@@ -5,7 +5,7 @@ import json
 
 from studies.harness import measuring, pages
 
-from . import calls, crosses, floors, pdes, report, resources, startup, stored
+from . import atoms, calls, crosses, floors, pdes, report, resources, startup, stored
 from .rows import Scale
 
 SECTIONS = {
@@ -21,6 +21,7 @@ SECTIONS = {
     "stored": stored.against_reading,
     "startup": startup.first_call,
     "pdes": pdes.against_dense,
+    "atoms": atoms.against_dense,
 }
 
 

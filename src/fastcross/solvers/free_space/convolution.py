@@ -162,7 +162,7 @@ def convolve(
     source = kernel_source(
         checks.function("kernel", kernel), domain, checks.arguments(args), vectorized
     )
-    places = np.zeros((1, grid.ndim), np.int64)
+    places: Array = np.zeros((1, grid.ndim), np.int64)
     if hints is not None:
         places = np.vstack([places, checks.indices("hints", hints, domain.shape)])
     places = (places + [len(own) // 2 for own in offsets]) % domain.shape

@@ -1,0 +1,131 @@
+"""The directions that the bases of some states lack: the factors of their corrections.
+
+A correction is the residual over a sum of one operator per axis. Along one mode that is a solve on
+the axis, shifted by the other modes' eigenvalues; fibers with similar shifts are solved together.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ...checks import Array
+from ...sampling.source import Fibers, Source
+from ...tucker import bases, dense
+from .galerkin import confinement
+from .kinetic import Kinetic
+from .residuals import Residuals
+from .resolvents import Resolvent
+from .states import States, outside
+
+_DIGITS = 3e-3  # of the largest direction of a mode: smaller ones are left out
+_SLIGHT = 0.3  # of the accuracy needed: so are these
+_LEAST_GROWTH = 8  # a basis may always gain this many directions in a round, or double
+_SHIFT_RATIO = 16.0  # within a group of fibers
+_DEEP = 4.0  # times a state's shift: how far below it the levels of an axis may reach
+_PROFILES = 8  # fibers of the potential, drawn from the density, that give an axis's own
+_DUAL_ACCURACY = 1e-4  # to which the bases hold the left eigenvectors, where those differ
+
+
+def _diagonalised(
+    states: States, mode: int, profile: Array, shifts: Array
+) -> tuple[Array, Array, Array]:
+    """Return a profile that puts the axis's least level at 0, the levels, and their vectors.
+
+    A well far below some state would make the corrections of that state seem negligible, so it is
+    filled up to the mean that the highest state sees.
+    """
+    stack, kinetic = states.stacks[mode], (states.matrices[mode] + states.matrices[mode].T) / 2
+
+    def means(matrix: Array) -> Array:
+        images = dense.multiply_mode(states.cores, matrix, mode + 1).reshape(len(states), -1)
+        return (images * states.vectors).sum(axis=1)
+
+    matrix = bases.inner_products(stack * profile, stack)
+    values, rotation = np.linalg.eigh(kinetic + matrix)
+    if (means(kinetic + matrix) - values[0] > _DEEP * shifts).any():
+        profile = np.maximum(profile, means(matrix).max())
+        values, rotation = np.linalg.eigh(kinetic + bases.inner_products(stack * profile, stack))
+    return profile - values[0], values - values[0], rotation.T
+
+
+class Enrichment:
+    """Widens the bases of states on one grid."""
+
+    def __init__(self, kinetic: Kinetic, rng: np.random.Generator) -> None:
+        self.kinetic, self.rng = kinetic, rng
+        self.resolvents = [Resolvent(kinetic, k) for k in range(kinetic.grid.ndim)]
+
+    def widened(
+        self, residuals: Residuals, potential: Source, shifts: Array, goals: Array
+    ) -> States:
+        """Return the states in bases that hold their corrections, each down to its goal."""
+        states, modes = residuals.states, range(len(self.resolvents))
+        fitted, joint = self._profiles(states, potential), residuals.joint_bases()
+        images = residuals.images(joint, residuals.values[0])
+        images -= (images @ joint.vectors.T) @ joint.vectors
+        profiles, spectra, rotations = zip(
+            *[_diagonalised(joint, k, fitted[k], shifts) for k in modes]
+        )
+        scaling = np.diag(1 / goals)
+        inside = dense.multiply(images.reshape(joint.cores.shape), [scaling, *rotations])
+        del images
+        most, directions = max(*states.ranks, _LEAST_GROWTH), []
+        for k, stack in enumerate(states.stacks):
+            # The kinetic energy of a mode also leads out of that mode's joint basis.
+            beyond = self.kinetic.apply(k, stack)
+            beyond -= bases.combine(joint.matrices[k][:, : len(stack)].T, joint.stacks[k])
+            lengths = np.linalg.norm(beyond, axis=1)
+            beyond /= np.maximum(lengths, 1e-300)[:, None]
+            maps = [rotations[j][:, : states.ranks[j]] for j in modes]
+            maps[k] = np.diag(lengths)
+            fibers = np.vstack(
+                [
+                    rotations[k].T @ dense.unfold(inside, k + 1),
+                    dense.unfold(dense.multiply(states.cores, [scaling, *maps]), k + 1),
+                ]
+            )
+            others = functools.reduce(np.add.outer, spectra[:k] + spectra[k + 1 :], shifts).ravel()
+            span = np.vstack([joint.stacks[k], beyond])
+            directions.append(self._solved(k, stack, span, fibers, others, profiles[k], most))
+        wider = states.extended(directions, _SLIGHT)
+        if self.kinetic.symmetric:
+            return wider
+        # Without the left eigenvectors, a residual outside the bases would leave an error inside.
+        duals = [self.kinetic.duals(k, states.principal(k)) for k in modes]
+        return wider.extended(duals, _DUAL_ACCURACY)
+
+    def _solved(
+        self,
+        mode: int,
+        stack: Array,
+        span: Array,
+        fibers: Array,
+        shifts: Array,
+        profile: Array,
+        most: int,
+    ) -> Array:
+        """Return the main parts outside `stack` of the solutions for `fibers`, given in `span`."""
+        groups = (np.log(shifts / shifts.min()) / np.log(_SHIFT_RATIO)).astype(int)
+        found, floor = stack[:0], _SLIGHT / 2
+        for group in np.unique(groups):
+            shift = shifts.min() * _SHIFT_RATIO ** (group + 0.4)
+            left, sizes = dense.left_singular(fibers[:, groups == group])
+            if (kept := sizes > floor * shift).any():
+                rows = bases.combine((left[:, kept] * sizes[kept]).T, span)
+                rows = self.resolvents[mode].solve(rows, profile, shift)
+                found = outside(stack, np.vstack([found, rows]), floor, most)
+                floor = max(floor, _DIGITS * dense.norm(found[:1]))
+        return found[np.linalg.norm(found, axis=1) >= floor]
+
+    def _profiles(self, states: States, potential: Source) -> list[Array]:
+        """Return the potential that confines the states along each axis."""
+        densities = [bases.leverage(states.principal(k)) for k in range(len(states.ranks))]
+        densities = [own / own.sum() for own in densities]
+        draws = [self.rng.choice(len(own), _PROFILES, p=own) for own in densities]
+        anchors, profiles = np.ascontiguousarray(np.transpose(draws), np.int64), []
+        for k, density in enumerate(densities):
+            fibers = potential.read(Fibers(k, anchors, np.arange(len(density))))
+            profiles.append(confinement(fibers.mean(axis=0), fibers.min(axis=0)))
+        return profiles

@@ -1,0 +1,158 @@
+"""The Hamiltonian on the cores of a basis, with a preconditioner."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from ... import limits
+from ...checks import Array
+from ...sampling.source import Block, Fibers, Source
+from ...tucker import bases, dense
+from .quadrature import quadrature
+from .states import States
+
+_PROFILES = 8  # fibers of the potential through random nodes that guide each quadrature
+_LATTICE = 2**21  # nodes of the product of the quadratures, unless the basis needs more
+_LEAST_NODES = 1.4  # per function of a basis, whatever the size of the lattice
+_QUANTILES = 4  # of each mode's density, whose products sample the states'
+_MOST_NODES = 4  # per function; more would cost more than the rounds that they save
+_COPIES = 4  # of that lattice, held at once
+
+
+def confinement(mean: Array, least: Array) -> Array:
+    """Return a potential for one axis, from the mean and the least value over the others.
+
+    It rises no faster than either: high walls in the corners would else pass for a high floor.
+    """
+    return np.minimum(mean - mean.min(), least - least.min())
+
+
+class Galerkin:
+    """`H − reference` in the bases of `states`, with the potential summed on a few nodes.
+
+    `anchors` are nodes at the potential's features, and `scale` is the states' energy scale.
+    """
+
+    def __init__(
+        self,
+        states: States,
+        potential: Source,
+        anchors: Array,
+        reference: float,
+        scale: float,
+        accuracy: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.states, self.reference = states, reference
+        leverages = [bases.leverage(stack) / len(stack) for stack in states.stacks]
+        drawn = [rng.choice(len(own), _PROFILES, p=own / own.sum()) for own in leverages]
+        anchors = np.ascontiguousarray(np.vstack([anchors, np.transpose(drawn)]), np.int64)
+        spare = max((_LATTICE / math.prod(states.ranks)) ** (1 / len(drawn)), _LEAST_NODES)
+        rows, terms, self.samples, self.matrices = [], [], [], []
+        for k, (stack, leverage) in enumerate(zip(states.stacks, leverages)):
+            fibers = potential.read(Fibers(k, anchors, np.arange(len(leverage))))
+            # The flattest fiber is a term of the potential that needs no quadrature.
+            heights = fibers - fibers.min(axis=1, keepdims=True)
+            term = heights[(heights @ leverage).argmin()]
+            self.matrices.append(states.matrices[k] + bases.inner_products(stack * term, stack))
+            fibers -= term
+            fibers -= np.median(fibers[:, drawn[k]], axis=1, keepdims=True)
+            most = min(int(spare * len(stack)), _MOST_NODES * (len(stack) + 4))
+            own, weights = quadrature(stack, np.arcsinh(fibers / scale), accuracy, most)
+            rows.append(own)
+            terms.append(term[own])
+            self.samples.append((stack[:, own] * np.sqrt(weights)).T)
+        self.lattice, self.terms = Block(rows), terms
+        #: Whether the sums run over all nodes.
+        self.exact = self.lattice.shape == potential.shape
+        size = _COPIES * 8 * math.prod(self.lattice.shape)
+        limits.require_memory(f"the potential on {self.lattice.shape} nodes", size)
+        self.known: tuple[Array, Array] | None = None
+        self.offset = 0.0
+        self.load(potential.read(self.lattice))
+        self._separate()
+
+    def load(self, values: Array) -> None:
+        """Take over the potential's values on the lattice."""
+        values -= functools.reduce(np.add.outer, self.terms[1:], self.terms[0] + self.offset)
+        self.values = values
+
+    def spread(self, vector: Array) -> Array:
+        """Return a state on the lattice, times the square roots of the weights."""
+        return dense.multiply(vector.reshape(self.states.ranks), self.samples)
+
+    def gather(self, values: Array) -> Array:
+        """Apply the transpose of `spread`."""
+        return dense.multiply(values, [own.T for own in self.samples]).ravel()
+
+    def __call__(self, vectors: Array) -> Array:
+        """Return the operator times each row."""
+        images = (self.offset - self.reference) * vectors
+        for part in self.states.by_mode(self.matrices, vectors):
+            images += part
+        for vector, image in zip(vectors, images):
+            values = self.spread(vector)
+            values *= self.values
+            image += self.gather(values)
+        if self.known is not None:
+            known, defects = self.known
+            images += (vectors @ known.T) @ defects + (vectors @ defects.T) @ known
+        return images
+
+    def correct(self, images: Array, levels: Array) -> None:
+        """Make the operator take its states to `images`, by a symmetric update of low rank.
+
+        Between two states, the image that is known to the finer level counts.
+        """
+        if self.exact:
+            return
+        known = self.states.vectors
+        defects = images - self(known)
+        inner = defects @ known.T
+        ranks = np.argsort(np.argsort(levels, kind="stable"))
+        trusted = np.where(ranks[:, None] <= ranks, inner, inner.T)
+        self.known = known, defects + (trusted / 2 - inner) @ known
+
+    def _separate(self) -> None:
+        """Fit a sum of one operator per axis, and diagonalise it for `precondition`."""
+        states, ndim = self.states, self.values.ndim
+        densities = []
+        for k, samples in enumerate(self.samples):
+            marginal = states.marginal(k) if len(states) else np.eye(samples.shape[1])
+            density = np.abs(((samples @ marginal) * samples).sum(axis=1)) + 1e-300
+            densities.append(density / density.sum())
+        # The quadrature's error is in proportion to the values, so their median is taken out too.
+        quantiles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        typical = [np.cumsum(own).searchsorted(quantiles) for own in densities]
+        self.offset = float(np.median(self.values[np.ix_(*typical)]))
+        self.values -= self.offset
+        spectra, self.rotations = [], []
+        for k, (samples, matrix) in enumerate(zip(self.samples, self.matrices)):
+            means = [np.eye(len(own)) if j == k else own[None] for j, own in enumerate(densities)]
+            mean = dense.multiply(self.values, means).ravel()
+            least = self.values.min(axis=tuple(j for j in range(ndim) if j != k))
+            profile = confinement(mean, least)
+            values, rotation = np.linalg.eigh(
+                (matrix + matrix.T) / 2 + samples.T * profile @ samples
+            )
+            spectra.append(values - values[0])
+            self.rotations.append(rotation)
+        self.spectrum = functools.reduce(np.add.outer, spectra)
+
+    def precondition(self, vectors: Array, shifts: Array, near: Array | None = None) -> Array:
+        """Divide each row by its shift plus the separable operator's distance from a level.
+
+        That is the mean level of the state in the same row of `near`, and else the lowest.
+        """
+        out, inverses = np.empty_like(vectors), [rotation.T for rotation in self.rotations]
+        for j, (vector, shift) in enumerate(zip(vectors, shifts)):
+            divisors = self.spectrum
+            if near is not None:
+                state = dense.multiply(near[j].reshape(self.states.ranks), inverses)
+                divisors = np.abs(divisors - np.vdot(state**2, divisors))
+            spectrum = dense.multiply(vector.reshape(self.states.ranks), inverses)
+            out[j] = dense.multiply(spectrum / (divisors + shift), self.rotations).ravel()
+        return out

@@ -1,0 +1,151 @@
+"""First guesses at the lowest states, and the search for states that an iteration has skipped."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...checks import Array
+from .galerkin import Galerkin
+from .kinetic import Kinetic
+from .lobpcg import lobpcg
+from .potential import Potential
+from .states import RESOLVED, States, complement, in_order
+
+_TRIAL_CORE = 2**14  # entries of the core of a trial basis
+_TRIAL_ACCURACY = 1e-2  # of its states and its quadrature
+_TRIAL_STEPS = 25
+_SLACK = 0.3  # of a trial state's kinetic energy: how far it may yet fall as it is refined
+_RANDOM = 2  # starts in a trial basis, and states taken from it
+_ANCHORS = 3  # wells that guide every quadrature
+
+
+class Search:
+    """Trial bases on a grid: its smoothest waves, and bumps of all widths in each well."""
+
+    def __init__(self, potential: Potential, hints: Array, rng: np.random.Generator) -> None:
+        self.kinetic, self.rng = potential.kinetic, rng
+        self.wells, self.depths = potential.wells(hints, rng)
+        self.anchors = self.wells[np.argsort(self.depths, kind="stable")[:_ANCHORS]]
+        self.side = max(int(_TRIAL_CORE ** (1 / len(potential.shape))), 3)
+
+    def first(self, potential: Potential, count: int) -> tuple[States, Array]:
+        """Return a guess at the `count` lowest states, and their levels."""
+        kinetic, states = self.kinetic, self._around(self.anchors[0], self.side - self.side // 4)
+        modes = range(len(states.ranks))
+        waves = _wave_counts(kinetic, 2 * count, self.side // 4)
+        states = states.extended([kinetic.waves(k, waves[k]) for k in modes], RESOLVED)
+        reference, scale = float(self.depths.min()), float(kinetic.gaps.min())
+        start = self._products(states, self.anchors[0])
+        for _ in range(2):  # the first pass finds the scale of the energies
+            states, values = self._lowest(potential, states, start, count, reference, scale)
+            start, reference, scale = states.vectors, values[0], states.energies()[1].min()
+        return states, values
+
+    def skipped(
+        self, potential: Potential, known: States, values: Array, limit: float
+    ) -> list[States]:
+        """Return rough states outside the `known` ones that may lie below the level `limit`."""
+        found, scale = [], known.energies()[1].min()
+        penalty = 2 * (values[-1] - values[0]) + 4 * known.energies()[0].max()
+        for trial, well in self._trials(known, limit):
+            shadows = math.sqrt(penalty) * trial.project(known.cores, known.stacks)
+            start = trial.vectors if well is None else self._products(trial, well)
+            count = _RANDOM if well is None else 1
+            states, levels = self._lowest(
+                potential, trial, start, count, limit, scale, shadows, well
+            )
+            low = levels - _SLACK * states.energies()[0] < limit
+            if low.any():
+                states = states.holding(states.vectors[low])
+                found.append(
+                    states.truncated(np.full(len(states), _TRIAL_ACCURACY), states.ranks)[0]
+                )
+        return found
+
+    def _trials(self, known: States, limit: float) -> Iterator[tuple[States, Array | None]]:
+        """Yield a basis for the neighbours of the known states, then one for each well."""
+        kinetic, modes = self.kinetic, range(len(known.ranks))
+        rough = known.truncated(np.full(len(known), _TRIAL_ACCURACY), known.ranks)[0]
+        trial, most = rough.holding(rough.vectors[:0]), max(self.side // 4, 1)
+        slopes = [kinetic.slopes(k, stack) for k, stack in enumerate(rough.stacks)]
+        trial = trial.extended(slopes, _TRIAL_ACCURACY, most)
+        counts = _wave_counts(kinetic, 2 * len(known), most)
+        waves = [kinetic.waves(k, counts[k]) for k in modes]
+        yield trial.extended(waves, _TRIAL_ACCURACY, most), None
+        for well in self.wells[self.depths < limit]:
+            yield self._around(well, self.side), well
+
+    def _around(self, well: Array, side: int) -> States:
+        """Return bases of up to `side` bumps at a well, of which a third may be odd."""
+        states = States.empty(self.kinetic)
+        for odd, most in ((False, side - side // 3), (True, side // 3)):
+            bumps = [self.kinetic.bumps(k, node, most, odd) for k, node in enumerate(well)]
+            states = states.extended(bumps, _TRIAL_ACCURACY**2)
+        return states
+
+    def _products(self, trial: States, well: Array) -> Array:
+        """Return bumps of each width at a well, since a random start has next to none of them."""
+        bumps = [
+            self.kinetic.bumps(k, i, self.side) @ trial.stacks[k].T for k, i in enumerate(well)
+        ]
+        vectors = []
+        for j in range(max(map(len, bumps))):
+            vector = np.ones(1)
+            for own in bumps:
+                vector = np.kron(vector, own[max(len(own) - 1 - j, 0)])
+            vectors.append(vector)
+        return in_order(np.array(vectors), _TRIAL_ACCURACY)
+
+    def _lowest(
+        self,
+        potential: Potential,
+        trial: States,
+        start: Array,
+        count: int,
+        reference: float,
+        scale: float,
+        shadows: Array | None = None,
+        well: Array | None = None,
+    ) -> tuple[States, Array]:
+        """Solve roughly in a trial basis, with `shadowsᵀ·shadows` added to the operator."""
+        anchors = self.anchors if well is None else well[None]
+        galerkin = Galerkin(trial, potential, anchors, reference, scale, _TRIAL_ACCURACY, self.rng)
+
+        def operator(vectors: Array) -> Array:
+            images = galerkin(vectors)
+            return images if shadows is None else images + (vectors @ shadows.T) @ shadows
+
+        start = with_random(galerkin, start, count, scale, self.rng)
+        count = min(count, len(start))
+        shifts, symmetric = np.full(count, scale), self.kinetic.symmetric
+        for steps in (1, _TRIAL_STEPS):  # the first call only picks among the starts
+            goals = np.full(count, _TRIAL_ACCURACY)
+            values, start, _ = lobpcg(
+                operator, galerkin.precondition, start, shifts, goals, symmetric, steps=steps
+            )
+            shifts = trial.holding(start).energies()[1]
+        return trial.holding(start), values + reference
+
+
+def with_random(
+    galerkin: Galerkin, vectors: Array, count: int, scale: float, rng: np.random.Generator
+) -> Array:
+    """Return orthonormal `vectors` and `count` more, smooth but with no symmetry, if they fit."""
+    total = min(len(vectors) + count, vectors.shape[1])
+    for smoothings in (2, 0):
+        noise = rng.standard_normal((total - len(vectors), vectors.shape[1]))
+        for _ in range(smoothings):
+            noise = scale * galerkin.precondition(noise, np.full(len(noise), scale))
+        vectors = np.vstack([vectors, complement(vectors, noise, RESOLVED)])
+    return vectors
+
+
+def _wave_counts(kinetic: Kinetic, count: int, least: int) -> list[int]:
+    """Return how many waves of each axis the `count` lowest states of the empty box take."""
+    lowest, sums = [np.sort(own)[: count + 1] for own in kinetic.values], np.zeros(1)
+    for own in lowest:
+        sums = np.sort(np.add.outer(sums, own), axis=None)[:count]
+    return [max(int((own <= sums[-1] * (1 + 1e-9)).sum()), least) for own in lowest]
