@@ -13,6 +13,7 @@ nav:
   - Stored and noisy arrays: arrays.md
   - Grids: grids.md
   - Stencils and solvers: solvers.md
+  - Equations in time: time.md
   - Fields: fields.md
   - Eigenstates and free space: eigenstates.md
   - Working with a tensor: tensors.md

@@ -5,7 +5,7 @@ import json
 
 from studies.harness import measuring, pages
 
-from . import atoms, calls, crosses, floors, pdes, report, resources, startup, stored
+from . import atoms, calls, crosses, floors, pdes, report, resources, startup, stepping, stored
 from .rows import Scale
 
 SECTIONS = {
@@ -22,6 +22,7 @@ SECTIONS = {
     "startup": startup.first_call,
     "pdes": pdes.against_dense,
     "atoms": atoms.against_dense,
+    "stepping": stepping.against_dense,
 }
 
 

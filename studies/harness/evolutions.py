@@ -1,4 +1,4 @@
-"""The benchmark problems in time, each with its dense twin and a reference."""
+"""The benchmark problems in time."""
 
 from __future__ import annotations
 
@@ -104,8 +104,8 @@ def density(points: np.ndarray, time: float) -> np.ndarray:
     return np.exp(-squares / 2) / np.sqrt(np.linalg.det(2 * np.pi * covariance))
 
 
-def density_error(tensor: fc.Tucker, grid: fc.Grid, time: float) -> float:
-    """Return the relative error against `density`, on every third node of each axis."""
+def density_error(tensor: Any, grid: fc.Grid, time: float) -> float:
+    """Return the relative error of a tensor or an array, on every third node of each axis."""
     rows = (slice(None, None, 3),) * grid.ndim
     mesh = np.meshgrid(*[x[::3] for x in grid.axes], indexing="ij")
     truth = density(np.stack(mesh, axis=-1).reshape(-1, grid.ndim), time)

@@ -21,12 +21,19 @@ from ...tucker.rounding import distance
 from ...tucker.tensor import Tucker, assemble
 from .origin import Origin
 from .scheme import Obstacle, Scheme
+from .seeds import find_seeds
 from .tolerance import Tolerance
 from .track import Mark, Track
 
 _SLACK = 32.0  # of the second track, whose error is then about that many times the first's
+#: Tracks further apart than this many budgets show that the problem magnifies errors. Those then
+#: come from a few early steps, and their ratio is less certain.
+_MAGNIFIED, _LEAST_RATIO = 3.0, 10.0
+_SEED_SHARE = 0.02  # of a seed, for the budget of the first track
 _ACCEPTED = 1.0  # of the tolerance, for the estimated error
+_LAST_RESORT = 3.0  # the same, once tighter steps no longer help
 _AIM = 0.15  # the same, on starting over
+_LEAST_FACTOR = 1e-4  # on the tightness, in one restart
 _ATTEMPTS = 4  # at one time
 _ROUNDING = 1e-15  # of an unknown's peak: an error that no steps can avoid
 _TRUNCATION = 0.2  # of the tolerance, spent on the ranks of a result
@@ -44,7 +51,7 @@ class AdaptiveSteps:
         monitor: Monitor,
     ) -> None:
         self.scheme, self.origin, self.times, self.monitor = scheme, origin, times, monitor
-        self.warned = False
+        self.warned, self.restarts = False, 0
         self._start_over(tolerance)
 
     def _start_over(self, tolerance: Tolerance) -> None:
@@ -67,6 +74,8 @@ class AdaptiveSteps:
             return self._result(self.track.mark, self.origin.failure, np.inf)
         if self.times[count - 1] <= self.origin.time:
             return self._result(self.track.mark, None, 0.0)
+        if not self.reached:
+            self._keep_seeds()
         vouched, before = self.track.mark, np.inf
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
@@ -79,18 +88,31 @@ class AdaptiveSteps:
             excess = float(np.max(errors / allowed))
             if excess <= _ACCEPTED:
                 return self._result(self.track.mark, None, dense.norm(errors))
-            factor = max(_AIM / excess, 1e-4) if np.isfinite(excess) else 1 / _SLACK
             at_floor = self.tolerance.relative < self.track.scheme.finest
             if not attempts_left or (at_floor and excess > before / 2):
                 break
-            before = excess
-            self._start_over(self.tolerance._replace(tightness=self.tolerance.tightness * factor))
+            # Errors that have outgrown the tolerance before will go on growing after this time.
+            before, restarts = excess, self.restarts * (count < len(self.times))
+            factor = _AIM ** (1 + restarts) / excess if np.isfinite(excess) else 1 / _SLACK
+            tightness = self.tolerance.tightness * max(factor, _LEAST_FACTOR)
+            self.restarts += 1
+            self._start_over(self.tolerance._replace(tightness=tightness))
+        if excess <= _LAST_RESORT:
+            return self._result(self.track.mark, None, dense.norm(errors))
         status = (
             f"not converged: the error at time {self.times[count - 1]:g} stays at about "
             f"{excess:.1e} times the tolerance, since the problem magnifies errors or rounding "
             "hides an unknown; raise rtol or atol"
         )
         return self._result(self.track.mark, status, dense.norm(errors))
+
+    def _keep_seeds(self) -> None:
+        origin, tolerance = self.origin, self.tolerance
+        equation = self.track.scheme.timeline.at(origin.time)
+        seeds = find_seeds(equation, origin.state, tolerance.span)
+        tightness = float(np.min(_SEED_SHARE * seeds / tolerance.budgets(self.track.scales)))
+        if tightness < 1:
+            self._start_over(tolerance._replace(tightness=tightness))
 
     def _reach(self, count: int) -> Array:
         """Bring both tracks to a time; return the estimated error of each unknown."""
@@ -104,7 +126,9 @@ class AdaptiveSteps:
         self.reached, state = count, self.track.mark.node.state
         if self.coarse is None:
             return np.full(len(state), np.inf)
-        return np.array(list(map(distance, state, self.coarse.mark.node.state))) / _SLACK
+        distances = np.array(list(map(distance, state, self.coarse.mark.node.state)))
+        budgets = self.coarse.tolerance.budgets(self.track.scales)
+        return distances / np.where(distances <= _MAGNIFIED * budgets, _SLACK, _LEAST_RATIO)
 
     def _result(self, mark: Mark, failure: str | None, error: float) -> StepResult:
         (time, state, _), before, steps = mark
@@ -117,8 +141,7 @@ class AdaptiveSteps:
             dt, previous = origin.dt, origin.previous
         if failure is None:
             size = dense.norm(track.scales.own)
-            status = f"converged: the estimated error, {error / (size or 1):.1e} of the solution, "
-            status += "is within the tolerance"
+            status = f"converged: the estimated error is {error / (size or 1):.1e} of the solution"
         else:
             status = f"{failure}; the result is the state at time {time:g}"
         history = list(track.records)

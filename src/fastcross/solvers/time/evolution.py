@@ -13,7 +13,7 @@ from typing import Any
 from ... import checks
 from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ...approximation.options import MAX_RANK, tolerances
-from ...errors import ConvergenceWarning, KernelError, NonFiniteError
+from ...errors import ConvergenceWarning, KernelError
 from ...grids.grid import Grid, require_grid
 from ...progress import Monitor
 from ...records import warn, warn_if_short
@@ -35,15 +35,19 @@ _FIXED = ("euler", "bdf2")
 _ADAPTIVE: dict[str, type[Scheme]] = {"adams": ExponentialAdams, "bdf2": BackwardDifferences}
 
 _START_SHARE = 0.1  # of rtol, for compressing the start
-#: The same with `times`, if the start allows it: no later estimate sees how its error grows.
-_FINE_START_SHARE = 1e-5
+#: With `times` the start is compressed this finely if it allows that, since no later estimate sees
+#: how its error grows.
+_FINE_START = 1e-13
 _SAME_TIME = 4  # units in the last place
-#: What Python, NumPy and Numba say when a number is read as a window.
-_READ_AS_WINDOW = re.compile(
-    r"not subscriptable|too many indices|invalid index to scalar|getitem\((float|complex)"
-    r"|attribute '(value|d|laplacian)'"
-)
 _STENCIL_ADVICE = "if it is a stencil, source(u, *fields, x, h, t, *args), pass stencil=True"
+_SYSTEM_ADVICE = "for a system, start must be a tuple with one field per unknown"
+#: By what a kernel's error says. Python, NumPy and Numba each complain in their own words when a
+#: number is read as a window.
+_ADVICE = {
+    r"not subscriptable|too many indices|invalid index to scalar|getitem\((float|complex)"
+    r"|attribute '(value|d|laplacian)'": _STENCIL_ADVICE,
+    r"must return one number.*(Tuple|returned \()": _SYSTEM_ADVICE,
+}
 
 
 def evolve(
@@ -184,7 +188,7 @@ vectorized, progress
     scheme = _ADAPTIVE[_check_method(method, tuple(_ADAPTIVE), "times")]
     times = _check_times(times, now)
     tolerance = Tolerance(*tolerances(rtol, atol), span=times[-1] - now)
-    origin = begin((_FINE_START_SHARE * tolerance.relative, _START_SHARE * tolerance.relative))
+    origin = begin((_FINE_START, _START_SHARE * tolerance.relative))
     monitor = Monitor("evolve", callback, progress)
     run = AdaptiveSteps(lambda: scheme(timeline, settings), origin, tolerance, times, monitor)
     return _results(run, len(times), monitor)
@@ -193,7 +197,7 @@ vectorized, progress
 def _results(run: FixedSteps | AdaptiveSteps, count: int, monitor: Monitor) -> Iterator[StepResult]:
     with monitor:
         for place in range(1, count + 1):
-            with _advice_on_stencils():
+            with _advising():
                 result = run.advance(place)
             done = result.steps - run.origin.steps
             monitor.show(done, time=f"{result.time:g}", ranks=result.tensor.ranks)
@@ -205,12 +209,13 @@ def _results(run: FixedSteps | AdaptiveSteps, count: int, monitor: Monitor) -> I
 
 
 @contextlib.contextmanager
-def _advice_on_stencils() -> Iterator[None]:
+def _advising() -> Iterator[None]:
     try:
         yield
     except KernelError as error:
-        if not isinstance(error, NonFiniteError) and _READ_AS_WINDOW.search(str(error)):
-            error.args = (f"{error}; {_STENCIL_ADVICE}",)
+        for pattern, advice in _ADVICE.items():
+            if re.search(pattern, str(error)):
+                error.args = (f"{error}; {advice}",)
         raise
 
 
@@ -223,6 +228,8 @@ def _require_parameters(equation: Equation) -> None:
     form = f"the {unknowns} unknown(s) in start, {fields} field(s), {place} and {len(args)} args"
     if not equation.is_stencil and signatures.accepts(kernel, count + 1):
         form += f"; {_STENCIL_ADVICE}"
+    if equation.formula.outputs is None and signatures.parameter_range(kernel)[0] > count:
+        form += f"; {_SYSTEM_ADVICE}"
     signatures.require_parameters(kernel, count, form)
 
 

@@ -5,9 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...checks import Array
 from ..equation import State
 from ..problem import Settings
+from ..samples import sample_points
+from ..slopes import evaluate
 from .timeline import Timeline
 
 
@@ -59,6 +63,10 @@ class Scheme(ABC):
 
     def begin(self, node: Node, accuracies: Array) -> Node:
         """Return the first node; `accuracies` are allowances per unit of time."""
+        equation = self.timeline.at(node.time)
+        # A faulty kernel is to raise here, and not to pass for a step that was too long.
+        with np.errstate(all="ignore"):
+            evaluate(equation.source(node.state, 0), sample_points(equation))
         return node
 
     @abstractmethod

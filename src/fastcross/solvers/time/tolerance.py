@@ -18,6 +18,7 @@ _UNDERFLOW = 1e-290
 _GUESS = 1e-4  # at the entries of an unknown that rises from nothing
 _STEEP = 30.0  # an unknown that grows like this power of the time is still rising from nothing
 _LOOSEST = 1e-4  # relative; at looser tolerances the errors are no longer proportional to them
+_LARGEST_PART = 0.05  # of the tolerance, for one step however long
 #: However short it is, step number n may use 1/(a + b·n) of the tolerance. These parts add up to
 #: less than 1 in 10⁵ steps.
 _FIRST_PARTS, _MORE_PARTS = 500, 10
@@ -100,12 +101,15 @@ class Tolerance(NamedTuple):
         """Return the error that the user allows each unknown."""
         return np.maximum(max(self.atol, _UNDERFLOW), self.rtol * scales.own)
 
-    def allowances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
-        """Return the error that a step may add to each unknown."""
-        sizes = np.maximum(scales.own, scales.guesses)
+    def budgets(self, scales: Scales) -> Array:
+        """Return the error that all the steps together may add to each unknown."""
+        sizes, peaks = (np.maximum(own, scales.guesses) for own in (scales.own, scales.peaks))
         whole = np.maximum(self.atol, min(self.rtol, _LOOSEST) * sizes)
-        peaks = np.maximum(scales.peaks, scales.guesses)
         whole = np.where(peaks > self.atol, np.minimum(whole, _LOOSEST * peaks), whole)
-        share = min(dt / self.span, 0.05) + 1 / (_FIRST_PARTS + _MORE_PARTS * steps)
-        allowed = np.maximum(self.tightness * share * whole, finest * sizes)
-        return self.slack * np.maximum(allowed, _UNDERFLOW)
+        return self.slack * np.maximum(self.tightness * whole, _UNDERFLOW)
+
+    def allowances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
+        """Return the error that one step may add, which is at least `finest` of the unknown."""
+        share = min(dt / self.span, _LARGEST_PART) + 1 / (_FIRST_PARTS + _MORE_PARTS * steps)
+        floors = self.slack * finest * np.maximum(scales.own, scales.guesses)
+        return np.maximum(share * self.budgets(scales), floors)

@@ -14,7 +14,6 @@ from ...checks import Array
 from ...errors import KernelError, NonFiniteError, TooLargeError
 from ...records import SolveRecord
 from ...tucker import dense
-from ..equation import norms
 from .origin import Origin
 from .pulses import find_pulse
 from .scheme import Node, Obstacle, Past, Scheme, Trial
@@ -68,7 +67,10 @@ class Track:
         self.mark = self.good = Mark(first, first, 0)
         self.scales = Scales.of(origin.state)
         self.dt, self.order = tolerance.first_step(), 1
-        self.tiny = self.stiff = 0
+        # Where close times dictate the steps of both, a coarse track must still be the worse.
+        self.highest_order = scheme.highest_order - (tolerance.slack > 1)
+        self.tiny = self.stiff = 0  # counts of the latest steps
+        self.unhindered = origin.time, 0  # the time and the steps before the stiff ones
         self.records: tuple[SolveRecord, ...] = ()
         self.trail: tuple[float, ...] = ()
         self.slowed: str | None = None
@@ -152,7 +154,7 @@ class Track:
 
     def _choose(self, errors: Array, dt: float, least: float, most: float) -> None:
         """Take the order that allows the longest next step, within these factors on `dt`."""
-        errors = np.maximum(errors[: self.scheme.highest_order], 1e-30)
+        errors = np.maximum(errors[: self.highest_order], 1e-30)
         factors = (_AIM / errors) ** (1 / np.arange(2, len(errors) + 2))
         factors = np.minimum(factors, self.scheme.growth[: len(errors)])
         best = len(factors) - 1 - int(factors[::-1].argmax())
@@ -191,14 +193,17 @@ class Track:
                 )
 
     def _watch_stiffness(self, trial: Trial, goal: float) -> None:
-        node = trial.node
-        left = (goal - node.time) / self.dt
-        stiff = trial.stiff and left > _SLOW and not self.tiny and self.mark.steps > _STIFF_STEPS
-        self.stiff = self.stiff + 1 if stiff else max(self.stiff - 2, 0)
+        node, steps = trial.node, self.mark.steps
+        held = trial.stiff and goal - node.time > _SLOW * self.dt and steps > _STIFF_STEPS
+        self.stiff = self.stiff + 1 if held and not self.tiny else max(self.stiff - 2, 0)
+        if not self.stiff:
+            self.unhindered = node.time, steps
         if self.stiff < _STIFF_STEPS:
             return
+        dt = (node.time - self.unhindered[0]) / (steps - self.unhindered[1])
+        left = (goal - node.time) / dt
         self.slowed = (
-            f"the source is stiff, which holds the steps at {self.dt:.1e} at time {node.time:g}, "
+            f"the source is stiff, which holds the steps at {dt:.1e} at time {node.time:g}, "
             f'with {left:,.0f} to go; pass method="bdf2"'
         )
         if left > _TOO_SLOW:
@@ -213,9 +218,7 @@ class Track:
         time = self.mark.node.time
         if isinstance(cause, Obstacle):
             return Obstacle(f"{cause} (at time {time:g})")
-        grown = np.any(norms(self.mark.node.state) > 1.1 * norms(self.good.node.state))
-        reason = "the solution blows up" if grown else "the source may be singular"
         return Obstacle(
-            f"not converged: the step shrank to nothing at time {time:g}; {reason}"
-            + (f" ({cause})" if cause else "")
+            f"not converged: the step shrank to nothing at time {time:.9g}; the solution blows up "
+            f"there, or the source is singular{f' ({cause})' if cause else ''}"
         )

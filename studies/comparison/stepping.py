@@ -1,0 +1,120 @@
+"""`evolve` with `times` against Runge–Kutta steps on full arrays, and against py-pde."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+import fastcross as fc
+from studies.harness import evolutions, measuring, runge_kutta
+from studies.harness.evolutions import Evolution
+
+from .rows import Reading, Row, Scale, Section
+
+_COUNTING_SIZE = 32  # the error of a time step hardly depends on n
+_TRIAL_STEPS, _EXACT_STEPS = 40, 400
+_TIMED_STEPS = 2
+_EULER_STEP = 4e-4  # just stable for the Brusselator at n = 128
+_EULER_STEPS = 30
+
+
+def _error(unknowns: np.ndarray, truth: np.ndarray) -> float:
+    return max(float(np.linalg.norm(u - v) / np.linalg.norm(v)) for u, v in zip(unknowns, truth))
+
+
+def _exact(problem: Evolution) -> np.ndarray:
+    return runge_kutta.last(runge_kutta.integrating_factor(problem, _EXACT_STEPS))
+
+
+def _ours(problem: Evolution, scale: Scale, error: Callable[[fc.StepResult], float]) -> Reading:
+    seconds, result = scale.best_time(problem.run, least=2)
+    return Reading("", seconds, error(result), ranks=result.tensor.ranks)
+
+
+def _against_tighter(problem: Evolution) -> Callable[[fc.StepResult], float]:
+    def error(result: fc.StepResult) -> float:
+        truth = problem.run(1e-3 * evolutions.RTOL).tensors
+        return max((u - v).norm() / v.norm() for u, v in zip(result.tensors, truth))
+
+    return error
+
+
+def _step_time(steps: runge_kutta.Steps) -> float:
+    next(steps)  # plans, compiles and touches the memory
+    return min(measuring.timed(lambda: next(steps))[0] for _ in range(_TIMED_STEPS))
+
+
+def _pointwise(name: str, make: Callable[[int], Evolution], n: int, scale: Scale) -> Row:
+    """Count on a coarse grid the dense steps that reach our error, and time a few at full size."""
+    problem, coarse = make(n), make(_COUNTING_SIZE)
+    ours, truth = _ours(problem, scale, _against_tighter(problem)), _exact(coarse)
+
+    def error(steps: int) -> float:
+        return _error(runge_kutta.last(runge_kutta.integrating_factor(coarse, steps)), truth)
+
+    steps = math.ceil(_TRIAL_STEPS * (error(_TRIAL_STEPS) / ours.error) ** 0.25)
+    seconds = steps * _step_time(runge_kutta.integrating_factor(problem, steps))
+    other = Reading(f"dense, scaled to {steps} steps", seconds, error(steps))
+    return Row(f"{name}, n = {n}, to t = {problem.end:g}", ours, other, "speed-up", 50)
+
+
+def _py_pde(n: int, scale: Scale) -> Row:
+    import pde
+
+    def prepared(size: int) -> tuple[pde.FieldCollection, pde.PDE]:
+        grid = pde.CartesianGrid([(0, 1)] * 3, size)
+        start = evolutions.dense_start(evolutions.brusselator(size))
+        rates = {
+            "u": "0.02 * laplace(u) + 1 - 4 * u + u**2 * v",
+            "v": "0.01 * laplace(v) + 3 * u - u**2 * v",
+        }
+        state = pde.FieldCollection([pde.ScalarField(grid, own) for own in start])
+        return state, pde.PDE(rates, bc={"derivative": 0})
+
+    problem = evolutions.brusselator(n)
+    state, equation = prepared(n)
+    stepper = pde.EulerSolver(equation, adaptive=False).make_stepper(state, dt=_EULER_STEP)
+    seconds, _ = scale.best_time(lambda: stepper(state, 0.0, _EULER_STEPS * _EULER_STEP), least=2)
+    steps = round(problem.end / _EULER_STEP)
+
+    small = _COUNTING_SIZE // 2
+    state, equation = prepared(small)
+    end = equation.solve(state, problem.end, _EULER_STEP, None, backend="numpy", adaptive=False)
+    error = _error(end.data, _exact(evolutions.brusselator(small)))
+    other = Reading(f"py-pde, scaled to {steps:,} steps", seconds * steps / _EULER_STEPS, error)
+    ours = _ours(problem, scale, _against_tighter(problem))
+    return Row(f"Brusselator, n = {n}, to t = {problem.end:g}", ours, other, "speed-up")
+
+
+def _fokker_planck(ndim: int, scale: Scale) -> list[Row]:
+    """Time dense steps in `ndim` dimensions. One more has 48 times the entries and another term."""
+    timed = evolutions.fokker_planck(ndim)
+    step = _step_time(runge_kutta.explicit(timed, runge_kutta.stable_steps(timed)))
+    small = evolutions.fokker_planck(3)
+    (values,) = runge_kutta.last(runge_kutta.explicit(small, runge_kutta.stable_steps(small)))
+    error = evolutions.density_error(values, small.grid, small.end)
+
+    def row(d: int, seconds: float, target: float | None) -> Row:
+        problem = evolutions.fokker_planck(d)
+        ours = _ours(problem, scale, lambda r: evolutions.density_error(r.tensor, r.grid, r.time))
+        steps = runge_kutta.stable_steps(problem)
+        name = f"dense, scaled{f' from d = {ndim}' if d > ndim else ''} to {steps} steps"
+        other = Reading(name, steps * seconds, error)
+        return Row(f"Fokker–Planck, n = 48, d = {d}", ours, other, "speed-up", target)
+
+    wider = step * timed.grid.shape[0] * (ndim + 1) / ndim
+    return [row(ndim, step, None), row(ndim + 1, wider, 10)]
+
+
+def against_dense(scale: Scale) -> Section:
+    n = 48 if scale.quick else 256
+    rows = [
+        _pointwise("Allen–Cahn", evolutions.allen_cahn, n - 1, scale),
+        _pointwise("Brusselator", evolutions.brusselator, n, scale),
+    ]
+    if importlib.util.find_spec("pde") and not scale.quick:
+        rows.append(_py_pde(n // 2, scale))
+    return Section(rows + _fokker_planck(2 if scale.quick else 4, scale))
