@@ -101,9 +101,6 @@ class BratuSemilinear(_Nonlinear):
 
 
 class BratuStencil(_Nonlinear):
-    # On finer grids the stencil's rounding error exceeds the tolerance.
-    params = tuple(range(6, min(LARGEST, 11) + 1))
-
     def setup_cache(self) -> Records:
         return self.sweep("bratu_stencil")
 

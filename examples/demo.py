@@ -32,11 +32,6 @@ def bratu_stencil(u, x, h, lam):
     )
 
 
-@njit
-def bratu_source(u, x, lam):
-    return lam * np.exp(u)
-
-
 def hilbert_error(tensor):
     """The relative error on a 60³ subgrid that crowds into the corner, weighted by volume."""
     edges = np.unique(np.geomspace(1, tensor.shape[0] + 1, 70).astype(int)) - 1
@@ -75,16 +70,10 @@ def main(n=2**20 - 1):
             ("error at the centre against the Fourier series", centre_error(torsion_centre())),
         ),
         (
-            "Solve Bratu from a stencil, n = 255",
+            f"Solve Bratu from a stencil, n = {n:,} ({n**3:.3g} unknowns)",
             lambda grid: fc.solve(bratu_stencil, grid, args=(1.0,)),
-            fc.Grid((255,) * 3),
-            ("error at the centre against a dense solve", centre_error(0.05855470938)),
-        ),
-        (
-            f"Solve Bratu, n = {n:,} ({n**3:.3g} unknowns)",
-            lambda grid: fc.solve_semilinear(bratu_source, grid, args=(1.0,), rtol=1e-9),
             grid,
-            ("error at the centre against a Chebyshev solve", centre_error(0.0585560546)),
+            ("error at the centre against a Chebyshev solve", centre_error(0.0585560545562)),
         ),
     ]
     errors = []

@@ -5,7 +5,19 @@ import json
 
 from studies.harness import measuring, pages
 
-from . import atoms, calls, crosses, floors, pdes, report, resources, startup, stepping, stored
+from . import (
+    atoms,
+    calls,
+    contrast,
+    crosses,
+    floors,
+    pdes,
+    report,
+    resources,
+    startup,
+    stepping,
+    stored,
+)
 from .rows import Scale
 
 SECTIONS = {
@@ -23,6 +35,7 @@ SECTIONS = {
     "pdes": pdes.against_dense,
     "atoms": atoms.against_dense,
     "stepping": stepping.against_dense,
+    "contrast": contrast.against_dense,
 }
 
 

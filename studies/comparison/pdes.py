@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import itertools
 
-from studies.harness import dense, measuring, problems, truth
+import numpy as np
+
+import fastcross as fc
+from studies.harness import dense, kernels, measuring, problems, truth
 from studies.harness.problems import ALLEN_CAHN, ALLEN_CAHN_RTOL, CHECKED_STEP, RTOL
 
 from .rows import Reading, Row, Scale, Section, power
@@ -22,6 +25,9 @@ def _bratu(n: int, scale: Scale) -> list[Row]:
     fine = Reading("", seconds, truth.bratu_error(result.tensor), ranks=result.tensor.ranks)
     distance = Reading("", truth.bratu_distance_to_continuum(result.tensor), unit="")
 
+    seconds, result = scale.best_time(problems.bratu_stencil(huge).run)
+    offsets = Reading("", seconds, truth.bratu_error(result.tensor), ranks=result.tensor.ranks)
+
     # The map contracts so fast that a residual above the tolerance can leave an error within it.
     loosest = next(
         rtol
@@ -36,7 +42,21 @@ def _bratu(n: int, scale: Scale) -> list[Row]:
         Row(f"Bratu, n = {n}, `solve`", stencil, full, "speed-up", 10),
         Row(work, fine, full, "cost", 3),
         Row(f"{work}: the centre's distance from the continuum's", distance, allowed, "cost", 1),
+        Row(f"Bratu, n = {power(huge)}, `solve`", offsets, full, "cost", 4),
     ]
+
+
+def _nonlinear_conduction(scale: Scale) -> Row:
+    grid = fc.Grid((scale.n(16) - 1,) * 3)
+    exact = fc.Tucker(np.ones((1, 1, 1)), [np.sin(np.pi * x)[:, None] for x in grid.axes])
+    case = problems.Case(
+        lambda: fc.solve(kernels.nonlinear_conduction, grid),
+        lambda tensor: (tensor - exact).norm() / exact.norm(),
+    )
+    bratu = scale.measure(problems.bratu_stencil(grid.shape[0]), "Bratu by `solve`")
+    return Row(
+        f"∇·((1 + u²)∇u) = f, n = {power(grid.shape[0])}", scale.measure(case), bratu, "cost"
+    )
 
 
 def _dense_allen_cahn(n: int) -> Reading:
@@ -69,4 +89,4 @@ def _allen_cahn(n: int, scale: Scale) -> Row:
 
 def against_dense(scale: Scale) -> Section:
     n = 63 if scale.quick else 255
-    return Section([*_bratu(n, scale), _allen_cahn(n, scale)])
+    return Section([*_bratu(n, scale), _nonlinear_conduction(scale), _allen_cahn(n, scale)])

@@ -116,3 +116,31 @@ def circuit(point):
     rb1, rb2, rf, rc1, rc2, gain = point
     base, load = 12 * rb2 / (rb1 + rb2), gain * (rc2 + 9)
     return ((base + 0.74) * load + 11.35 * rf + 0.74 * rf * load / rc1) / (load + rf)
+
+
+@njit
+def inclusion(x: float, y: float, z: float, contrast: float) -> float:
+    return contrast if max(abs(x - 0.45), abs(y - 0.45), abs(z - 0.45)) < 0.2 else 1.0
+
+
+@njit
+def conduction(u: np.ndarray, point: Point, h: Point, contrast: float) -> float:
+    """∇·(a∇u) + 1 on cubic cells, with a cubic inclusion in a."""
+    (x, y, z), centre, total = point, u[0, 0, 0], 0.0
+    for s in (-1, 1):
+        total += inclusion(x + s * h[0] / 2, y, z, contrast) * (u[s, 0, 0] - centre)
+        total += inclusion(x, y + s * h[1] / 2, z, contrast) * (u[0, s, 0] - centre)
+        total += inclusion(x, y, z + s * h[2] / 2, contrast) * (u[0, 0, s] - centre)
+    return total / h[0] ** 2 + 1
+
+
+@njit
+def nonlinear_conduction(u: np.ndarray, x: Point, h: Point) -> float:
+    """∇·((1 + u²)∇u) − f on cubic cells, where f makes u the product of the sines of πx."""
+    centre, flows = u[0, 0, 0], 0.0
+    for s in (-1, 1):
+        for other in (u[s, 0, 0], u[0, s, 0], u[0, 0, s]):
+            flows = flows + (1 + ((centre + other) / 2) ** 2) * (other - centre)
+    a, b, c = np.sin(np.pi * x[0]) ** 2, np.sin(np.pi * x[1]) ** 2, np.sin(np.pi * x[2]) ** 2
+    f = np.pi**2 * np.sqrt(a * b * c) * (2 * (a * b + b * c + a * c) - 9 * a * b * c - 3)
+    return flows / h[0] ** 2 - f

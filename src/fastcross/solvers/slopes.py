@@ -90,7 +90,7 @@ class Differences:
         self.sizes, self.extended = [0.0] * len(state), equation.extended
         self.strengths = [0.0] * len(
             state
-        )  # what rounding in plain precision adds to a step's level
+        )  # how much plain offsets magnify rounding
         self.blank = [not tensor.core.any() for tensor in state]
         self.sample = self.at(self.request)
 

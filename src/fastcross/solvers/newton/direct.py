@@ -30,7 +30,7 @@ _MOST_IN_CUT = 640
 _RESERVE = 2.7  # times that cut, and its square times those values, if low rank has failed
 _TRIVIAL = 0.2  # the same, for a factorization that takes a few hundredths of a second
 
-_PER_CUBE = 30.0  # of the cut; measured with SuperLU
+_PER_VALUE, _PER_CUBE = 3e4, 30.0  # multiplications for each value and for the cut cubed; measured
 _UNCHANGED = 1e-3  # of each weight: a Jacobian that changes by less is not factored again
 _LIFT = 3e-14  # of the diagonal: it gives a singular matrix's inverse the sign of its neighbours'
 _SINGULAR = 0.2  # of a step: a lift that changes it by more has decided it
@@ -49,7 +49,8 @@ def suits(equation: Equation, last_resort: bool = False) -> bool:
 
 def cost(equation: Equation) -> float:
     """Return about how many of BLAS's multiplications take as long as a factorization."""
-    return _PER_CUBE * _sizes(equation)[1] ** 3
+    count, cut = _sizes(equation)
+    return _PER_VALUE * count + _PER_CUBE * cut**3
 
 
 def _fits(equation: Equation, room: float) -> bool:

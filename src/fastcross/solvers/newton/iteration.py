@@ -83,7 +83,9 @@ class Newton:
             allowed = tolerances * (
                 0.0 if self.correction.singular else 1.0 if straight else _MARGIN
             )
-            if np.all(lengths + errors <= allowed):
+            # A solution of zero has no relative tolerance for the rounding of its residual.
+            vanishes = (lengths + norms(x) == 0) & (self.correction.obstacle is None)
+            if np.all(vanishes | (lengths + errors <= allowed)):
                 self.best, self.least = end, dense.norm(lengths)
                 return self._end(Ending.CONVERGED)
             if (run := self._interrupted(halted)) is not None:
@@ -184,7 +186,7 @@ class Newton:
         scales = np.maximum(norms(x), norms(step))
         weights = np.divide(1.0, scales, out=np.zeros(len(x)), where=scales > 0)
         full, length = dense.norm(weights * norms(step)), path.reach(_WILD)
-        least = _NEGLIGIBLE * min(dense.norm(weights * norms(x)) / full, 1.0, length)
+        least = _NEGLIGIBLE * min(dense.norm(weights * norms(x)) / (full or 1.0), 1.0, length)
         for _ in range(_TRIALS):
             if length < least:
                 break

@@ -1,0 +1,115 @@
+"""Problems that defeat a plain iteration, by both of Newton's linear solvers."""
+
+import contextlib
+
+import dense
+import numpy as np
+import pytest
+
+import fastcross as fc
+from studies.surveys.solver_kinds.cases import box, conduction, heated
+from studies.surveys.solvers import low_rank_only
+
+GRID = fc.Grid((24, 21))
+CLOSED = fc.Grid((24, 21), boundary="neumann")
+
+
+@pytest.fixture(params=[contextlib.nullcontext, low_rank_only], ids=["factored", "low rank"])
+def either_way(request):
+    with request.param():
+        yield
+
+
+def check(result, truth):
+    assert result.converged and dense.error(result.tensor, truth) <= 1e-7
+
+
+#: A source, its grid and wall values, and a start from which dense Newton steps find the root.
+SOURCES = {
+    "past an ignition": (lambda u, x: 12 * np.exp(u / (1 + 0.2 * u)), GRID, None, 100.0),
+    "a start that is unstable": (lambda u, x: 200 * (u - u**3), GRID, 0.5, 1.0),
+    "a start that is singular": (lambda u, x: 1 + x[0] - u**3, CLOSED, None, 1.0),
+    "an obstacle": (lambda u, x: 10 - 1e6 * np.maximum(u - 0.3, 0), GRID, None, None),
+    "a switch": (lambda u, x: x[0] - 1e4 * np.arctan(100 * (u - 1)), CLOSED, None, 1.0),
+}
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_sources(either_way, name):
+    source, grid, values, start = SOURCES[name]
+    result = fc.solve_semilinear(source, grid, boundary_values=values, vectorized=True)
+    start = result.tensor.full() if start is None else np.full(grid.shape, start)
+    check(result, dense.semilinear(source, grid, values=values, start=start))
+
+
+def test_a_conductivity_that_vanishes_at_the_start(either_way):
+    # With the mean of two values as the conductivity, u²/2 obeys Poisson's equation.
+    result = fc.solve(
+        lambda u, x, h: conduction(u, x, h, lambda v, y: v) + 1, GRID, vectorized=True
+    )
+    check(result, np.sqrt(2 * dense.poisson(GRID, -np.ones(GRID.shape))))
+
+
+def test_no_node_passes_a_weak_pole(either_way):
+    def uptake(u, x):
+        return -300 * u / (1e-3 + u)
+
+    result = fc.solve_semilinear(uptake, GRID, start=1.0, boundary_values=1.0, vectorized=True)
+    check(result, dense.semilinear(uptake, GRID, values=1.0, start=np.zeros(GRID.shape)))
+
+
+def test_a_floating_problem_must_balance(either_way):
+    with pytest.raises(ValueError, match="mean zero"):
+        fc.solve(heated(lambda x: 1 + 999 * box((0.4, 0.6), 0.2)(x)), CLOSED, vectorized=True)
+
+
+@pytest.mark.parametrize(
+    "options", [{"max_rank": 3}, {"max_iter": 1}, {"callback": lambda r: True}]
+)
+def test_stopping_short(either_way, options):
+    kernel = heated(lambda x: 1 + 999 * box((0.4, 0.6), 0.2)(x))
+    with pytest.warns(fc.ConvergenceWarning, match=next(iter(options))) as caught:
+        result = fc.solve(kernel, GRID, vectorized=True, **options)
+    assert len(caught) == 1 and max(result.tensor.ranks) <= options.get("max_rank", 99)
+
+
+def test_the_inclusion_of_the_reference():
+    kernel = heated(lambda x: 1 + 999 * box((0.45,) * 3, 0.2)(x))
+    result = fc.solve(kernel, fc.Grid((63,) * 3), rtol=1e-6, vectorized=True)
+    assert result.tensor.mean() == pytest.approx(0.0205393040, rel=1e-6)
+
+
+def test_a_source_that_was_zero_everywhere_mentions_hints():
+    spot = box((0.3, 0.6, 0.2), 1e-3)
+    result = fc.solve_semilinear(lambda u, x: spot(x), fc.Grid((999,) * 3), vectorized=True)
+    assert result.converged and "hints" in result.status
+
+
+def test_coarse_grids_have_no_veto():
+    # A node of the coarse grid lies on the line too, and there it heats 16 times as much.
+    def source(u, x):
+        return 4096 * (abs(x[0] - 0.5) < 1e-5) * np.exp(u)
+
+    grid = fc.Grid((4095, 7))
+    check(fc.solve_semilinear(source, grid, vectorized=True), dense.semilinear(source, grid))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": ()}, "one field per unknown"),
+        ({"diffusion": (1.0, 1.0, 1.0)}, "diffusion must be one value or 2"),
+        ({"boundary_values": [1.0]}, "boundary_values must be one value or 2"),
+        ({"hints": [[0, 99]]}, "hints"),
+        ({"start": (0.0, fc.Field(1.0, CLOSED))}, "start"),
+        ({"start": (0.0,) * 3}, "3 field"),
+    ],
+)
+def test_bad_systems(options, message):
+    with pytest.raises(ValueError, match=message):
+        fc.solve_semilinear(lambda u, v, x: (1 - v, u), GRID, **{"start": (0.0, 0.0)} | options)
+
+
+def test_too_few_values():
+    with pytest.raises(fc.KernelError, match="one value per unknown"):
+        fc.solve_semilinear(lambda u, v, x: u - v, GRID, start=(0.0, 0.0))
