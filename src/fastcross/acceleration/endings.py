@@ -40,6 +40,10 @@ class Ending(enum.Enum):
     OBSTACLE = "{detail}"
 
 
+#: The endings that another start or another method might avoid.
+FAILED = (Ending.STALLED, Ending.DIVERGED)
+
+
 class Run(NamedTuple):
     """An iteration that has ended."""
 

@@ -59,6 +59,16 @@ class Path:
                 return False
         return True
 
+    def accelerates(self) -> bool:
+        """Say whether the part that the Jacobian does not explain pushes the step further."""
+        phases = self.differences.phases or [1.0] * len(self.rows)
+        with np.errstate(all="ignore"):
+            pushes = [
+                np.nansum(np.nan_to_num(defect / phase) * np.sign(move[0]).conj()).real
+                for defect, move, phase in zip(self.defects, self.moves, phases)
+            ]
+        return any(push > 0 for push in pushes)
+
     def reach(self, most: float) -> float:
         """Return how far the path stays short of poles, and its nonlinearity within `most`."""
         t = min(1.0, _SHORT_OF_POLE * self.first_pole())

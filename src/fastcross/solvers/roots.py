@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..acceleration.endings import Ending, Run
+from ..acceleration.endings import FAILED, Ending, Run
 from ..acceleration.iteration import accelerate
 from ..checks import Array
 from ..errors import KernelError
@@ -36,7 +36,6 @@ _WORTH_TRYING = (
 _CLOSE = 1e-2  # of an iterate: the residual at which a failed run still leaves a good start
 _FINAL_TRUNCATION = 0.7  # of the tolerance
 _STOPPED = (Ending.CALLBACK, Ending.ITERATIONS)
-_FAILED = (Ending.STALLED, Ending.DIVERGED)
 _BLANK = "; the kernel was zero at every sample, so name any small feature of it in hints"
 
 
@@ -98,7 +97,7 @@ class _Search:
         self.failure, self.imbalance = H.failure, np.maximum(H.imbalance - 3 * H.uncertainty, 0.0)
         if run.ending in _STOPPED or settings.anderson.reduction:
             self.settled = True
-        elif self._crosses_pole(run.state) or (H.contraction > limit and run.ending in _FAILED):
+        elif self._crosses_pole(run.state) or (H.contraction > limit and run.ending in FAILED):
             return run._replace(state=self.start, ending=Ending.STALLED)
         elif run.ending is Ending.CONVERGED:
             self.settled = H.certify()
@@ -160,11 +159,11 @@ class _Search:
             return method(kind(self.equation, self.settings, self.floating), self.monitor, history)
 
         run = (newton := iteration(Newton)).run(start)
-        if run.ending in _FAILED:
+        if run.ending in FAILED:
             relaxed = iteration(Relaxation).run(self.start)
             if relaxed.ending is Ending.CONVERGED:
                 again = (newton := iteration(Newton)).run(relaxed.state)
-                run = run if again.ending in _FAILED else again
+                run = run if again.ending in FAILED else again
             elif relaxed.ending in _STOPPED:
                 run = run._replace(ending=relaxed.ending)
         if run.ending is Ending.CONVERGED:

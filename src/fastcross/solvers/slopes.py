@@ -84,13 +84,11 @@ class Differences:
     def __init__(
         self, equation: Equation, state: State, phases: Sequence[complex] | None = None
     ) -> None:
-        """With `phases`, the signs of the equations' diffusion, growth is turned into slow decay."""
+        """With `phases`, the signs of the equations' diffusion, growth becomes slow decay."""
         self.phases = phases
         self.equation, self.state, self.request = equation, state, sample_points(equation)
         self.sizes, self.extended = [0.0] * len(state), equation.extended
-        self.strengths = [0.0] * len(
-            state
-        )  # how much plain offsets magnify rounding
+        self.strengths = [0.0] * len(state)  # how much plain offsets magnify rounding
         self.blank = [not tensor.core.any() for tensor in state]
         self.sample = self.at(self.request)
 

@@ -19,7 +19,9 @@ from .iteration import Newton
 
 _STEPS = 25
 _SETTLED = 0.02  # of the iterate: a step from which Newton's method may take over
-_BLOW_UP = 1e12  # residuals: the nonlinear part of a step that shows an explosion
+_BLOW_UP = 1e4  # residuals: growth along one step that shows an explosion
+_WILD = 1e12  # the same for a restoring force, beyond which the step is shortened
+_ROUGH = 1e-4  # of the iterate: the accuracy of a step
 
 
 class Relaxation(Newton):
@@ -35,14 +37,15 @@ class Relaxation(Newton):
         return Differences(self.equation, x, phases)
 
     def _iterate(self, x: State) -> Run:
+        self.fineness = max(self.fineness, _ROUGH / (self.equation.rtol or np.inf))
         for _ in range(_STEPS):
             x, path = self._linearize(x, None)
             lengths = norms(self.correction.step)
             if (run := self._interrupted(self._report(x, lengths))) is not None:
                 return run
-            if path.nonlinearity() > _BLOW_UP and np.isinf(path.first_pole()):
+            if path.nonlinearity() > _BLOW_UP and path.accelerates():
                 break
-            x = self._move(x, self.correction.step, path.reach(_BLOW_UP))
+            x = self._move(x, self.correction.step, path.reach(_WILD))
             if np.all(lengths <= _SETTLED * norms(x)):
                 return self._end(Ending.CONVERGED)._replace(state=x)
         return self._end(Ending.DIVERGED)
