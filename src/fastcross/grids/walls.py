@@ -107,6 +107,8 @@ class BoundaryData:
         domain = Domain(tuple(map(len, axes)), tuple(axes))
         if not callable(face.data):
             return kernel_source(lambda point: face.data, domain, vectorized=True)
+        if isinstance(getattr(face.data, "grid", None), Grid):  # a field, which takes arrays
+            return kernel_source(lambda point: face.data(*point), domain, vectorized=True)
         return kernel_source(face.data, domain, self.takes(face.data, grid.ndim), name=face.name)
 
 

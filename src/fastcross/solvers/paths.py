@@ -22,6 +22,7 @@ _ZOOMS = 36  # bring a window down to rounding
 _SMOOTH = 1e-4  # a fourth difference below this share of the values' range hides no pole
 _BLOW_UP = 8.0  # by which the range must grow, as the window shrinks, to show a pole
 _SHORT_OF_POLE = 0.9
+_HEADROOM = 30  # between the usual rounding error and the worst
 _STRAIGHT = 0.1  # of a step's linear effect: the most that a faithful Jacobian leaves unexplained
 
 
@@ -41,6 +42,12 @@ class Path:
         self.moves = tuple(new - old for new, old in zip(ends, self.starts))
         known = tuple(move[: len(old)] for move, old in zip(self.moves, rows[0].planes))
         self.linear = [differences.predict(row, known) for row in rows]
+        #: What rounding may leave in each equation's values anywhere on the path.
+        self.noise = [
+            _HEADROOM
+            * (differences.rounding(row) + differences.rounding(row._replace(planes=known)))
+            for row in rows
+        ]
         self.defects = [self._defect(row, 1.0) for row in range(len(rows))]
 
     def nonlinearity(self) -> float:
@@ -53,9 +60,7 @@ class Path:
         for row, (defect, linear) in enumerate(zip(self.defects, self.linear)):
             effect = np.abs(linear) + equation.stiffness(row) * np.abs(self.moves[row][0])
             allowed = _STRAIGHT * (effect + 0.1 * effect.mean())
-            if not np.all(
-                np.abs(defect) <= allowed + 30 * self.differences.rounding(self.rows[row])
-            ):
+            if not np.all(np.abs(defect) <= allowed + self.noise[row]):
                 return False
         return True
 
@@ -82,14 +87,14 @@ class Path:
     def first_pole(self) -> float:
         """Return about the least t at which the kernel is unbounded, or infinity."""
         first, most = np.inf, _SUSPECTS[self.differences.equation.quick]
-        for source, defect, slopes in zip(self.sources, self.defects, self.rows):
+        for source, defect, noise in zip(self.sources, self.defects, self.noise):
             excess = np.nan_to_num(np.abs(defect), nan=np.inf)
-            places = np.flatnonzero(excess > 1e3 * self.differences.rounding(slopes))
+            places = np.flatnonzero(excess > _HEADROOM * noise)
             if len(places) > 2 * most:
                 worst = np.argpartition(excess[places], -most)[-most:]
                 places = np.r_[places[worst], places[:: len(places) // most]]
             if len(places):
-                first = min(first, self._zoom(source, places))
+                first = min(first, self._zoom(source, places, _HEADROOM * noise))
         return first
 
     def _values(self, source: FormulaSource, places: Array | slice, t: Array | float) -> Array:
@@ -123,10 +128,10 @@ class Path:
             known = sum(entries(term.core, term.factors, self.request.points) for term in terms)
             size = max(dense.norm(slopes.values + known), dense.norm(linear))
             # An equation of a system that holds at the start may be stirred by the others.
-            scales.append(size + 1e3 * dense.norm(differences.rounding(slopes)) or np.inf)
+            scales.append(size + _HEADROOM * dense.norm(self.noise[row]) or np.inf)
         return scales
 
-    def _zoom(self, source: FormulaSource, places: Array) -> float:
+    def _zoom(self, source: FormulaSource, places: Array, noise: Array) -> float:
         """Narrow each point's window to where the kernel is roughest, and see if it blows up.
 
         Around a kink or a jump the range of the values stays bounded, and around a pole it grows.
@@ -141,8 +146,12 @@ class Path:
             with np.errstate(all="ignore"):
                 fourth = np.abs(np.diff(values, 4, axis=1))
                 span = np.abs(values - values[:, :1]).max(axis=1)
-                found = ~(span <= _BLOW_UP * least) & (width < 0.1 * low) & np.isfinite(least)
-                roughness = fourth.max(axis=1) - 1e3 * dense.EPSILON * np.abs(values[:, 0])
+                found = (
+                    ~(span <= _BLOW_UP * least + noise[places])
+                    & (width < 0.1 * low)
+                    & np.isfinite(least)
+                )
+                roughness = fourth.max(axis=1) - noise[places]
                 rough = ~found & (roughness > _SMOOTH * span) & (span > 0.1 * _SMOOTH * most)
             first = min(first, float(np.min(low, where=found, initial=np.inf)))
             if not rough.any():

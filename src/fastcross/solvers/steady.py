@@ -13,6 +13,7 @@ from ..progress import Monitor
 from ..records import SolveRecord, warn_if_short
 from ..results import SolveResult
 from ..runtime.threads import serial_blas
+from ..tucker.tensor import Tucker
 from .coarsening import solve_from_zero
 from .equation import Equation
 from .poisson import Poisson
@@ -24,7 +25,7 @@ from .spectral import Spectrum
 def _solve(equation: Equation, start: Any, settings: Settings, monitor: Monitor) -> SolveResult:
     state = check_start(start, equation)
     with monitor:
-        if any(u.core.any() for u in state):
+        if isinstance(start, Tucker) or any(u.core.any() for u in state):
             run = find_root(equation, state, settings, monitor)
         else:
             run = solve_from_zero(equation, settings, monitor)
@@ -78,7 +79,7 @@ def solve(
 
     The tolerance bounds the error against the exact discrete solution. A stencil near one with
     constant coefficients is solved by `u ← u + alpha·M·residual(u)` under Tucker-AA, and any other
-    by Newton's method. From a start of zero, a fine grid begins with the solution on coarser ones;
+    by Newton's method. With no `start`, a fine grid begins with the solution on coarser ones;
     the history and the callback cover the finest grid alone.
 
     Parameters
