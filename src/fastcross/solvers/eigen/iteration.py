@@ -241,7 +241,7 @@ class Iteration(ABC):
         return bool(np.abs(self.values[: self.k] - self.searched).max() <= _MOVED * self.width)
 
     def skipped(self, settled: bool) -> list[States]:
-        """Search for lower states, unless that has been done; `settled` states would end the run."""
+        """Search for lower states, unless that is done; `settled` states would end the run."""
         values, width = self.values[: self.k], self.width
         if self._searched():
             return []

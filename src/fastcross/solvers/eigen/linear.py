@@ -101,11 +101,14 @@ class Linear(Iteration):
         values, wanted = self.values, self.wanted
         if not searched:
             self.guards = np.empty(0)
-        elif self.steady and len(values) > wanted:
-            if values[wanted] - values[wanted - 1] > _WIDE * self.states.energies()[1][self.k - 1]:
-                self.guards, self.values = values[wanted:], values[:wanted]
-                self.states = self.states.holding(self.states.vectors[:wanted])
-                self.levels = self.levels[:wanted]
+        elif (
+            self.steady
+            and len(values) > wanted
+            and values[wanted] - values[wanted - 1] > _WIDE * self.states.energies()[1][self.k - 1]
+        ):
+            self.guards, self.values = values[wanted:], values[:wanted]
+            self.states = self.states.holding(self.states.vectors[:wanted])
+            self.levels = self.levels[:wanted]
 
     def admit(self, found: States) -> None:
         self.states = self.states.joined(found, _NEW)

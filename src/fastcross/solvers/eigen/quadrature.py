@@ -30,7 +30,8 @@ def quadrature(stack: Array, profiles: Array, accuracy: float, most: int) -> tup
     rows, sizes = _strata(leverage, profiles)
     lengths = np.sqrt(leverage[rows] + 1e-300)
     units, places = stack[:, rows] / lengths, profiles[:, rows] / _CORRELATION
-    masses = sizes * lengths**2
+    places /= np.sqrt(len(places))
+    masses, squares = sizes * lengths**2, (places**2).sum(axis=0)
     # Where the basis has next to nothing, it does not matter how well the rule does.
     importance = np.minimum(masses * (len(rows) / rank), 1.0)
     left, chosen = np.ones(len(rows)), []
@@ -39,7 +40,8 @@ def quadrature(stack: Array, profiles: Array, accuracy: float, most: int) -> tup
         pivot = int((left * importance).argmax())
         if masses @ left <= accuracy**2 * rank or left[pivot] < 1e-12:
             break
-        column = (units[:, pivot] @ units) ** 2 * np.exp(-_mean_square(places, pivot))
+        distances = squares + squares[pivot] - 2 * places[:, pivot] @ places
+        column = (units[:, pivot] @ units) ** 2 * np.exp(-distances)
         factor[j] = (column - factor[:j, pivot] @ factor[:j]) / np.sqrt(left[pivot])
         left -= factor[j] ** 2
         chosen.append(pivot)
@@ -50,10 +52,6 @@ def quadrature(stack: Array, profiles: Array, accuracy: float, most: int) -> tup
     factor, chosen = factor[: len(chosen)], sorted(chosen)
     weights = nnls(factor[:, chosen], factor @ masses, maxiter=30 * len(chosen))[0]
     return rows[chosen][weights > 0], (weights / lengths[chosen] ** 2)[weights > 0]
-
-
-def _mean_square(places: Array, pivot: int) -> Array:
-    return ((places - places[:, pivot, None]) ** 2).mean(axis=0)
 
 
 def _strata(leverage: Array, profiles: Array) -> tuple[Array, Array]:

@@ -72,7 +72,8 @@ class Residuals:
         caps = (len(states), *[max(MAX_RANK, 3 * rank) for rank in states.ranks])
         hints = np.c_[np.zeros(len(hints), np.int64), hints]
         self.outcome = approximate(
-            source, CrossOptions(_ROUNDING, 1.0, caps, rng, hints=hints, probes=_PROBES)
+            source,
+            CrossOptions(_ROUNDING, 1.0, caps, rng, hints=hints, probes=_PROBES),
         )
         product = self.outcome.tensor
         self.cores = dense.multiply_mode(product.core, product.factors[0] * units[:, None], 0)

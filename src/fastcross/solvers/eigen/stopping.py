@@ -7,7 +7,7 @@ import math
 #: The share of the tolerance to which the last rounds truncate their states and cross.
 FLOOR = 0.1
 #: The share of the tolerance that the estimated error may take; the rest is for the last rounding.
-ACCEPTED = 0.4
+ACCEPTED = 0.5
 #: Levels closer than this share of the states' energy scale count as one.
 CLUSTER = 1e-3
 
