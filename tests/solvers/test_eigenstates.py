@@ -232,6 +232,7 @@ def test_bad_input_names_its_cause():
         (ValueError, "diffusion must be positive", 0.0, {"diffusion": 0}),
         (ValueError, "shape", np.ones((5, 4)), {}),
         (ValueError, "potential must be on", fc.Field(1.0, fc.Grid((4, 5), (0, 2))), {}),
+        (ValueError, "args need a kernel", 0.0, {"args": (1,)}),
         (TypeError, "potential must be", "well", {}),
     ]:
         with pytest.raises(error, match=cause):
@@ -246,3 +247,9 @@ def test_a_resolvent_inverts_its_operator(n, nodes, boundary):
     rows, profile = np.random.default_rng(0).random((2, 3, n))
     solved = Resolvent(kinetic, 0).solve(rows, profile[0], 2.0)
     assert kinetic.apply(0, solved) + (profile[0] + 2) * solved == pytest.approx(rows, abs=1e-9)
+
+
+def test_a_run_keeps_to_the_memory_budget(monkeypatch):
+    monkeypatch.setenv("FASTCROSS_MEMORY_GB", "0.02")
+    with pytest.raises(fc.TooLargeError, match="FASTCROSS_MEMORY_GB"):
+        solve(oscillator, fc.Grid((2**15 - 1, 30), (-6, 6)))

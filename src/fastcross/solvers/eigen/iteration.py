@@ -246,5 +246,4 @@ class Iteration(ABC):
         if self._searched():
             return []
         self.searched = values
-        found = self.search.skipped(self.potential, self.states, self.values, values[-1] + width)
-        return found
+        return self.search.skipped(self.potential, self.states, self.values, values[-1] + width)

@@ -183,6 +183,8 @@ def _source(potential: Any, grid: Grid, args: tuple[Any, ...], vectorized: bool)
         isinstance(potential, np.ndarray) and potential.ndim
     ):
         return kernel_source(potential, domain_of(grid), args, vectorized, name="potential")
+    if args:
+        raise ValueError(f"args need a kernel, but potential is of type {type(potential).__name__}")
     tensor = as_tensor("potential", potential, grid, 0.0)
     return Entries([Operand([tensor.orthonormalize()])], grid.shape)
 

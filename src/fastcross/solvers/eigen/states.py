@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from ... import limits
 from ...checks import Array
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
@@ -14,6 +16,8 @@ from .kinetic import Kinetic, unit_rows
 
 #: A Gram matrix resolves a direction down to about this share of the longest.
 RESOLVED = 1e-6
+
+_COPIES = 6  # of the cores, that a round holds at once
 
 
 def outside(basis: Array, vectors: Array, floor: float, most: int | None = None) -> Array:
@@ -116,9 +120,11 @@ class States:
             np.vstack([stack, complement(stack, own, floor, most)])
             for stack, own in zip(self.stacks, directions)
         ]
-        cores = np.zeros((len(self), *map(len, stacks)))
+        shape = (len(self), *map(len, stacks))
+        limits.require_memory(f"cores of shape {shape}", _COPIES * 8 * math.prod(shape))
+        cores = np.zeros(shape)
         cores[(slice(None), *map(slice, self.ranks))] = self.cores
-        return States(self.kinetic, stacks, cores.reshape(len(self), np.prod(cores.shape[1:])))
+        return States(self.kinetic, stacks, cores.reshape(len(self), math.prod(shape[1:])))
 
     def project(self, cores: Array, stacks: Sequence[Array]) -> Array:
         """Return the vectors, in these bases, of the `cores` in other bases."""
