@@ -31,14 +31,12 @@ from .stacks import Stacking
 #: A bound on the contraction up to which the residual vouches for the error.
 CERTAIN = 0.85
 
-_WORTH_REFITTING = (
-    0.25  # a contraction that a new model should improve on, at the cost of the window
-)
+# A contraction that a new model should improve on, at the cost of the window.
+_WORTH_REFITTING = 0.25
 _TRUSTED = 8.0  # the factor by which one step may stiffen the equation
 _NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
-_RESIDUAL_SHARE = (
-    0.7  # of an evaluation's accuracy, for a stencil's cross; the rest for the inverse
-)
+# The share of an evaluation's accuracy for a stencil's cross; the rest is for the inverse.
+_RESIDUAL_SHARE = 0.7
 _SOURCE_SHARE = 0.4  # the same for a source
 
 

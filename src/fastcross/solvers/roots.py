@@ -30,9 +30,8 @@ from .samples import TYPICAL
 from .slopes import Differences
 from .spectral import ZERO_MEAN
 
-_WORTH_TRYING = (
-    3.0  # a bound on the contraction up to which Tucker-AA still tends to be the quicker
-)
+# A bound on the contraction up to which Tucker-AA still tends to be the quicker.
+_WORTH_TRYING = 3.0
 _CLOSE = 1e-2  # of an iterate: the residual at which a failed run still leaves a good start
 _FINAL_TRUNCATION = 0.7  # of the tolerance
 _STOPPED = (Ending.CALLBACK, Ending.ITERATIONS)
@@ -75,13 +74,8 @@ class _Search:
     def by_anderson(self, guess: State | None, warm: WarmStart) -> Run | None:
         """Run Tucker-AA if it is likely to do well; `settled` says whether its run is the last."""
         equation, settings = self.equation, self.settings
-        limit = (
-            math.inf
-            if settings.prescribed
-            else CERTAIN
-            if direct.trivial(equation)
-            else _WORTH_TRYING
-        )
+        limit = CERTAIN if direct.trivial(equation) else _WORTH_TRYING
+        limit = math.inf if settings.prescribed else limit
         try:
             H = Richardson(equation, settings, self.differences, self.floating, warm, limit)
         except ValueError:  # no operator with constant coefficients can be inverted
@@ -102,10 +96,9 @@ class _Search:
         elif run.ending is Ending.CONVERGED:
             self.settled = H.certify()
         elif H.contraction <= CERTAIN:
-            hindered = run.ending is Ending.OBSTACLE and not direct.suits(
-                equation, last_resort=True
-            )
-            self.settled = hindered or run.ending in (Ending.RANK, Ending.MEMORY)
+            final = [Ending.RANK, Ending.MEMORY]
+            final += [] if direct.suits(equation, last_resort=True) else [Ending.OBSTACLE]
+            self.settled = run.ending in final
         return run._replace(detail=_BLANK) if H.blank and run.ending is Ending.CONVERGED else run
 
     def _accelerate(self, H: Richardson, start: State, warm: WarmStart) -> Run:

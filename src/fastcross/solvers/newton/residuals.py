@@ -18,9 +18,8 @@ from ..problem import Settings, obstacle
 from . import direct
 
 _NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
-_WHOLE = (
-    16  # times the nodes of a direct solve: reading so many costs less than a cross of high rank
-)
+# Reading this many times the nodes of a direct solve costs less than a cross of high rank.
+_WHOLE = 16
 _SHORT = 512  # nodes on each axis, for that
 
 
