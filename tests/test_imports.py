@@ -9,7 +9,7 @@ import pytest
 SOURCE = Path(__file__).parents[1] / "src"
 #: From the bottom up. A module may import from its own layer and from those before it.
 LAYERS = [
-    {"errors", "limits", "checks", "records", "progress"},
+    {"errors", "limits", "containers", "checks", "records", "progress"},
     {"runtime"},
     {"tucker"},
     {"sampling"},
