@@ -89,18 +89,27 @@ def _py_pde(n: int, scale: Scale) -> Row:
     return Row(f"Brusselator, n = {n}, to t = {problem.end:g}", ours, other, "speed-up")
 
 
+def _stability_margin() -> tuple[float, float]:
+    """Return the least factor on the steps that the drift asks for in 3-D, and the error then."""
+    problem, margin = evolutions.fokker_planck(3), 1.0
+    while True:
+        steps = math.ceil(margin * runge_kutta.stable_steps(problem))
+        (values,) = runge_kutta.last(runge_kutta.explicit(problem, steps))
+        if (error := evolutions.density_error(values, problem.grid, problem.end)) < evolutions.RTOL:
+            return margin, error
+        margin *= 1.15
+
+
 def _fokker_planck(ndim: int, scale: Scale) -> list[Row]:
     """Time dense steps in `ndim` dimensions. One more has 48 times the entries and another term."""
     timed = evolutions.fokker_planck(ndim)
     step = _step_time(runge_kutta.explicit(timed, runge_kutta.stable_steps(timed)))
-    small = evolutions.fokker_planck(3)
-    (values,) = runge_kutta.last(runge_kutta.explicit(small, runge_kutta.stable_steps(small)))
-    error = evolutions.density_error(values, small.grid, small.end)
+    margin, error = _stability_margin()
 
     def row(d: int, seconds: float, target: float | None) -> Row:
         problem = evolutions.fokker_planck(d)
         ours = _ours(problem, scale, lambda r: evolutions.density_error(r.tensor, r.grid, r.time))
-        steps = runge_kutta.stable_steps(problem)
+        steps = math.ceil(margin * runge_kutta.stable_steps(problem))
         name = f"dense, scaled{f' from d = {ndim}' if d > ndim else ''} to {steps} steps"
         other = Reading(name, steps * seconds, error)
         return Row(f"Fokker–Planck, n = 48, d = {d}", ours, other, "speed-up", target)
