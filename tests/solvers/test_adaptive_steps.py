@@ -64,7 +64,9 @@ def test_species_of_different_sizes_that_start_at_zero(method):
         return -a * (1 + x[0]), 1e-4 * a - 1e4 * b * b, 1e12 * b * b * x[1]
 
     given = {"diffusion": (0.01, 0.1, 0.0), "method": method, "reference": {"atol": 1e-18}}
-    check(source, INSULATED, (1.0, 0.0, 0.0), [0.01, 1], **given)
+    check(
+        source, INSULATED, (1.0, 0.0, 0.0), [0.01, 1], 1e-6 if method == "adams" else 1e-4, **given
+    )
 
 
 def test_fokker_planck_in_four_dimensions():
@@ -256,3 +258,12 @@ def test_a_steady_system_is_where_a_run_settles():
     truth = dense.semilinear(steady, COLD, start=(0.0, 1.0), diffusion=(1.0, 0.5), values=(0, 1.0))
     for result in (solved, settled):
         assert max(map(dense.error, result.tensors, truth)) <= 1e-5
+
+
+def test_an_unknown_that_feeds_on_small_differences_of_another():
+    def source(u, v, x, h, t):
+        return v.value, u.laplacian()
+
+    start = lambda x, y: 1 + 1e-4 * np.exp(-(x * x + y * y) / 2), 0.0
+    given = {"diffusion": 0, "stencil": True, "reference": {"rtol": 1e-13}}
+    assert check(source, PLANE, start, [2], 1e-5, **given)[-1].steps < 400

@@ -247,3 +247,13 @@ def test_polynomial_weights_are_exact_on_polynomials():
     assert polynomials.slopes(times) @ values == pytest.approx(-2)
     ahead = polynomials.extrapolations(times, 1.0) @ values
     assert ahead[[0, 3]] == pytest.approx([1, cubic(1.0)])
+
+
+def test_a_source_of_noise_ends_the_run():
+    rng = np.random.default_rng(0)
+    noise = {}
+
+    def source(u, x, t):
+        return noise.setdefault(t, rng.standard_normal()) + 0 * u
+
+    assert failing(source, "raise atol", times=[1], rtol=1e-8).steps < 500

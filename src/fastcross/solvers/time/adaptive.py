@@ -20,6 +20,7 @@ from ...tucker import dense
 from ...tucker.rounding import distance
 from ...tucker.tensor import Tucker, assemble
 from .origin import Origin
+from .pace import Crawl
 from .scheme import Obstacle, Scheme
 from .seeds import find_seeds
 from .tolerance import Tolerance
@@ -34,6 +35,7 @@ _ACCEPTED = 1.0  # of the tolerance, for the estimated error
 _LAST_RESORT = 3.0  # the same, once tighter steps no longer help
 _AIM = 0.15  # the same, on starting over
 _LEAST_FACTOR = 1e-4  # on the tightness, in one restart
+_STRICTER = 1e-3  # on the unknowns whose errors hold another back
 _ATTEMPTS = 4  # at one time
 _ROUNDING = 1e-15  # of an unknown's peak: an error that no steps can avoid
 _TRUNCATION = 0.2  # of the tolerance, spent on the ranks of a result
@@ -52,19 +54,21 @@ class AdaptiveSteps:
     ) -> None:
         self.scheme, self.origin, self.times, self.monitor = scheme, origin, times, monitor
         self.warned, self.restarts = False, 0
+        self.may_restart = len(origin.state) > 1
+        self.crawls: list[tuple[float, Array | float]] = []
         self._start_over(tolerance)
 
     def _start_over(self, tolerance: Tolerance) -> None:
         self.tolerance, self.reached = tolerance, 0
-        self.track = Track(self.scheme(), self.origin, tolerance, self._show)
+        self.track = Track(self.scheme(), self.origin, tolerance, self._show, self.may_restart)
         self.coarse: Track | None = Track(
             self.scheme(), self.origin, tolerance._replace(slack=_SLACK)
         )
 
     def _show(self, mark: Mark) -> None:
-        if self.track.slowed and not self.warned:
+        if self.track.pace.advice and not self.warned:
             self.warned = True
-            warn(self.track.slowed)
+            warn(self.track.pace.advice)
         self.monitor.show(mark.steps, time=f"{mark.node.time:g}", ranks=mark.node.state[0].ranks)
 
     @serial_blas
@@ -79,7 +83,7 @@ class AdaptiveSteps:
         vouched, before = self.track.mark, np.inf
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
-                errors = self._reach(count)
+                errors = self._reach_briskly(count)
             except Obstacle as obstacle:
                 good = max(self.track.good, vouched, key=lambda mark: mark.node.time)
                 return self._result(good, str(obstacle), np.inf)
@@ -113,6 +117,21 @@ class AdaptiveSteps:
         tightness = float(np.min(_SEED_SHARE * seeds / tolerance.budgets(self.track.scales)))
         if tightness < 1:
             self._start_over(tolerance._replace(tightness=tightness))
+
+    def _reach_briskly(self, count: int) -> Array:
+        """Reach a time. While one unknown holds the steps back, keep the others more exact."""
+        while True:
+            try:
+                return self._reach(count)
+            except Crawl as crawl:
+                strictness = self.tolerance.strictness
+                if self.crawls and crawl.dt < 2 * self.crawls[-1][0]:  # it did not help
+                    self.may_restart, strictness = False, self.crawls[-1][1]
+                else:
+                    self.crawls.append((crawl.dt, strictness))
+                    others = np.arange(len(self.origin.state)) != crawl.unknown
+                    strictness = strictness * np.where(others, _STRICTER, 1.0)
+                self._start_over(self.tolerance._replace(strictness=strictness))
 
     def _reach(self, count: int) -> Array:
         """Bring both tracks to a time; return the estimated error of each unknown."""

@@ -85,6 +85,8 @@ class Tolerance(NamedTuple):
     span: float
     tightness: float = 1.0
     """A factor on the tolerance, below 1 for a problem that magnifies errors."""
+    strictness: Array | float = 1.0
+    """The same for each unknown, below 1 for those whose errors would swamp another."""
     slack: float = 1.0
     """A factor on all allowances, even those that rounding sets."""
 
@@ -106,7 +108,7 @@ class Tolerance(NamedTuple):
         sizes, peaks = (np.maximum(own, scales.guesses) for own in (scales.own, scales.peaks))
         whole = np.maximum(self.atol, min(self.rtol, _LOOSEST) * sizes)
         whole = np.where(peaks > self.atol, np.minimum(whole, _LOOSEST * peaks), whole)
-        return self.slack * np.maximum(self.tightness * whole, _UNDERFLOW)
+        return self.slack * np.maximum(self.tightness * self.strictness * whole, _UNDERFLOW)
 
     def allowances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
         """Return the error that one step may add, which is at least `finest` of the unknown."""

@@ -15,8 +15,9 @@ from ...errors import KernelError, NonFiniteError, TooLargeError
 from ...records import SolveRecord
 from ...tucker import dense
 from .origin import Origin
+from .pace import Pace
 from .pulses import find_pulse
-from .scheme import Node, Obstacle, Past, Scheme, Trial
+from .scheme import Node, Obstacle, Past, Scheme
 from .tolerance import Scales, Tolerance
 
 _AIM = 0.5  # of the error that a step may have
@@ -29,8 +30,6 @@ _SHRUNK = 4.0  # a step that shrinks an unknown by more is taken again, at its n
 #: leaving it behind takes fewer of them in a row than the count.
 _TINY, _TINY_STEPS = 1e-10, 100
 _OBSTACLES = 12  # in one step
-_STIFF_STEPS = 40  # in a row, after which stiffness is no passing phase
-_SLOW, _TOO_SLOW = 2_000, 20_000  # stiff steps to the next time, for a warning and for an end
 
 
 class Mark(NamedTuple):
@@ -50,8 +49,7 @@ class Track:
         The latest state, and the latest that a failure leaves trustworthy.
     records : tuple of SolveRecord
         The steps of the last `advance`, which ended at the times in `trail`.
-    slowed : str or None
-        Advice, if stiffness has held the steps back.
+    pace : Pace
     """
 
     def __init__(
@@ -60,6 +58,7 @@ class Track:
         origin: Origin,
         tolerance: Tolerance,
         show: Callable[[Mark], None] = lambda mark: None,
+        may_restart: bool = False,
     ) -> None:
         self.scheme, self.origin, self.tolerance, self.show = scheme, origin, tolerance, show
         first = Node(origin.time, origin.state)
@@ -69,11 +68,10 @@ class Track:
         self.dt, self.order = tolerance.first_step(), 1
         # Where close times dictate the steps of both, a coarse track must still be the worse.
         self.highest_order = scheme.highest_order - (tolerance.slack > 1)
-        self.tiny = self.stiff = 0  # counts of the latest steps
-        self.unhindered = origin.time, 0  # the time and the steps before the stiff ones
+        self.tiny = 0  # steps in a row
         self.records: tuple[SolveRecord, ...] = ()
         self.trail: tuple[float, ...] = ()
-        self.slowed: str | None = None
+        self.pace = Pace(origin.time, may_restart)
 
     def advance(self, time: float, leader: Sequence[float] | None = None) -> None:
         """Step to `time`, or raise `Obstacle`. A `leader` is the trail of a track that went first.
@@ -93,6 +91,7 @@ class Track:
             if (guesses := self.scales.better_guesses(self.tolerance)) is None:
                 return
             vars(self).update(vars(before), scales=before.scales._replace(guesses=guesses))
+            self.pace = Pace(self.mark.node.time, self.pace.may_restart)
 
     def _allowances(self, scales: Scales, dt: float) -> Array:
         return self.tolerance.allowances(scales, dt, self.mark.steps, self.scheme.finest)
@@ -131,7 +130,11 @@ class Track:
                 scales = scales.least(reached)
                 continue
             self._accept(node, reached, float(errors[self.order - 1]), forced)
-            self._watch_stiffness(trial, goal)
+            try:
+                self.pace.note(trial, self.order, goal, self.mark.steps)
+            except Obstacle:
+                self.good = self.mark
+                raise
             if time < goal or dt > self.dt / 2:
                 self._choose(errors, dt, _SHORTER, 1.0 if rejections or obstacles else math.inf)
             return
@@ -191,24 +194,6 @@ class Track:
                     f"not converged: the ranks pass max_rank at time {node.time:g}; raise max_rank "
                     "or loosen the tolerance"
                 )
-
-    def _watch_stiffness(self, trial: Trial, goal: float) -> None:
-        node, steps = trial.node, self.mark.steps
-        held = trial.stiff and goal - node.time > _SLOW * self.dt and steps > _STIFF_STEPS
-        self.stiff = self.stiff + 1 if held and not self.tiny else max(self.stiff - 2, 0)
-        if not self.stiff:
-            self.unhindered = node.time, steps
-        if self.stiff < _STIFF_STEPS:
-            return
-        dt = (node.time - self.unhindered[0]) / (steps - self.unhindered[1])
-        left = (goal - node.time) / dt
-        self.slowed = (
-            f"the source is stiff, which holds the steps at {dt:.1e} at time {node.time:g}, "
-            f'with {left:,.0f} to go; pass method="bdf2"'
-        )
-        if left > _TOO_SLOW:
-            self.good = self.mark
-            raise Obstacle(f"not converged: {self.slowed}")
 
     def _failure(self, cause: Exception | None) -> Exception:
         """Return what to raise when no step will do."""
