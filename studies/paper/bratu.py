@@ -58,7 +58,7 @@ def solve_preconditioned(n: int) -> fc.SolveResult:
 
 def solve_plain(n: int, setting: Setting, max_iter: int) -> fc.SolveResult:
     options = {"alpha": 0.1 / (n + 1) ** 2, "max_iter": max_iter, **setting._asdict()}
-    # The experiment is to stop at the cap on the iterations.
+    # A run that stops short is a finding too.
     with warnings.catch_warnings(action="ignore", category=fc.ConvergenceWarning):
         return solve(n, preconditioner=None, **options)
 
@@ -134,8 +134,13 @@ def run_plain(folder: Path, quick: bool) -> str:
             if view == "ranks":
                 axes[0, 0].legend()
             pages.save(figure, folder, f"paper-bratu-{name}-{view}")
-    rows = [
-        [*setting, *summary(result), f"{(result.tensor - reference).norm() / reference.norm():.1e}"]
-        for setting, result in results.items()
-    ]
-    return pages.table(["θ", "cap", "window", *_SUMMARY, "error"], rows)
+    rows = [_row(n, setting, result, reference) for setting, result in results.items()]
+    if not quick:
+        best, n = Setting(0.9, 4, 4), 256
+        rows.append(_row(n, best, solve_plain(n, best, 1000), solve_preconditioned(n).tensor))
+    return pages.table(["n", "θ", "cap", "window", *_SUMMARY, "error"], rows)
+
+
+def _row(n: int, setting: Setting, result: fc.SolveResult, reference: fc.Tucker) -> list[Any]:
+    error = (result.tensor - reference).norm() / reference.norm()
+    return [n, *setting, *summary(result), f"{error:.1e}"]

@@ -25,6 +25,7 @@ _RETUNINGS = 12  # at most, so that a problem with no solution ends
 _HALVINGS = 60  # of a step that the map finds too long
 _RUNAWAY = 1e13  # iterates that grow by this much lose the first residual in their rounding
 _PATIENCE = 20  # iterations without gain that make a stall
+_PLAIN_GAIN = 0.3  # e-folds: a run that has got going waits as long as plain steps need for this
 _BLOCKED = 5  # iterations without gain, after which a known obstacle gets the blame
 _HEADROOM = 10  # between a residual at the noise floor and a tolerance that is sure to be met
 
@@ -185,6 +186,7 @@ class _Iteration:
             settled = residual * self._growth() < 1e-6 * x.norm()
             return self._end(Ending.NOISE, floor=floor) if settled else self._end(Ending.STALLED)
         patience = max(_PATIENCE, 4 * self.options.window) / min(1.0, max(H.damping, 0.1))
+        patience = max(patience, _PLAIN_GAIN / H.damping * (course.least < 0.5 * self.first))
         if course.idle >= patience or (H.replaceable and course.slow()):
             return self._end(Ending.DIVERGED if course.setbacks else Ending.STALLED)
         return None

@@ -186,6 +186,7 @@ class Richardson(Map):
         weights = spectrum.weights(walls=equation.is_stencil) if spectrum else [None]
         growth = abs(gain) * (spectrum.growth if spectrum else 1.0)
         share = _RESIDUAL_SHARE if equation.is_stencil else _SOURCE_SHARE
+        share = share if spectrum else 1.0
         needed, noisy = self._needed(state, row, accuracy and share * accuracy / growth)
         options = self.settings.cross_options(equation, needed, final, self.warm.sources.get(row))
         if noisy:
