@@ -25,8 +25,9 @@ $(VENV)/.extra-%: pyproject.toml | $(BIN)/python
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
+# The workers share the cores, so their idle threads must not spin.
 test: $(VENV)/.extra-test
-	$(BIN)/python -m pytest
+	OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .

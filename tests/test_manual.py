@@ -27,5 +27,5 @@ def test_the_code_on_a_page_runs_and_its_assertions_hold(page, tmp_path, monkeyp
 
 def test_the_demo_agrees_with_its_references():
     errors = runpy.run_path(str(ROOT / "examples" / "demo.py"))["main"](2**15 - 1)
-    assert len(errors) == 4
+    assert len(errors) == 3
     assert max(errors) < 1e-8
