@@ -67,7 +67,7 @@ def trial(name: str, seed: int) -> Trial:
         warnings.simplefilter("ignore", fc.ConvergenceWarning)
         result = case.run(rtol=rtol, rng=seed)
     seconds = time.perf_counter() - began
-    tensors = result.tensors if name.startswith("system") else [result.tensor]
+    tensors = result.tensors
     truths = truth.reshape(len(tensors), *tensors[0].shape)
     error = np.max(list(map(dense.error, tensors, truths))) / rtol
     return Trial(result.converged, error, result.iterations, seconds, result.status)

@@ -4,7 +4,17 @@ Every problem is well posed and has a solution of low rank. Each feature covers 
 the nodes, or is named in `hints`.
 """
 
-from . import semilinear, stencils, steps, systems
+from . import second_set, second_set_large, semilinear, stencils, steps, systems
 from .cases import KINDS, LARGE, Case
 
-__all__ = ["KINDS", "LARGE", "Case", "semilinear", "stencils", "steps", "systems"]
+__all__ = [
+    "KINDS",
+    "LARGE",
+    "Case",
+    "second_set",
+    "second_set_large",
+    "semilinear",
+    "stencils",
+    "steps",
+    "systems",
+]
