@@ -157,3 +157,8 @@ def test_a_heater_on_eight_nodes_keeps_its_heat(seed):
         vectorized=True,
     )
     assert step.converged and step.tensor.full().mean() == pytest.approx(1.01, abs=PROMISE * 1e-8)
+
+
+def test_a_thin_barrier_in_an_insulated_box():
+    result = trial("second: sealing fault in a closed reservoir", 4)
+    assert result.kept_promise(), result

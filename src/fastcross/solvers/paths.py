@@ -40,7 +40,9 @@ class Path:
         pairs = zip(rows[0].planes, ends)
         self.starts = tuple(np.concatenate([old, new[len(old) :]]) for old, new in pairs)
         self.moves = tuple(new - old for new, old in zip(ends, self.starts))
-        known = tuple(move[: len(old)] for move, old in zip(self.moves, rows[0].planes))
+        self.known = known = tuple(
+            move[: len(old)] for move, old in zip(self.moves, rows[0].planes)
+        )
         self.linear = [differences.predict(row, known) for row in rows]
         #: What rounding may leave in each equation's values anywhere on the path.
         self.noise = [
@@ -123,12 +125,18 @@ class Path:
     @cached_property
     def _scales(self) -> list[float]:
         differences, scales = self.differences, []
-        for row, (slopes, linear) in enumerate(zip(self.rows, self.linear)):
+        for row, slopes in enumerate(self.rows):
             terms = differences.equation.linear_terms(differences.state, row)
             known = sum(entries(term.core, term.factors, self.request.points) for term in terms)
-            size = max(dense.norm(slopes.values + known), dense.norm(linear))
-            # An equation of a system that holds at the start may be stirred by the others.
-            scales.append(size + _HEADROOM * dense.norm(self.noise[row]) or np.inf)
+            # In a system the unknowns' effects may cancel, so each counts by itself.
+            effects = [
+                differences.predict(slopes, tuple(m * (j == k) for k, m in enumerate(self.known)))
+                for j in range(len(self.rows))
+            ]
+            size = max(map(dense.norm, [slopes.values + known, *effects]))
+            noise = _HEADROOM * dense.norm(self.noise[row])
+            # An equation that holds, and that the step leaves alone, may be stirred by the others.
+            scales.append(np.inf if size <= noise else size + noise)
         return scales
 
     def _zoom(self, source: FormulaSource, places: Array, noise: Array) -> float:

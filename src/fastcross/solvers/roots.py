@@ -136,7 +136,9 @@ class _Search:
             start = before.state
         # To check a solution takes one rough correction, for which a factorization is dear.
         checking = before is not None and before.ending is Ending.CONVERGED
-        if direct.trivial(equation) or (direct.suits(equation) and not checking):
+        rows = self.differences.sample if self.differences else []
+        doubled = any(row.values.dtype.kind == "c" for row in rows)  # as it may turn out
+        if direct.trivial(equation) or (direct.suits(equation, False, doubled) and not checking):
             return self._newton(direct.Direct, start, history)
         try:
             run = self._newton(Galerkin, start, history)

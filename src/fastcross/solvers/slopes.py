@@ -84,7 +84,10 @@ class Differences:
     def __init__(
         self, equation: Equation, state: State, phases: Sequence[complex] | None = None
     ) -> None:
-        """With `phases`, the signs of the equations' diffusion, growth becomes slow decay."""
+        """With `phases`, the signs of the equations' diffusion, the slopes are relaxed.
+
+        Growth then becomes slow decay, and no equation sees the other unknowns.
+        """
         self.phases = phases
         self.equation, self.state, self.request = equation, state, sample_points(equation)
         self.sizes, self.extended = [0.0] * len(state), equation.extended
@@ -148,7 +151,9 @@ class Differences:
                 slopes = np.where(kinked, self._change(*given, steps, partner) / steps, slopes)
         if not np.isfinite(slopes).all():
             raise NonFiniteError("the kernel's derivatives are NaN or infinite")
-        if self.phases and not plane and unknown == source.output:
+        if self.phases and unknown != source.output:
+            return np.zeros_like(slopes)
+        if self.phases and not plane:
             growth = np.maximum((slopes / self.phases[unknown]).real, 0.0)
             return slopes - (1 + _DECAY) * self.phases[unknown] * growth
         return slopes

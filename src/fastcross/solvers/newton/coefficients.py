@@ -30,6 +30,7 @@ ACCURACY = 0.01
 
 _FINEST = 1e-8  # of a coefficient's largest value: differences are not sure to hold more digits
 _BLUR_MARGIN = 20  # between the rounding errors of a coefficient and its allowance
+_BARRIERS = 0.25  # of the points: the most that can lie beside barriers
 _LOCAL = 20  # allowances: the error that a single point may have
 _ATTEMPTS = 4  # of finer and finer crosses
 _HINTS = 6  # of the worst sampled points, that each attempt is pointed to
@@ -145,7 +146,7 @@ class Coefficients:
         lengths = np.array([line.length for line in equation.grid.lines])
         count = len(next(iter(sampled.values())))
         diffusion = np.tile(np.array(own.diffusion)[:, None], count)
-        reaction = np.full(count, -own.shift)
+        reaction, lopsided = np.full(count, -own.shift), np.zeros(diffusion.shape)
         for key, values in sampled.items():
             if key.unknown == row and not key.conjugate:
                 order, units = self._order(key)
@@ -153,8 +154,14 @@ class Coefficients:
                     diffusion = diffusion + np.outer(units, values)
                 elif order == 0:
                     reaction = reaction + values
+                elif key.parity and np.count_nonzero(units) == 1 and np.abs(key.reading).max() == 1:
+                    lopsided += np.outer((units / 2) ** 2, np.abs(values))
         phase = np.sign(diffusion.sum()) or -np.sign(reaction.sum()) or 1.0
         diffusion, decay = np.abs(diffusion), np.maximum(-(reaction / phase).real, 0.0)
+        # A thin barrier shows as one weak link of a pair. Where most are so, it is upwinding.
+        weak = lopsided > 0.5 * diffusion
+        weak &= weak.mean(axis=1, keepdims=True) < _BARRIERS
+        diffusion = np.where(weak, np.abs(diffusion - lopsided), diffusion)
         decay += np.abs((reaction / phase).imag)
         feedback = float(np.maximum((reaction / phase).real, 0.0).mean())
         rates = diffusion.min(axis=1) * (math.pi / lengths) ** 2

@@ -30,6 +30,7 @@ _MOST_IN_CUT = 640
 _RESERVE = 2.7  # times that cut, and its square times those values, if low rank has failed
 _TRIVIAL = 0.2  # the same, for a factorization that takes a few hundredths of a second
 
+_DOUBLING = 3.0  # of the cut, for twice the values in complex arithmetic
 _PER_VALUE, _PER_CUBE = 3e4, 30.0  # multiplications for each value and for the cut cubed; measured
 _UNCHANGED = 1e-3  # of each weight: a Jacobian that changes by less is not factored again
 _LIFT = 3e-14  # of the diagonal: it gives a singular matrix's inverse the sign of its neighbours'
@@ -42,15 +43,20 @@ def trivial(equation: Equation) -> bool:
     return _fits(equation, _TRIVIAL)
 
 
-def suits(equation: Equation, last_resort: bool = False) -> bool:
-    """Say whether the equation's Jacobian can be factored at a fair cost."""
-    return _fits(equation, _RESERVE if last_resort else 1.0)
+def suits(equation: Equation, last_resort: bool = False, doubled: bool = False) -> bool:
+    """Say whether the equation's Jacobian can be factored at a fair cost.
+
+    It is `doubled` by a complex kernel that is not analytic.
+    """
+    return _fits(equation, (_RESERVE if last_resort else 1.0) / (_DOUBLING if doubled else 1.0))
 
 
-def cost(equation: Equation) -> float:
-    """Return about how many of BLAS's multiplications take as long as a factorization."""
+def cost(equation: Equation, doubled: bool) -> float:
+    """Return about how many of BLAS's multiplications a factorization takes, if affordable."""
     count, cut = _sizes(equation)
-    return _PER_VALUE * count + _PER_CUBE * cut**3
+    if not suits(equation, True, doubled):
+        return math.inf
+    return (_PER_VALUE * count + _PER_CUBE * cut**3) * (_DOUBLING**3 if doubled else 1.0)
 
 
 def _fits(equation: Equation, room: float) -> bool:
@@ -61,7 +67,11 @@ def _fits(equation: Equation, room: float) -> bool:
 def _sizes(equation: Equation) -> tuple[int, float]:
     count = len(equation.unknowns) * math.prod(equation.grid.shape)
     # Nested dissection is paid by the largest cut, and an axis with a dense derivative has none.
-    return count, count / max([line.n for line in equation.grid.lines if line.local], default=3)
+    lines = equation.grid.lines
+    length = max([line.n for line in lines if line.local], default=3)
+    # Dense derivatives also fill every cut, where otherwise only the first few are large.
+    filled = 1.0 if all(line.local for line in lines) else length / 3
+    return count, count / length * filled ** (1 / 3)
 
 
 def read_whole(equation: Equation, state: State, row: int) -> Array:

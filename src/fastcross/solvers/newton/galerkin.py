@@ -16,6 +16,7 @@ import numpy as np
 from ... import limits
 from ...approximation.options import MAX_RANK
 from ...checks import Array
+from ...grids.grid import Grid
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
 from ..equation import Equation, State
@@ -24,7 +25,7 @@ from ..samples import sample_points
 from ..slopes import Differences
 from ..spectral import Spectrum
 from . import direct
-from .coefficients import ACCURACY, Coefficients
+from .coefficients import ACCURACY, Coefficients, Scales
 from .cores import CoreSolver
 from .corrections import Correction, Corrections, Outpriced
 from .operators import Projection, jacobian_terms
@@ -41,6 +42,7 @@ _GROWTH = 8  # new directions a round, or half the rank if that is more
 _PROBES = 4  # random fibers of a new residual that join each basis
 _REDUCTION = 0.01  # of the last change: the error that one round's solve aims at
 _SETTLING = 3  # rounds, before the rate says anything
+_MOST_CONTRAST = 1e5  # beyond this a factorization is the surer way, where one can be afforded
 _PRODUCTS = 300  # that a correction takes in all, roughly
 _ROUNDS = 40
 _IDLE = 4  # rounds in which the change does not fall, before the solve has stalled
@@ -74,7 +76,6 @@ class Galerkin(Corrections):
         self.modes = [Mode(line) for line in equation.grid.lines]
         self.caps = [max(cap, MAX_RANK) for cap in settings.anderson.caps]
         self.residual: Residual | None = None
-        self.budget = direct.cost(equation) if direct.suits(equation, last_resort=True) else np.inf
         self.by_lines = equation.radius > 1  # the smoothers are of second order
         self.cores = np.zeros((len(floating), *[1] * len(self.modes)))
 
@@ -86,12 +87,14 @@ class Galerkin(Corrections):
         if changed and differences.extended == self.equation.extended:
             typical, self.terms = jacobian_terms(self.equation, self.coefficients)
             grid, scales = self.equation.grid, self.coefficients.scales
-            self.smoothers = [
-                Spectrum(grid, s.diffusion.tolist(), s.decay + s.weakest) for s in scales
-            ]
+            self.smoothers = [_smoother(grid, own) for own in scales]
             weakest = np.array([own.weakest for own in scales])
             self.growth = math.prod(line.eigenbasis.skew for line in grid.lines) / weakest
-            contrast = np.array([own.smallest for own in self.smoothers]) / weakest
+            contrast = np.array([own.smallest + own.gap for own in self.smoothers]) / weakest
+            doubled = any(term.conjugate for term in self.terms)
+            self.budget = direct.cost(self.equation, doubled)
+            if contrast.max() > _MOST_CONTRAST and self.budget < np.inf:
+                raise Outpriced
             self.amplification = contrast + np.array([own.feedback for own in scales]) / weakest
             self.solver = CoreSolver(
                 typical, weakest, contrast, self.floating, getattr(self, "solver", None)
@@ -244,6 +247,14 @@ class Galerkin(Corrections):
             self.cores = np.pad(self.cores, [(0, 0), *widths])
             self._project()
         return room
+
+
+def _smoother(grid: Grid, scales: Scales) -> Spectrum:
+    """Return a definite operator of an equation's typical sizes, which spares no wave."""
+    slowest = min(d * (math.pi / line.length) ** 2 for d, line in zip(scales.diffusion, grid.lines))
+    return Spectrum(
+        grid, scales.diffusion.tolist(), scales.decay + max(scales.weakest, 0.1 * slowest)
+    )
 
 
 def _remaining(changes: list[Array], whole: bool) -> Array:

@@ -31,6 +31,7 @@ _ROUGH = 0.1  # of its own length: the error of a correction that only judges a 
 _WILD = 100.0  # residuals: a step whose nonlinear part is larger is not worth measuring
 _TRIALS = 20  # of shorter and shorter steps
 _NEGLIGIBLE = 1e-3  # of the iterate and of the correction: a step too short to be worth a trial
+_STIRRED = 1e-6  # of its next correction: an unknown that was smaller counts as zero
 _SHORT = 0.1  # of a correction: a step that is shorter shows a Jacobian near a singularity
 _SHORT_STEPS = 8  # without gain, before the run has stalled
 _FOLDING = 100.0  # times the least correction, after short steps: the Jacobian is turning singular
@@ -197,6 +198,10 @@ class Newton:
             except KernelError:
                 length /= 4
                 continue
+            # An unknown that only the others stir into being says nothing about the step.
+            if (stirred := scales < _STIRRED * norms(after.step)).any() and not stirred.all():
+                weights[stirred] = 0.0
+                full = dense.norm(weights * norms(step))
             left = dense.norm(weights * norms(after.step))
             self.floored = self.floored + 1 if straight and left > 0.5 * full else 0
             if not (left <= (1 - length / 4) * full or self.floored):

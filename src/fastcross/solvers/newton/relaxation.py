@@ -1,8 +1,8 @@
 """A way to a start for Newton's method, where its damped steps end at a singular Jacobian.
 
 Past an ignition, say, the solution lies far beyond a fold. Steps that leave the kernel's growth out
-of the Jacobian follow the equation's flow instead, and need no damping. Undamped steps also settle
-the contact set of a penalty, which damped ones approach a node at a time.
+of the Jacobian, and the couplings of a system, follow the equation's flow instead and need no
+damping. They also settle the contact set of a penalty, which damped ones approach a node at a time.
 """
 
 from __future__ import annotations
