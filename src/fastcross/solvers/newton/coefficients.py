@@ -154,7 +154,7 @@ class Coefficients:
                     diffusion = diffusion + np.outer(units, values)
                 elif order == 0:
                     reaction = reaction + values
-                elif key.parity and np.count_nonzero(units) == 1 and np.abs(key.reading).max() == 1:
+                elif key.parity and np.abs(np.array(key.reading)).sum() == 1:
                     lopsided += np.outer((units / 2) ** 2, np.abs(values))
         phase = np.sign(diffusion.sum()) or -np.sign(reaction.sum()) or 1.0
         diffusion, decay = np.abs(diffusion), np.maximum(-(reaction / phase).real, 0.0)
