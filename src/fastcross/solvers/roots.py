@@ -21,7 +21,7 @@ from .newton import direct
 from .newton.corrections import Corrections, Outpriced
 from .newton.galerkin import Galerkin
 from .newton.iteration import Newton
-from .newton.relaxation import Relaxation
+from .newton.relaxation import Relaxation, SeparateRelaxation
 from .paths import Path
 from .preconditioning import fit_model
 from .problem import Settings
@@ -154,8 +154,10 @@ class _Search:
             return method(kind(self.equation, self.settings, self.floating), self.monitor, history)
 
         run = (newton := iteration(Newton)).run(start)
-        if run.ending in FAILED:
-            relaxed = iteration(Relaxation).run(self.start)
+        for relaxation in (Relaxation, SeparateRelaxation)[: len(start)]:
+            if run.ending not in FAILED:
+                break
+            relaxed = iteration(relaxation).run(self.start)
             if relaxed.ending is Ending.CONVERGED:
                 again = (newton := iteration(Newton)).run(relaxed.state)
                 run = run if again.ending in FAILED else again

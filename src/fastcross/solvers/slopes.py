@@ -82,13 +82,17 @@ class Differences:
     """
 
     def __init__(
-        self, equation: Equation, state: State, phases: Sequence[complex] | None = None
+        self,
+        equation: Equation,
+        state: State,
+        phases: Sequence[complex] | None = None,
+        coupled: bool = True,
     ) -> None:
-        """With `phases`, the signs of the equations' diffusion, the slopes are relaxed.
+        """With `phases`, the signs of the equations' diffusion, growth becomes slow decay.
 
-        Growth then becomes slow decay, and no equation sees the other unknowns.
+        Unless they are `coupled`, no equation sees the other unknowns.
         """
-        self.phases = phases
+        self.phases, self.coupled = phases, coupled
         self.equation, self.state, self.request = equation, state, sample_points(equation)
         self.sizes, self.extended = [0.0] * len(state), equation.extended
         self.strengths = [0.0] * len(state)  # how much plain offsets magnify rounding
@@ -151,9 +155,9 @@ class Differences:
                 slopes = np.where(kinked, self._change(*given, steps, partner) / steps, slopes)
         if not np.isfinite(slopes).all():
             raise NonFiniteError("the kernel's derivatives are NaN or infinite")
-        if self.phases and unknown != source.output:
+        if not self.coupled and unknown != source.output:
             return np.zeros_like(slopes)
-        if self.phases and not plane:
+        if self.phases and not plane and unknown == source.output:
             growth = np.maximum((slopes / self.phases[unknown]).real, 0.0)
             return slopes - (1 + _DECAY) * self.phases[unknown] * growth
         return slopes

@@ -1,8 +1,8 @@
 """A way to a start for Newton's method, where its damped steps end at a singular Jacobian.
 
 Past an ignition, say, the solution lies far beyond a fold. Steps that leave the kernel's growth out
-of the Jacobian, and the couplings of a system, follow the equation's flow instead and need no
-damping. They also settle the contact set of a penalty, which damped ones approach a node at a time.
+of the Jacobian follow the equation's flow instead, and need no damping. Undamped steps also settle
+the contact set of a penalty, which damped ones approach a node at a time.
 """
 
 from __future__ import annotations
@@ -27,6 +27,8 @@ _ROUGH = 1e-4  # of the iterate: the accuracy of a step
 class Relaxation(Newton):
     """Ends as converged when its steps have become short, which says nothing of the error."""
 
+    coupled = True
+
     def _differences(self, x: State) -> Differences:
         plain = Differences(self.equation, x)
         phases: list[complex] = []
@@ -34,7 +36,7 @@ class Relaxation(Newton):
             phases.append(1.0)
             with contextlib.suppress(ValueError):
                 phases[-1] = fit_model(self.equation, row, plain.sample[row], floating).phase
-        return Differences(self.equation, x, phases)
+        return Differences(self.equation, x, phases, self.coupled)
 
     def _iterate(self, x: State) -> Run:
         self.fineness = max(self.fineness, _ROUGH / (self.equation.rtol or np.inf))
@@ -49,3 +51,9 @@ class Relaxation(Newton):
             if np.all(lengths <= _SETTLED * norms(x)):
                 return self._end(Ending.CONVERGED)._replace(state=x)
         return self._end(Ending.DIVERGED)
+
+
+class SeparateRelaxation(Relaxation):
+    """Steps each unknown of a system by itself, where linearized couplings overshoot."""
+
+    coupled = False
