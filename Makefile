@@ -27,7 +27,8 @@ demo: $(VENV)/.base
 
 # The workers share the cores, so their idle threads must not spin.
 test: $(VENV)/.extra-test
-	OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 \
+		$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .
