@@ -24,6 +24,11 @@ def test_bratu(kernel):
     assert result.tensor[n // 2, n // 2, n // 2] == pytest.approx(CENTRE, abs=2e-9)
 
 
+def test_rounding_does_not_hide_a_mild_jacobian(monkeypatch):
+    monkeypatch.delattr("fastcross.solvers.roots._Search.by_newton")
+    assert fc.solve(kernels.bratu_residual, fc.Grid((2**20 - 1, 7, 7)), args=(1.0,)).converged
+
+
 def test_bratu_on_spectral_nodes():
     u = fc.solve(bratu, fc.Grid((32,) * 3, nodes="spectral"), args=(1.0,)).field
     assert u(0.5, 0.5, 0.5) == pytest.approx(CENTRE, abs=2e-9)

@@ -213,7 +213,10 @@ class _Search:
 def _differences(equation: Equation, state: State) -> Differences | None:
     """Return the kernel's derivatives, or None if it does not bear differencing at `state`."""
     try:
-        return Differences(equation, state)
+        differences = Differences(equation, state)
+        if differences.blurred() and equation.extend(state):
+            return Differences(equation, state)
+        return differences
     except KernelError:
         return None
 

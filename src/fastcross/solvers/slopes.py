@@ -33,6 +33,7 @@ _LONG_STEP = 1e-4  # for W₀ of a stencil in plain precision, whose terms nearl
 _SMALL = 1e-3  # of a field's largest value: a smaller one takes the step of this one
 _FELT = 1e-10  # of the kernel's size: the least change that a step must make
 _NUMB = 0.5  # of the points: the most that may feel no step
+_BLURRED = 0.05  # the Péclet number that rounding may feign
 _KINK = 0.2  # the relative difference between two one-sided slopes that calls for a shorter step
 _REFINEMENTS = 2
 _DECAY = 0.05  # of a rate of growth that is left out; it keeps an insulated problem regular
@@ -175,6 +176,16 @@ class Differences:
         """Return about the error that rounding leaves in one plane's weights."""
         return float(
             np.median(self.rounding(slopes) / self._steps(slopes.planes[unknown], unknown, plane))
+        )
+
+    def blurred(self) -> bool:
+        """Say whether rounding in the weights of offsets would pass for advection."""
+        nodes = max(self.equation.grid.shape)
+        return any(
+            nodes * self.blur(slopes, row, plane)
+            > _BLURRED * np.abs(slopes.weights[row].direct).max()
+            for row, slopes in enumerate(self.sample)
+            for plane in self._plain_offsets(row)[:1]
         )
 
     def noise(self, row: int) -> float:
