@@ -7,6 +7,7 @@ import pytest
 from numba import njit
 
 import fastcross as fc
+from fastcross.solvers import roots
 from studies.harness import kernels
 
 CENTRE = 0.0585560545562  # of Bratu's problem in the continuum
@@ -24,9 +25,17 @@ def test_bratu(kernel):
     assert result.tensor[n // 2, n // 2, n // 2] == pytest.approx(CENTRE, abs=2e-9)
 
 
-def test_rounding_does_not_hide_a_mild_jacobian(monkeypatch):
-    monkeypatch.delattr("fastcross.solvers.roots._Search.by_newton")
-    assert fc.solve(kernels.bratu_residual, fc.Grid((2**20 - 1, 7, 7)), args=(1.0,)).converged
+def test_rounding_does_not_rule_out_tucker_aa(monkeypatch):
+    runs, accelerate = [], roots.accelerate
+
+    def watched(*args):
+        runs.append(accelerate(*args))
+        return runs[-1]
+
+    monkeypatch.setattr(roots, "accelerate", watched)
+    grid = fc.Grid((2**20 - 1, 7, 7))
+    assert fc.solve(kernels.bratu_residual, grid, args=(1.0,)).converged
+    assert runs[-1].state[0].shape == grid.shape and runs[-1].result().converged
 
 
 def test_bratu_on_spectral_nodes():
