@@ -55,9 +55,11 @@ bench-quick: $(VENV)/.extra-bench
 	mkdir -p .asv/tmp
 	FASTCROSS_BENCH_LARGEST=6 TMPDIR="$(CURDIR)/.asv/tmp" $(ASV_RUN) --quick --launch-method spawn
 
-# PARTS chooses sections or experiments, as in `make compare PARTS="small floors"`.
+# The pages show the median of three whole runs, which RUNS=3 makes. RUNS=0 only rewrites them.
+# PARTS chooses sections, as in `make compare PARTS="small floors"`; such a run is not recorded.
+RUNS ?= 1
 compare: $(VENV)/.extra-peers
-	$(BIN)/python -m studies.comparison $(PARTS)
+	$(BIN)/python -m studies.comparison --runs $(RUNS) $(PARTS)
 
 paper: $(VENV)/.extra-plot
 	$(BIN)/python -m studies.paper $(PARTS)

@@ -19,6 +19,7 @@ nav:
   - Working with a tensor: tensors.md
   - Accuracy and limits: accuracy.md
   - Performance: performance.md
+  - All measurements: measurements.md
   - The paper, reproduced: paper.md
   - API: api.md
   - File format: file-format.md

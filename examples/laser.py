@@ -1,10 +1,8 @@
 """A laser spot travels along one face of an insulated cube, on 8192³ nodes.
 
 The spot is a thousandth of the cube wide, so `hints` tell the solver where it is. The temperature
-is checked against the time integral of the heat kernel. `python laser.py FILE` saves a picture.
+is checked against the time integral of the heat kernel.
 """
-
-import sys
 
 import numpy as np
 from numba import njit
@@ -36,31 +34,20 @@ def exact(x, y, z):
     return quad(glow, 0, END, points=np.linspace(0, END, 21))[0]
 
 
-cube = fc.Grid((N, N, N), boundary="neumann")
-(last,) = fc.evolve(laser, cube, 0.0, times=[END], diffusion=DIFFUSION, hints=spot, rtol=1e-3)
-heat = last.field
+def solve():
+    cube = fc.Grid((N, N, N), boundary="neumann")
+    (last,) = fc.evolve(laser, cube, 0.0, times=[END], diffusion=DIFFUSION, hints=spot, rtol=1e-3)
+    return last
 
-track = FIRST + WIDTH * np.linspace(-4, 24, 57)
-truth = np.array([exact(x, 0.5, 0.0) for x in track])
-error = np.abs(heat(track, 0.5, 0.0) - truth).max() / truth.max()
-print(f"{last.steps} steps, ranks {last.tensor.ranks}, {error:.2%} from the heat kernel")
 
-if __name__ == "__main__" and len(sys.argv) > 1:
-    import matplotlib.pyplot as plt
+def error(heat):
+    """The largest error along the track, as a share of the peak."""
+    track = FIRST + WIDTH * np.linspace(-4, 24, 57)
+    truth = np.array([exact(x, 0.5, 0.0) for x in track])
+    return np.abs(heat(track, 0.5, 0.0) - truth).max() / truth.max()
 
-    along, across = np.linspace(-4, 24, 400), np.linspace(-6, 6, 161)
-    x, depth = FIRST + WIDTH * along, across[80:]
-    figure, (top, side, line) = plt.subplots(
-        3, figsize=(7, 6.6), sharex=True, height_ratios=[2, 1, 1.4], layout="constrained"
-    )
-    colours = {"cmap": "inferno", "vmin": 0, "vmax": truth.max()}
-    image = top.pcolormesh(along, across, heat(x, 0.5 + WIDTH * across[:, None], 0.0), **colours)
-    side.pcolormesh(along, depth, heat(x, 0.5, WIDTH * depth[:, None]), **colours)
-    line.plot(along, heat(x, 0.5, 0.0), label="fastcross")
-    line.plot((track - FIRST) / WIDTH, truth, "k.", label="heat kernel")
-    top.set(title="The heated face, and a cut along the track", ylabel="across, in widths")
-    side.set(ylabel="depth, in widths", ylim=(6, 0))
-    line.set(xlabel="along the track, in widths", ylabel="temperature", xlim=(-4, 24))
-    line.legend()
-    figure.colorbar(image, ax=[top, side], label="temperature")
-    figure.savefig(sys.argv[1], dpi=100)
+
+if __name__ == "__main__":
+    last = solve()
+    missed = error(last.field)
+    print(f"{last.steps} steps, ranks {last.tensor.ranks}, {missed:.2%} from the heat kernel")

@@ -13,24 +13,20 @@ from .rows import Reading, Row, Scale, Section, power
 def _hydrogen(scale: Scale, side: int) -> list[Row]:
     n = scale.n(13)
     seconds, level = scale.best_time(lambda: atoms.dense_hydrogen(side), least=2)
-    dense = Reading(f"LOBPCG, n = {side}", seconds, abs(level + 0.5))
+    dense = Reading(f"dense LOBPCG, n = {side}", seconds, abs(level + 0.5))
     rows = []
-    for rtol, work in ((1e-4, "level"), (1e-6, "level and state")):
-        seconds, result = scale.best_time(lambda rtol=rtol: atoms.hydrogen(n, rtol), least=3)
-        if not result.converged:
-            raise RuntimeError(result.status)
+    for rtol, work, key in ((1e-4, "level", "atom"), (1e-6, "level and state", "")):
+        seconds, result = scale.solved(lambda rtol=rtol: atoms.hydrogen(n, rtol))
         ours = Reading("", seconds, abs(result.value + 0.5), ranks=result.tensor.ranks)
         work = f"Hydrogen's lowest {work} to 1e-6, n = {power(n)}, rtol {rtol:.0e}"
-        rows.append(Row(work, ours, dense, "speed-up", 1))
+        rows.append(Row(work, ours, dense, "speed-up", 1, key))
     return rows
 
 
 def _coulomb(scale: Scale, side: int) -> Row:
     n = scale.n(14)
     density = atoms.density(n)
-    seconds, result = scale.best_time(lambda: fc.coulomb(density, rtol=1e-6), least=3)
-    if not result.converged:
-        raise RuntimeError(result.status)
+    seconds, result = scale.solved(lambda: fc.coulomb(density, rtol=1e-6))
     error = atoms.hartree_error(atoms.diagonal(result.tensor))
     ours = Reading("", seconds, error, ranks=result.tensor.ranks)
     seconds, potential = scale.best_time(atoms.dense_coulomb(side), least=3)

@@ -10,7 +10,7 @@ import scipy.fft
 from numba import njit, prange
 
 import fastcross as fc
-from studies.harness import kernels
+from studies.harness import kernels, sources
 
 from .rows import Reading, Row, Scale, Section
 
@@ -59,13 +59,18 @@ def _iterates(n: int, contrast: float) -> Iterator[tuple[np.ndarray, float]]:
         yield u, float(np.linalg.norm(z))
 
 
+def _truth(n: int, contrast: float) -> np.ndarray:
+    short, iterates = 0, _iterates(n, contrast)
+    while short < 3:
+        u, step = next(iterates)
+        short = short + 1 if step <= _EXACT * np.linalg.norm(u) else 0
+    return u
+
+
 def _dense(n: int, contrast: float) -> tuple[np.ndarray, Reading]:
     """Return the truth, and the time to the first iterate within the tolerance of it."""
-    short = 0
-    for truth, step in _iterates(n, contrast):
-        short = short + 1 if step <= _EXACT * np.linalg.norm(truth) else 0
-        if short == 3:
-            break
+    truth = sources.remembered(f"contrast-{n}-{contrast}", lambda: _truth(n, contrast))
+    next(_iterates(n, contrast))  # compiles and plans
     seconds, iterates = 0.0, _iterates(n, contrast)
     while True:
         began = time.perf_counter()
@@ -75,21 +80,23 @@ def _dense(n: int, contrast: float) -> tuple[np.ndarray, Reading]:
             return truth, Reading("dense CG", seconds, float(error))
 
 
-def _row(n: int, contrast: float, target: float | None, scale: Scale) -> Row:
+def _row(n: int, contrast: float, target: float | None, key: str, scale: Scale) -> Row:
     truth, theirs = _dense(n, contrast)
     grid = fc.Grid((n,) * 3)
     fc.solve(kernels.conduction, fc.Grid((47,) * 3), args=(contrast,), rtol=_RTOL)  # compiles
-    seconds, result = scale.best_time(
-        lambda: fc.solve(kernels.conduction, grid, args=(contrast,), rtol=_RTOL)
+    seconds, result = scale.solved(
+        lambda: fc.solve(kernels.conduction, grid, args=(contrast,), rtol=_RTOL), least=1
     )
-    if not result.converged:
-        raise RuntimeError(result.status)
     error = np.linalg.norm(result.tensor.full() - truth) / np.linalg.norm(truth)
     ours = Reading("", seconds, float(error), ranks=result.tensor.ranks)
-    return Row(f"inclusion of contrast {contrast:g}, n = {n}", ours, theirs, "cost", target)
+    return Row(f"inclusion of contrast {contrast:g}, n = {n}", ours, theirs, "cost", target, key)
 
 
 def against_dense(scale: Scale) -> Section:
     small, large = (31, 47) if scale.quick else (127, 255)
-    cases = [(small, _CONTRAST, 3), (large, _CONTRAST, 1), (small, 1 / _CONTRAST, None)]
+    cases = [
+        (small, _CONTRAST, 3, "contrast"),
+        (large, _CONTRAST, 1, ""),
+        (small, 1 / _CONTRAST, None, ""),
+    ]
     return Section([_row(*case, scale) for case in cases])

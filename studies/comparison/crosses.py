@@ -14,7 +14,13 @@ _THREADS = sorted({1, measuring.core_count()})
 _FORMULAS = {"Hilbert": problems.hilbert, "Runge": problems.runge}
 _POWERS = range(8, 21, 2)
 _THREAD_TRIALS = 12  # up to this power both thread counts are tried; then the last winner stays
-_LARGEST = {BASELINE: 18, TNTORCH: 14, TENEVA: 14}
+# teneva's test of convergence takes memory like n·r⁴. Past these sizes, and on X3 and X4, it
+# runs out of 16 GiB or of its 15 seconds.
+_LARGEST = {
+    "Hilbert": {BASELINE: 18, TNTORCH: 14, TENEVA: 8},
+    "Runge": {BASELINE: 18, TNTORCH: 14, TENEVA: 10},
+}
+_BEYOND_TENEVA = ("X3", "X4")
 _TARGETS = {
     ("Hilbert", 14, TNTORCH): 50,
     ("Hilbert", 16, BASELINE): 40,
@@ -31,7 +37,8 @@ def small(scale: Scale) -> Section:
     for name, formula in tensors.items():
         # A peer is timed in several spells, so a slow spell of the machine must not decide ours.
         ours[name] = min(ours[name], scale.measure(formula.case()), key=lambda own: own.value)
-        others = [peer.measure(formula, ours[name].ranks, _THREADS, scale)[0] for peer in PEERS]
+        peers = [peer for peer in PEERS if peer is not TENEVA or name not in _BEYOND_TENEVA]
+        others = [peer.measure(formula, ours[name].ranks, _THREADS, scale)[0] for peer in peers]
         accurate = [other for other in others if other.value and other.error <= RTOL]
         best = min(accurate, key=lambda other: other.value)
         fastest.append(best.value)
@@ -55,14 +62,15 @@ def large(scale: Scale) -> Section:
             "fastcross": [(scale.n(p), ours[name, p].value, ours[name, p].error) for p in powers]
         }
         threads = dict.fromkeys(PEERS, 1)
-        for p, peer in [(p, peer) for p in powers for peer in PEERS if p <= _LARGEST[peer]]:
+        for p, peer in [(p, peer) for p in powers for peer in PEERS if p <= _LARGEST[name][peer]]:
             n, counts = scale.n(p), _THREADS if p <= _THREAD_TRIALS else [threads[peer]]
             other, threads[peer] = peer.measure(formula(n), ours[name, p].ranks, counts, scale)
             if other.value is not None:
                 curves.setdefault(peer.name, []).append((n, other.value, other.error))
             if p >= 14:
                 work, target = f"{name}, n = {power(n)}", _TARGETS.get((name, p, peer))
-                section.rows.append(Row(work, ours[name, p], other, "speed-up", target))
+                key = "hilbert" if (name, p, peer) == ("Hilbert", 14, TNTORCH) else ""
+                section.rows.append(Row(work, ours[name, p], other, "speed-up", target, key))
     return section
 
 

@@ -112,6 +112,7 @@ def poisson_floors(scale: Scale) -> Section:
     ours = {d: scale.measure(problems.poisson(d, n)) for d in problems.POISSON_RTOL}
     for d, rtol in problems.POISSON_RTOL.items():
         columns = d + sum(ours[d].ranks)  # the right side has rank one
-        floor = Reading(f"{columns} transforms", transform_floor(n, columns, scale))
-        rows.append(Row(f"d = {d}, n = {power(n)}, rtol {rtol:.0e}", ours[d], floor, "cost", 3))
+        floor = Reading(f"its {columns} transforms alone", transform_floor(n, columns, scale))
+        work = f"d = {d}, n = {power(n)}, rtol {rtol:.0e}"
+        rows.append(Row(work, ours[d], floor, "cost", 3, "poisson" if d == 3 else ""))
     return Section(rows)

@@ -7,27 +7,16 @@ import itertools
 import numpy as np
 
 import fastcross as fc
-from studies.harness import dense, kernels, measuring, problems, truth
-from studies.harness.problems import ALLEN_CAHN, ALLEN_CAHN_RTOL, CHECKED_STEP, RTOL
+from studies.harness import bratu, dense, kernels, measuring, problems, truth
+from studies.harness.problems import ALLEN_CAHN, ALLEN_CAHN_RTOL, CHECKED_STEP, FIXED_STEPS, RTOL
 
 from .rows import Reading, Row, Scale, Section, power
 
-_STEPS = 50
 _START_UP = 4  # steps before the extrapolation is cubic
 _COUNTING_SIZE = 64
 
 
-def _bratu(n: int, scale: Scale) -> list[Row]:
-    semilinear = scale.measure(problems.bratu_semilinear(n))
-    stencil = scale.measure(problems.bratu_stencil(n))
-    huge = scale.n(20) - 1
-    seconds, result = scale.best_time(problems.bratu_semilinear(huge, 1e-9).run, least=2)
-    fine = Reading("", seconds, truth.bratu_error(result.tensor), ranks=result.tensor.ranks)
-    distance = Reading("", truth.bratu_distance_to_continuum(result.tensor), unit="")
-
-    seconds, result = scale.best_time(problems.bratu_stencil(huge).run)
-    offsets = Reading("", seconds, truth.bratu_error(result.tensor), ranks=result.tensor.ranks)
-
+def _dense_bratu(n: int, scale: Scale) -> Reading:
     # The map contracts so fast that a residual above the tolerance can leave an error within it.
     loosest = next(
         rtol
@@ -35,15 +24,41 @@ def _bratu(n: int, scale: Scale) -> list[Row]:
         if truth.bratu_error(dense.bratu(_COUNTING_SIZE - 1, rtol)) <= RTOL
     )
     seconds, u = scale.best_time(lambda: dense.bratu(n, loosest), least=2)
-    full = Reading(f"dense, n = {n}", seconds, truth.bratu_error(u))
-    work, allowed = f"Bratu, n = {power(huge)}, rtol 1e-9", Reading("allowed", 1e-9, unit="")
+    return Reading(f"dense, n = {n}", seconds, truth.bratu_error(u))
+
+
+def _bratu(n: int, scale: Scale) -> list[Row]:
+    semilinear = scale.measure(problems.bratu_semilinear(n))
+    stencil = scale.measure(problems.bratu_stencil(n))
+    huge = scale.n(20) - 1
+    seconds, result = scale.solved(problems.bratu_semilinear(huge, 1e-9).run, least=2)
+    fine = Reading("", seconds, truth.bratu_error(result.tensor), ranks=result.tensor.ranks)
+    distance = Reading("", truth.bratu_distance_to_continuum(result.tensor), unit="")
+
+    # Only a fine grid compiles the kernel for extended precision, which the first call does.
+    offsets = scale.measure(problems.bratu_stencil(huge), least=2)
+    full, work = _dense_bratu(n, scale), f"Bratu, n = {power(huge)}, rtol 1e-9"
     return [
         Row(f"Bratu, n = {n}, `solve_semilinear`", semilinear, full, "speed-up", 50),
         Row(f"Bratu, n = {n}, `solve`", stencil, full, "speed-up", 10),
-        Row(work, fine, full, "cost", 3),
-        Row(f"{work}: the centre's distance from the continuum's", distance, allowed, "cost", 1),
-        Row(f"Bratu, n = {power(huge)}, `solve`", offsets, full, "cost", 4),
+        Row(f"{work}, `solve_semilinear`", fine, full, "cost", 1, "semilinear"),
+        Row(f"{work}: the centre's distance from the continuum's", distance, target=1e-9),
+        Row(f"Bratu, n = {power(huge)}, `solve`", offsets, full, "cost", 4, "stencil"),
     ]
+
+
+def _chebyshev(scale: Scale) -> Row:
+    """The small smooth problem, on which a dense spectral solver wins. Both use the same nodes."""
+    n, exact = bratu.CHEBYSHEV_NODES, bratu.chebyshev_centre(63, 1e-15)
+
+    def run() -> fc.SolveResult:
+        grid = fc.Grid((n,) * 3, nodes="spectral")
+        return fc.solve_semilinear(kernels.bratu_source, grid, args=(1.0,), rtol=1e-12)
+
+    ours = scale.measure(problems.Case(run, lambda u: float(abs(u[(n // 2,) * 3] - exact))))
+    seconds, centre = scale.best_time(bratu.chebyshev_centre, least=3)
+    other = Reading("dense Chebyshev", seconds, abs(centre - exact))
+    return Row(f"Bratu's centre, {n}³ Chebyshev nodes, rtol 1e-12", ours, other, key="chebyshev")
 
 
 def _nonlinear_conduction(scale: Scale) -> Row:
@@ -53,9 +68,9 @@ def _nonlinear_conduction(scale: Scale) -> Row:
         lambda: fc.solve(kernels.nonlinear_conduction, grid),
         lambda tensor: (tensor - exact).norm() / exact.norm(),
     )
-    bratu = scale.measure(problems.bratu_stencil(grid.shape[0]), "Bratu by `solve`")
+    other = scale.measure(problems.bratu_stencil(grid.shape[0]), "Bratu by `solve`", least=2)
     return Row(
-        f"∇·((1 + u²)∇u) = f, n = {power(grid.shape[0])}", scale.measure(case), bratu, "cost"
+        f"∇·((1 + u²)∇u) = f, n = {power(grid.shape[0])}", scale.measure(case, least=2), other
     )
 
 
@@ -71,22 +86,25 @@ def _dense_allen_cahn(n: int) -> Reading:
         if step >= _START_UP:
             seconds, iterations = seconds + elapsed, iterations + count
     coarse = dense.allen_cahn(min(n, _COUNTING_SIZE), rtol=ALLEN_CAHN_RTOL, **ALLEN_CAHN)
-    total = sum(count for _, count in itertools.islice(coarse, _STEPS))
+    total = sum(count for _, count in itertools.islice(coarse, FIXED_STEPS))
     name = f"dense, scaled from steps {_START_UP + 1} to {CHECKED_STEP}"
     error = truth.cosine_error(u, problems.allen_cahn_reference(n))
     return Reading(name, seconds * total / iterations, error)
 
 
 def _allen_cahn(n: int, scale: Scale) -> Row:
-    seconds, steps = scale.best_time(lambda: list(problems.allen_cahn_steps(n, _STEPS)), least=3)
+    seconds, steps = scale.best_time(
+        lambda: list(problems.allen_cahn_steps(n, FIXED_STEPS)), least=3
+    )
     if not steps[-1].converged:
         raise RuntimeError(steps[-1].status)
     error = problems.allen_cahn(n).error(steps[CHECKED_STEP - 1].tensor)
     ours = Reading("", seconds, error, ranks=steps[-1].tensor.ranks)
-    work = f"Allen–Cahn, n = {n}, {_STEPS} steps, rtol {ALLEN_CAHN_RTOL:.0e}"
+    work = f"Allen–Cahn, n = {n}, {FIXED_STEPS} steps, rtol {ALLEN_CAHN_RTOL:.0e}"
     return Row(work, ours, _dense_allen_cahn(n), "speed-up", 50)
 
 
 def against_dense(scale: Scale) -> Section:
     n = 63 if scale.quick else 255
-    return Section([*_bratu(n, scale), _nonlinear_conduction(scale), _allen_cahn(n, scale)])
+    rows = [*_bratu(n, scale), _chebyshev(scale), _nonlinear_conduction(scale)]
+    return Section([*rows, _allen_cahn(n, scale)])

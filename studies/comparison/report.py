@@ -1,83 +1,69 @@
-"""From measurements to the stored record, the Markdown tables and the plot."""
+"""Measurements as text: the cells of the manual's tables, and the verdicts that are printed."""
 
 from __future__ import annotations
 
-import dataclasses
-from pathlib import Path
-from typing import Any
+import statistics
+from collections.abc import Sequence
 
 from studies.harness import pages
-from studies.harness.problems import RTOL
 
-from .rows import Row, Section
-
-Record = dict[str, Any]
-
-_COLOURS = {"fastcross": "C3", "NumPy baseline": "C0", "tntorch": "C2", "teneva": "C4"}
+from .record import Summary
+from .rows import Reading
 
 
-def _judged(row: Row) -> Record:
-    ours, other, ratio, met = row.ours.value, row.other.value, None, None
-    if ours is not None and other is not None:
-        if row.kind == "speed-up":
-            ratio = other / ours
-            met = None if row.target is None else ratio >= row.target
-        else:
-            ratio = ours / other if other else None
-            met = None if row.target is None else ours <= row.target * other
-    return {**dataclasses.asdict(row), "ratio": ratio, "met": met}
-
-
-def record(section: Section) -> Record:
-    return {"rows": [_judged(row) for row in section.rows], "curves": section.curves}
-
-
-def _rounded(value: float) -> str:
+def rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _reading(reading: Record) -> str:
-    value, unit = reading["value"], reading["unit"]
-    if value is None:
-        text = "did not finish"
-    elif unit == "s" and value < 1:
-        text = f"{_rounded(1e3 * value)} ms"
-    else:
-        text = f"{value:.1e}" if 0 < value < 1e-3 else f"{_rounded(value)} {unit}".strip()
-    notes = [f"error {reading['error']:.1e}"] if reading["error"] is not None else []
-    notes += [f"rank {max(reading['ranks'])}"] if reading["ranks"] else []
+def amount(value: float, unit: str) -> str:
+    if unit == "s" and value < 1:
+        return f"{rounded(1e3 * value)} ms"
+    return f"{value:.1e}" if 0 < value < 1e-3 else f"{rounded(value)} {unit}".strip()
+
+
+def reading(own: Reading | None) -> str:
+    if own is None:
+        return ""
+    text = "did not finish" if own.value is None else amount(own.value, own.unit)
+    notes = [f"error {own.error:.1e}"] if own.error is not None else []
+    notes += [f"rank {max(own.ranks)}"] if own.ranks else []
     text += f" ({', '.join(notes)})" if notes else ""
-    return f"{reading['name']}: {text}" if reading["name"] else text
+    return f"{own.name}: {text}" if own.name else text
 
 
-def table(rows: list[Record]) -> str:
-    lines = []
-    for row in rows:
-        faster = row["kind"] == "speed-up"
-        ratio = target = ""
-        if row["ratio"] is not None:
-            ratio = f"{_rounded(row['ratio'])}× {'as fast' if faster else 'as much'}"
-        if row["target"] is not None:
-            target = f"{'≥' if faster else '≤'} {row['target']:g}"
-        verdict = {True: "met", False: "**missed**", None: ""}[row["met"]]
-        readings = _reading(row["ours"]), _reading(row["other"])
-        lines.append([row["work"], *readings, ratio, target, verdict])
-    return pages.table(["work", "fastcross", "against", "ratio", "target", "result"], lines)
+def spread(values: Sequence[float], unit: str = "") -> str:
+    """Write the least and the most in brackets, unless they read the same."""
+    least, most = amount(min(values), unit), amount(max(values), unit)
+    return "" if least == most else f" ({least} to {most})"
 
 
-def plot(curves: Record, folder: Path) -> None:
-    figure, axes = pages.panels(1, len(curves), sharey=True)
-    figure.set_figheight(4)
-    for panel, (problem, methods) in zip(axes.flat, curves.items()):
-        for name, points in methods.items():
-            sizes, times, _ = zip(*points)
-            panel.loglog(sizes, times, "o-", color=_COLOURS[name], label=name)
-            short = [(n, seconds) for n, seconds, error in points if error > RTOL]
-            if short:
-                panel.loglog(*zip(*short), "o", color=_COLOURS[name], markerfacecolor="white")
-        panel.set_xscale("log", base=2)
-        panel.set(title=problem, xlabel="n")
-    axes[0, 0].set_ylabel("seconds")
-    axes[0, 0].legend()
-    figure.supxlabel(f"n × n × n entries. Hollow: the true error is above {RTOL:.0e}.", size=9)
-    pages.save(figure, folder, "comparison")
+def _ratio(summary: Summary) -> str:
+    if not summary.ratios:
+        return ""
+    sense = "as fast" if summary.rows[0].kind == "speed-up" else "as much"
+    return f"{rounded(statistics.median(summary.ratios))}× {sense}{spread(summary.ratios)}"
+
+
+def _cells(summary: Summary) -> list[str]:
+    return [summary.work, reading(summary.ours), reading(summary.other), _ratio(summary)]
+
+
+def table(summaries: Sequence[Summary]) -> str:
+    return pages.table(["work", "fastcross", "beside", "ratio"], map(_cells, summaries))
+
+
+def _verdict(summary: Summary) -> list[str]:
+    judged = [row for row in summary.rows if row.target is not None]
+    if not judged:
+        return ["", ""]
+    met = sum(row.met for row in judged)
+    verdict = "met" if met == len(judged) else "MISSED"
+    if len(summary.rows) > 1:
+        verdict = f"met in {met} of {len(judged)}" + ("" if met == len(judged) else ", MISSED")
+    return [f"{'≥' if judged[0].kind == 'speed-up' else '≤'} {judged[0].target:.3g}", verdict]
+
+
+def verdicts(summaries: Sequence[Summary]) -> str:
+    """Return the table with each row's target, and how many runs met it."""
+    header = ["work", "fastcross", "beside", "ratio", "target", "result"]
+    return pages.table(header, [[*_cells(own), *_verdict(own)] for own in summaries])

@@ -9,6 +9,8 @@ from studies.harness import kernels, measuring, problems, workers
 
 from .rows import Reading, Row, Scale, Section, power
 
+_PROCESS = 500  # MB for Python, Numba and the libraries
+
 
 def _one_cross(problem: str, n: int) -> list[Row]:
     case = problems.PROBLEMS[problem](n)
@@ -18,10 +20,10 @@ def _one_cross(problem: str, n: int) -> list[Row]:
     error, size = case.error(tensor), tensor.nbytes / 1e6
     evaluations = Reading("", result.evaluations, error, "", tensor.ranks)
     fibers = Reading("n·Σr", n * sum(tensor.ranks), unit="")
-    allowance = Reading(f"3 × {size:.0f} MB + 500 MB", 3 * size + 500, unit="MB")
+    used, held = Reading("", peak / 1e6, unit="MB"), Reading("the result", size, unit="MB")
     return [
         Row(f"{work}: evaluations", evaluations, fibers, "cost", 2),
-        Row(f"{work}: peak memory", Reading("", peak / 1e6, unit="MB"), allowance, "cost", 1),
+        Row(f"{work}: peak memory", used, held, "cost", 3 + _PROCESS / size),
     ]
 
 

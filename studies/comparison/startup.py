@@ -62,9 +62,9 @@ def first_call(scale: Scale) -> Section:
     repeats = range(1 if scale.quick else 3)
     ours = min(measuring.in_new_process(_first_cross) for _ in repeats)
     loop = min(measuring.in_new_process(_minimal_loop) for _ in repeats)
-    real, complex_ = map(min, zip(*[_with_empty_cache() for _ in repeats]))
+    real, complex_ = map(min, zip(*[_with_empty_cache() for _ in repeats[:2]]))
     later = Reading("", measuring.in_new_process(_later_compilations), unit="compilations")
-    minimal, none = Reading("a minimal `prange` loop", loop), Reading("", 0, unit="compilations")
+    minimal = Reading("a minimal `prange` loop", loop)
     return Section(
         [
             Row(
@@ -72,6 +72,6 @@ def first_call(scale: Scale) -> Section:
             ),
             Row("the first complex one after it", Reading("", complex_), minimal, "cost", 10),
             Row("the first call with a new kernel", Reading("", ours), minimal, "cost", 3),
-            Row("new `args`, shapes and ranks", later, none, "cost", 0),
+            Row("new `args`, shapes and ranks", later, target=0),
         ]
     )

@@ -31,9 +31,7 @@ def _against_hosvd(scale: Scale, work: str, stored: Any, array: np.ndarray, rtol
         error = np.linalg.norm(tensor.full() - array) / np.linalg.norm(array)
         return Reading(name, seconds, float(error), ranks=tensor.ranks)
 
-    seconds, result = scale.best_time(lambda: fc.cross(stored, rtol=rtol), least=3)
-    if not result.converged:
-        raise RuntimeError(result.status)
+    seconds, result = scale.solved(lambda: fc.cross(stored, rtol=rtol))
     whole = reading("`hosvd`", *scale.best_time(lambda: fc.hosvd(stored, rtol=rtol), least=3))
     share = f"{result.evaluations / array.size:.1%} read"
     return Row(work, reading(share, seconds, result.tensor), whole, "cost", 3)

@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from PIL import Image
 
-_ROOT = Path(__file__).resolve().parents[2]
+from .sources import ROOT
 
 
 def parse_command(
@@ -24,7 +24,7 @@ def parse_command(
     options = parser.parse_args()
     if unknown := [part for part in options.parts if part not in parts]:
         parser.error(f"unknown: {', '.join(unknown)}; choose from {', '.join(parts)}")
-    folder = _ROOT / ("build/quick" if options.quick else "docs")
+    folder = ROOT / ("build/quick" if options.quick else "docs")
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     return options.parts or list(parts), options.quick, folder
 

@@ -20,6 +20,7 @@ POISSON_RTOL = {3: 1e-8, 4: 1e-6, 5: 1e-4}
 FIELD_RANK = 15
 ALLEN_CAHN = {"dt": 0.1, "diffusion": 0.01}
 ALLEN_CAHN_RTOL = 1e-6
+FIXED_STEPS = 50
 #: The step at which Allen–Cahn is checked. Its spectrum is then below 1e-8 past `_MODES`.
 CHECKED_STEP = 10
 _MODES = 96

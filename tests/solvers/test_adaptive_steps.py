@@ -244,7 +244,7 @@ def test_ranks_fall_with_the_solution():
 
 
 def test_the_laser_agrees_with_the_heat_kernel():
-    assert runpy.run_path(str(EXAMPLES / "laser.py"))["error"] < 0.01
+    assert runpy.run_path(str(EXAMPLES / "laser.py"), run_name="__main__")["missed"] < 0.01
 
 
 def test_a_steady_system_is_where_a_run_settles():
