@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import os
 import pickle
 import subprocess
@@ -29,7 +30,7 @@ def _source() -> Path | None:
             command = ["git", "archive", COMMIT, "src"]
             archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):
-            print(f"No rows beside {COMMIT}: they need git, and a clone that has that commit.")
+            print(f"No times of {COMMIT}: they need git, and a clone that has that commit.")
             return None
         partial = folder.with_suffix(".partial")
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -58,7 +59,9 @@ def against_release(scale: Scale) -> Section:
     exact = fc.Tucker(core, [factor] * ndim)
 
     def distance(tensor: fc.Tucker) -> float:
-        return (tensor - exact).norm() / exact.norm()
+        """The difference itself has too large a core. This resolves about 3e-8."""
+        squares = tensor.norm() ** 2 - 2 * tensor.inner(exact) + exact.norm() ** 2
+        return math.sqrt(abs(squares)) / exact.norm()
 
     jobs = {
         "many": (f"Bratu in {ndim}-D, n = {n}, rtol 1e-6", distance, 4),
@@ -72,8 +75,9 @@ def against_release(scale: Scale) -> Section:
             Reading(name, found[job][0], error(found[job][1]), ranks=found[job][1].ranks)
             for name, found in versions.items()
         ]
-        if job == "many":
-            rows.append(Row(work, readings[0], key="six"))
+        key = "six" if job == "many" else ""
         if source:
-            rows.append(Row(work, *readings, "speed-up", target))
+            rows.append(Row(work, *readings, "speed-up", target, key))
+        elif key:
+            rows.append(Row(work, *readings, key=key))
     return Section(rows)

@@ -72,29 +72,14 @@ def _pointwise(
 
 
 def _py_pde(n: int, scale: Scale) -> Row:
-    import pde
+    from . import py_pde  # only if it is installed
 
-    def prepared(size: int) -> tuple[pde.FieldCollection, pde.PDE]:
-        grid = pde.CartesianGrid([(0, 1)] * 3, size)
-        start = evolutions.dense_start(evolutions.brusselator(size))
-        rates = {
-            "u": "0.02 * laplace(u) + 1 - 4 * u + u**2 * v",
-            "v": "0.01 * laplace(v) + 3 * u - u**2 * v",
-        }
-        state = pde.FieldCollection([pde.ScalarField(grid, own) for own in start])
-        return state, pde.PDE(rates, bc={"derivative": 0})
-
-    problem = evolutions.brusselator(n)
-    state, equation = prepared(n)
-    stepper = pde.EulerSolver(equation, adaptive=False).make_stepper(state, dt=_EULER_STEP)
-    seconds, _ = scale.best_time(lambda: stepper(state, 0.0, _EULER_STEPS * _EULER_STEP), least=2)
+    problem, small = evolutions.brusselator(n), evolutions.brusselator(_COUNTING_SIZE // 2)
+    seconds, _ = scale.best_time(py_pde.compiled_steps(n, _EULER_STEP, _EULER_STEPS), least=3)
     steps = round(problem.end / _EULER_STEP)
 
     def coarse_error() -> float:
-        small = _COUNTING_SIZE // 2
-        state, equation = prepared(small)
-        end = equation.solve(state, problem.end, _EULER_STEP, None, backend="numpy", adaptive=False)
-        return _error(end.data, _exact(evolutions.brusselator(small)))
+        return _error(py_pde.solve(small.grid.shape[0], _EULER_STEP, small.end), _exact(small))
 
     error = sources.remembered("py-pde-error", coarse_error)
     other = Reading(f"py-pde, scaled to {steps:,} steps", seconds * steps / _EULER_STEPS, error)
