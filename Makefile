@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint accuracy bench bench-quick compare paper docs clean
+.PHONY: demo test lint accuracy bench bench-quick compare paper gallery docs clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -63,6 +63,9 @@ compare: $(VENV)/.extra-peers
 
 paper: $(VENV)/.extra-plot
 	$(BIN)/python -m studies.paper $(PARTS)
+
+gallery: $(VENV)/.extra-plot
+	$(BIN)/python -m studies.gallery $(PARTS)
 
 docs: $(VENV)/.extra-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict

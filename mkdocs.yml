@@ -8,6 +8,7 @@ theme:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - Gallery: gallery.md
   - Kernels: kernels.md
   - Costly kernels: costly-kernels.md
   - Stored and noisy arrays: arrays.md

@@ -10,6 +10,8 @@ from numba import njit
 
 import fastcross as fc
 
+CRITICAL = 9.900594  # from a dense solver on the same grid
+
 
 @njit
 def source(u, x, lam):
@@ -30,4 +32,4 @@ with warnings.catch_warnings():
             above = lam
         print(f"λ = {lam:8.5f}: {result.iterations:2} iterations, converged = {result.converged}")
 
-print(f"the critical λ lies in [{below:.4f}, {above:.4f}]; a dense solver gives 9.900594")
+print(f"the critical λ lies in [{below:.4f}, {above:.4f}]; a dense solver gives {CRITICAL}")

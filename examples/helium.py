@@ -1,7 +1,5 @@
 """Helium by Hartree–Fock, in atomic units: each electron moves in the field of the other."""
 
-import sys
-
 import numpy as np
 from numba import njit
 
@@ -35,8 +33,3 @@ if __name__ == "__main__":
     energy, orbital = solve(N)
     print(f"energy {energy:.8f} on {N}³ nodes, against {PUBLISHED}; ranks {orbital.tensor.ranks}")
     assert abs(energy - PUBLISHED) < TOLERANCE
-
-    if len(sys.argv) > 1:  # the file for a picture
-        ax = orbital.on(fc.Grid((401, 401, 1), bounds=(-2, 2))).plot(cmap="magma")
-        ax.set(title=f"Helium's orbital, E = {energy:.6f}", aspect="equal")
-        ax.figure.savefig(sys.argv[1], dpi=100)

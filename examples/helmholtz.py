@@ -9,6 +9,7 @@ import ctypes
 from collections.abc import Callable
 
 import numpy as np
+import scipy.special
 from numba import njit
 from numba.extending import get_cython_function_address
 
@@ -42,15 +43,22 @@ def green_4d(x: float, y: float, z: float, w: float, kappa: float) -> complex:
     return 0.25j * kappa / (2 * np.pi * rho) * hankel1(kappa * rho)
 
 
-def main() -> None:
+def main() -> fc.Tucker:
     """Move a unit cube towards the source, starting each cross from the one before."""
-    side, start = np.linspace(0, 1, 100), None
+    side, start, kappa = np.linspace(0, 1, 100), None, 16.0
     for distance in (4.0, 3.95, 3.9):
         domain = [distance + side, side, side, side]
-        result = fc.cross(green_4d, domain, args=(16.0,), rtol=1e-6, start=start)
+        result = fc.cross(green_4d, domain, args=(kappa,), rtol=1e-6, start=start)
         start = result.tensor
         print(f"distance {distance}: ranks {start.ranks}, {result.evaluations:,} evaluations")
 
+    rho = np.sqrt(sum(x**2 for x in np.ix_(*[axis[::9] for axis in domain])))
+    exact = 0.25j * kappa / (2 * np.pi * rho) * scipy.special.hankel1(1, kappa * rho)
+    error = np.linalg.norm(start[::9, ::9, ::9, ::9] - exact) / np.linalg.norm(exact)
+    print(f"relative error {error:.1e} against scipy.special.hankel1, on every ninth node")
+    assert error < 3e-6
+    return start
+
 
 if __name__ == "__main__":
-    main()
+    green = main()

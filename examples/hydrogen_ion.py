@@ -1,7 +1,5 @@
 """The ion H₂⁺: one electron and two protons 2 bohr apart, in atomic units."""
 
-import sys
-
 import numpy as np
 from numba import njit
 
@@ -28,8 +26,3 @@ if __name__ == "__main__":
     energy, orbital = solve(N)
     print(f"energy {energy:.8f} on {N}³ nodes, against {PUBLISHED}; ranks {orbital.tensor.ranks}")
     assert abs(energy - PUBLISHED) < TOLERANCE
-
-    if len(sys.argv) > 1:  # the file for a picture
-        ax = orbital.on(fc.Grid((401, 301, 1), [(-4, 4), (-3, 3), (-1, 1)])).plot(cmap="magma")
-        ax.set(title=f"The ground state of H₂⁺, E = {energy:.7f}", aspect="equal")
-        ax.figure.savefig(sys.argv[1], dpi=100)
