@@ -15,6 +15,9 @@ from numba import njit
 import fastcross as fc
 from fastcross.runtime.shipping import Parcel
 from fastcross.sampling import compiled
+from fastcross.sampling.domain import parse_domain
+from fastcross.sampling.kernels import kernel_source
+from fastcross.sampling.source import Fibers
 
 SHAPE = (40, 41, 42)
 I, J, K = np.indices(SHAPE)  # noqa: E741
@@ -238,6 +241,25 @@ def test_a_malformed_kernel_gives_the_cause_in_the_first_lines(kernel, cause):
 def test_faults_of_vectorized_kernels(kernel, cause):
     with pytest.raises(fc.KernelError, match=cause):
         fc.cross(kernel, SHAPE, vectorized=True)
+
+
+@pytest.mark.parametrize("inline", ["never", "always"])
+def test_an_exception_is_reported_though_its_value_would_be_finite(inline):
+    kernel = njit(lambda x, j, y: 1 / (1 + 1 / (x - 0.5) ** 2) + j * y, inline=inline)
+    with pytest.raises(fc.KernelError, match="ZeroDivisionError") as caught:
+        fc.cross(kernel, (np.arange(2**15) / 2**15, 9, np.arange(7.0)))
+    assert caught.value.index[0] == 2**14
+
+
+@pytest.mark.parametrize("mode", range(4))
+def test_fibers_along_axes_of_mixed_types_in_any_order(mode):
+    rng, n = np.random.default_rng(mode), 5000
+    domain = parse_domain([rng.normal(size=n), n, rng.permutation(n), 1j * rng.normal(size=n)])
+    kernel = njit(lambda x, j, k, z: x * j + k * z)
+    for rows in np.arange(n), rng.permutation(n), rng.integers(n, size=3):
+        fibers = Fibers(mode, rng.integers(n, size=(37, 4)), rows)
+        expected = kernel.py_func(*domain.coordinates(fibers.indices()))
+        np.testing.assert_allclose(kernel_source(kernel, domain).read(fibers).ravel(), expected)
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from ..checks import Array
 from ..runtime.compiling import in_place
@@ -51,20 +50,6 @@ def _unweigh(
     for a in range(len(basis)):
         for i in range(len(weights)):
             unit[a, i] = values[a, i] * reach[i]
-
-
-@in_place
-def _over_floors(fibers: Array, weights: Array, floors: Array, out: Array) -> None:
-    """Weight each fiber and divide it by its floor, which is at least its rounding error."""
-    for j in range(len(fibers)):
-        square = 0.0
-        for i in range(len(weights)):
-            value = fibers[j, i] * weights[i]
-            square += value.real * value.real + value.imag * value.imag
-        floor, rounding = floors[j], ROUNDING * math.sqrt(square)
-        scale = 1 / ((floor if floor > rounding else rounding) + 1e-150)
-        for i in range(len(weights)):
-            out[j, i] = fibers[j, i] * (weights[i] * scale)
 
 
 class Mode:
@@ -147,8 +132,9 @@ class Mode:
 
     def absorb(self, anchors: Array, fibers: Array, floors: Array) -> int:
         """Add the fibers that lie further than their floors from the span; return how many."""
-        scaled = np.empty(fibers.shape, fibers.dtype)
-        _over_floors(fibers, self.weights, floors, scaled)
+        scaled = fibers * self.weights
+        rounding = ROUNDING * np.sqrt(np.vecdot(scaled, scaled).real)
+        scaled *= (1 / (np.maximum(floors, rounding) + 1e-150))[:, None]
         basis, joined = bases.extend(self.basis, scaled, np.ones(len(floors)), self.cap)
         if len(joined):
             self.basis = basis
@@ -198,7 +184,7 @@ class Mode:
         """
         reach = self.reach[self.chosen]
         design = (values * reach).T
-        (solve,) = get_lapack_funcs(("gels",), (design,))
+        solve = dense.lapack("gels", design)
         _, solution, singular = solve(design, np.diag(reach.astype(design.dtype)))
         return np.linalg.pinv(design) * reach if singular else solution[: len(values)]
 

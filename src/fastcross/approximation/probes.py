@@ -90,12 +90,12 @@ def _systematic(places: Array, mode: int, shares: Array, key: int) -> None:
         places[other, mode] = row
 
 
-@in_place
-def _weigh(densities: Array, shares: Array, places: Array, mode: int) -> None:
-    """Multiply by how much more often than uniformly `_systematic` draws each place."""
+def _density(shares: Array, rows: Array) -> Array:
+    """Return how much more often than uniformly `_systematic` draws each of `rows`."""
     gain = (1 - _SCATTER) * len(shares)
-    for point in range(len(densities)):
-        densities[point] *= gain * shares[places[point, mode]] + _SCATTER
+    if len(shares) < len(rows):
+        return (gain * shares + _SCATTER)[rows]
+    return gain * shares[rows] + _SCATTER
 
 
 def _cells(sizes: Sequence[int], count: int) -> list[int]:
@@ -135,7 +135,7 @@ def draw_probes(
             _stratified(places[uniform:drawn], k, size, np.ones_like(cells), keys[k][1])
         else:
             _systematic(places[uniform:drawn], k, shares, keys[k][1])
-            _weigh(biased, shares, places, k)
+            biased *= _density(shares, places[:, k])
         if masses is not None:
             stretch = (1 / (size * masses))[places[:, k]]
             even *= stretch

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import struct
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,13 +10,13 @@ import numpy as np
 from ..checks import Array
 from ..errors import NonFiniteError
 from ..progress import Monitor
-from ..runtime.compiling import compiled
 from ..runtime.threads import chunks, thread_map
 from ..sampling.arrays import ArraySource
 from ..sampling.source import Block, Request, Source, size
 
 _RANGE = 1e40  # samples up to this many times the scale are safe to weight and square
 _PART = 2**20
+_UNDERFLOW = 1e-290  # the most that a sum of squares can have lost
 
 
 class OutOfEvaluations(Exception):
@@ -35,22 +34,17 @@ class StartOver(Exception):
         self.index = index
 
 
-@compiled
-def _largest_bits(bits: Array) -> int:
-    """Return the largest magnitude among floats seen as integers, where NaN sorts last."""
-    largest = 0
-    for i in range(len(bits)):
-        largest = max(largest, bits[i] & 0x7FFFFFFFFFFFFFFF)
-    return largest
-
-
 def _peak(values: Array) -> float:
-    bits = values.reshape(-1).view(np.int64)
-    if len(bits) <= _PART:
-        largest = _largest_bits(bits)
-    else:
-        largest = max(thread_map(lambda part: _largest_bits(bits[part]), chunks(len(bits), _PART)))
-    return struct.unpack("d", struct.pack("q", largest))[0]
+    """Return the largest magnitude of a real or an imaginary part; NaN if any is NaN."""
+    parts = values.reshape(-1).view(float)
+    return float(max(parts.max(initial=0.0), -parts.min(initial=0.0)))
+
+
+def _squared_norm(values: Array) -> float:
+    if values.size <= _PART:
+        return float(np.vdot(values, values).real)
+    flat = values.reshape(-1)
+    return sum(thread_map(lambda part: _squared_norm(flat[part]), chunks(len(flat), _PART)))
 
 
 class Sampler:
@@ -123,10 +117,17 @@ class Sampler:
         self.monitor.show(evaluations=self.evaluations)
         return answers
 
+    def _in_range(self, square: float) -> bool:
+        """Say whether values of this squared norm are sure to be finite and to fit the scale."""
+        return math.sqrt(square + _UNDERFLOW) < _RANGE * self.scale
+
     def _vetted(self, requests: Sequence[Request], answers: list[Array]) -> list[Array]:
         """Return the answers in the run's units and number type, if they are finite and fit."""
         fresh, surprise = self.scale == 0, None
         for request, values in zip(requests, answers):
+            # The norm bounds the peak, at a fraction of the cost.
+            if values.dtype == self.dtype and self._in_range(_squared_norm(values)):
+                continue
             peak = _peak(values)
             if not math.isfinite(peak):
                 place = int(np.isfinite(values).argmin())

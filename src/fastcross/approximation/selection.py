@@ -5,20 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numba import intp
 
 from ..checks import Array
 from ..runtime.compiling import in_place, subroutine
-from ..tucker.sweeps import add_squares
+from ..tucker.dense import column_squares
 from .factorizations import whiten
 
 _HIDDEN = 3e-3  # a row that exposes less than this share of its error needs a witness
 _THIN_FROM = 2**20  # entries
-
-
-def _column_squares(matrix: Array) -> Array:
-    squares = np.zeros(matrix.shape[1])
-    add_squares(matrix, 0, squares)
-    return squares
 
 
 @subroutine
@@ -55,9 +50,10 @@ def _pivot(
     chosen: Array,
     levels: Array,
 ) -> int:
-    count = 0
+    count, best, strength = 0, intp(0), 0.0  # the first step only finds the norms
     while True:
-        total, best, largest = 0.0, 0, -1.0
+        _deflate(matrix, best, strength, squares, work)
+        total, largest = 0.0, -1.0
         for i in range(len(squares)):
             square = squares[i]
             total += square
@@ -67,8 +63,7 @@ def _pivot(
         levels[count] = level = math.sqrt(total / left if per_row and left > 1 else total)
         if count == len(chosen) or level <= target or largest < 1e-290:
             return count
-        chosen[count] = best
-        _deflate(matrix, best, 1 / largest, squares, work)
+        chosen[count], strength = best, 1 / largest
         count += 1
 
 
@@ -79,9 +74,9 @@ def pivot_columns(matrix: Array, target: float, most: int, per_row: bool) -> tup
     `per_row`, the norm is divided by the root of the number of dimensions left. Returns the
     columns, and that norm before each step and after the last.
     """
-    work = np.empty(matrix.shape[1], matrix.dtype)
+    squares, work = np.empty(matrix.shape[1]), np.empty(matrix.shape[1], matrix.dtype)
     chosen, levels = np.empty(most, np.int64), np.empty(most + 1)
-    count = _pivot(matrix, _column_squares(matrix), work, target, per_row, chosen, levels)
+    count = _pivot(matrix, squares, work, target, per_row, chosen, levels)
     return chosen[:count], levels[: count + 1]
 
 
@@ -95,7 +90,7 @@ def choose_columns(
     count = 4096 + 16 * len(matrix)
     if matrix.size <= _THIN_FROM or matrix.shape[1] <= 2 * count:
         return pivot_columns(matrix, target, most, True)
-    squares = _column_squares(matrix)
+    squares = column_squares(matrix)
     chances = np.minimum(count * (squares / (squares.sum() + 1e-300) + 1 / len(squares)) / 2, 1)
     kept = np.flatnonzero(rng.random(len(squares)) < chances)
     sample = np.ascontiguousarray(matrix.take(kept, axis=1) / np.sqrt(chances[kept]))
@@ -109,7 +104,7 @@ def qdeim(basis: Array) -> Array:
 
 
 @subroutine
-def _witness(row: int, squares: Array, overlaps: Array, free: Array) -> int:
+def _witness(row: int, squares: Array, overlaps: Array, taken: Array) -> int:
     """Return the free column that can best contradict the chosen `row`, or -1 if none can."""
     own = squares[row]
     best, largest = -1, 30 * (1 - own)
@@ -119,7 +114,7 @@ def _witness(row: int, squares: Array, overlaps: Array, free: Array) -> int:
         # An exact copy, as in a symmetric tensor, would agree whatever the basis lacks.
         if abs(square - own) < 1e-9 and gain > own * own / (1 + own) - 1e-9:
             gain *= 1e-3
-        if free[i] and gain > largest and gain > 1e-10:
+        if not taken[i] and gain > largest and gain > 1e-10:
             best, largest = i, gain
     return best
 
@@ -129,7 +124,7 @@ def _cover(
     whitened: Array,
     squares: Array,
     work: Array,
-    free: Array,
+    taken: Array,
     chosen: Array,
     count: int,
     limit: float,
@@ -138,13 +133,16 @@ def _cover(
 ) -> int:
     """Add to the first `count` of `chosen`, up to `least` at least; return how many there are."""
     for j in range(count):
-        free[chosen[j]] = False
+        taken[chosen[j]] = True
     examined, covered = 0, -1  # how many columns there were when the fit became well conditioned
+    best, strength = intp(0), 0.0  # the first step only finds the norms
     while count < len(chosen):
+        if best >= 0:
+            _deflate(whitened, best, strength, squares, work)
         best, largest = -1, -1.0
         if covered < 0:
             for i in range(len(squares)):
-                if free[i] and squares[i] > largest:
+                if not taken[i] and squares[i] > largest:
                     best, largest = i, squares[i]
             if best < 0 or (largest <= limit and count >= least):
                 best, covered = -1, count
@@ -154,15 +152,15 @@ def _cover(
             # 1 − squares is the share of an error in this row that a fit leaves in its residual.
             if 1 - squares[row] < _HIDDEN:
                 _overlaps(whitened, row, work)
-                best = _witness(row, squares, work, free)
+                best = _witness(row, squares, work, taken)
         else:
             break
         if best >= 0:
-            chosen[count], free[best] = best, False
+            chosen[count], taken[best] = best, True
             count += 1
             # This keeps the vectors orthonormal on the chosen columns.
             root = math.sqrt(1 + squares[best])
-            _deflate(whitened, best, 1 / (root * (1 + root)), squares, work)
+            strength = 1 / (root * (1 + root))
     return count
 
 
@@ -179,10 +177,10 @@ def cover(
     the basis lacks there. With `witnesses`, the column that can best contradict it joins too.
     """
     whitened, size, known = whiten(basis, rows), basis.shape[1], len(rows)
-    work, free, chosen = np.empty(size, basis.dtype), np.ones(size, bool), np.empty(size, np.int64)
+    room = np.empty(size), np.empty(size, basis.dtype), np.zeros(size, bool)
+    chosen = np.empty(size, np.int64)
     chosen[:known] = rows
-    squares = _column_squares(whitened)
-    count = _cover(whitened, squares, work, free, chosen, known, limit, known + least, witnesses)
+    count = _cover(whitened, *room, chosen, known, limit, known + least, witnesses)
     return chosen[known:count]
 
 
@@ -195,7 +193,7 @@ def _spread(
     for j in range(len(chosen)):
         overlap = overlaps[j if j < known else known]
         if j >= known:
-            best, largest = 0, -np.inf
+            best, largest = intp(0), -np.inf
             for i in range(len(squares)):
                 score = jitter[i] * (abs(squares[i] - nearest[i]) + 1e-9)
                 if score > largest:
@@ -221,5 +219,5 @@ def explore(basis: Array, rows: Array, count: int, rng: np.random.Generator) -> 
     overlaps, chosen = np.empty((known + 1, size), basis.dtype), np.empty(known + count, np.int64)
     basis.take(rows, axis=1).conj().T.dot(basis, overlaps[:known])
     chosen[:known] = rows
-    _spread(basis, _column_squares(basis), overlaps, jitter, np.zeros(size), chosen)
+    _spread(basis, column_squares(basis), overlaps, jitter, np.zeros(size), chosen)
     return chosen[known:]

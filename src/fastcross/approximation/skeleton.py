@@ -13,7 +13,6 @@ import numpy as np
 
 from .. import limits
 from ..checks import Array
-from ..runtime.compiling import in_place
 from ..sampling.source import Block, Fibers
 from ..tucker import bases, dense
 from . import selection
@@ -140,7 +139,9 @@ class Skeleton:
         first, weights, *others = [mode.block_weights() for mode in self.modes]
         for other in others:
             weights = (weights[:, None] * other).reshape(-1)
-        return _scaled(self.block.reshape(len(first), -1), first, weights).reshape(self.block.shape)
+        weighted = self.block.reshape(len(first), -1) * weights
+        weighted *= first[:, None]
+        return weighted.reshape(self.block.shape)
 
     def add_fibers(self, weighted: Array, norm: float, target: float) -> list[float]:
         """Add in each mode the fibers of the block that its basis misses by more than `target`.
@@ -264,19 +265,6 @@ def _shrunk(counts: list[int], least: list[int], limit: float) -> list[int]:
     while math.prod(counts) > limit and counts != least:
         counts[max(range(len(counts)), key=lambda k: counts[k] / least[k])] -= 1
     return counts
-
-
-def _scaled(matrix: Array, left: Array, right: Array) -> Array:
-    out = np.empty_like(matrix)
-    _scale(matrix, left, right, out)
-    return out
-
-
-@in_place
-def _scale(matrix: Array, left: Array, right: Array, out: Array) -> None:
-    for i in range(len(left)):
-        for j in range(len(right)):
-            out[i, j] = matrix[i, j] * (left[i] * right[j])
 
 
 def _importance(n: int, guides: list[tuple[Array, int]]) -> Array | None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place
 
 WHOLE = 640  # a mode up to this size is its own sketch
 SIZE = 128  # rows from each of the uniform and the end-weighted densities
@@ -27,13 +27,13 @@ class Sketch(NamedTuple):
     weights: Array
 
 
-@compiled
+@in_place
 def _draw(importance: Array, gain: float, offset: float, rows: Array) -> int:
     """Systematic sampling: row i is taken with probability `min(1, gain·importance[i])`."""
     count, total = 0, offset
     for i in range(len(importance)):
-        chance = min(1.0, gain * importance[i])
-        total += chance
+        chance = gain * importance[i]
+        total += chance if chance < 1.0 else 1.0
         if total >= 1.0 and count < len(rows):
             total -= 1.0
             rows[count] = i

@@ -8,7 +8,6 @@ does, so the loops on the path of every cross leave those to their callers in Py
 from __future__ import annotations
 
 import contextlib
-import gc
 import hashlib
 import inspect
 import marshal
@@ -21,8 +20,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
-from numba.extending import is_jitted, register_jitable
+from numba.extending import is_jitted
+
+from .pipeline import FullCompiler, LoopCompiler, SubroutineCompiler
 
 # Reordering lets sums vectorize. The flags that assume finite numbers stay off.
 _REORDER = {"reassoc", "contract", "nsz"}
@@ -86,24 +86,10 @@ class _Cache(FunctionCache):
         return (*super()._index_key(signature, codegen), hashlib.sha256(content).hexdigest())
 
 
-class _Compiler(Compiler):
-    """Numba's compiler with the cycle collector paused, which would take a tenth of the time."""
-
-    def compile_extra(self, function: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
-
-
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, through the disk cache where a folder for it is writable."""
-    dispatcher = numba.njit(pipeline_class=_Compiler, **_OPTIONS | {"nogil": True} | options)(
-        function
-    )
+    defaults = _OPTIONS | {"nogil": True, "pipeline_class": FullCompiler}
+    dispatcher = numba.njit(**defaults | options)(function)
     if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
         with contextlib.suppress(RuntimeError):
             dispatcher._cache = _Cache(dispatcher)
@@ -112,9 +98,10 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 def in_place(function: Callable[..., Any]) -> Any:
     """Compile a loop that neither makes nor returns an array, and so needs no reference counts."""
-    return compiled(function, **_IN_PLACE)
+    return compiled(function, pipeline_class=LoopCompiler, **_IN_PLACE)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Let compiled loops call `function`, which neither makes nor returns an array."""
-    return register_jitable(**_OPTIONS, **_IN_PLACE)(function)
+    """Compile a part of `in_place` loops. Python must not call it: it has no wrapper for that."""
+    options = _OPTIONS | _IN_PLACE | {"no_cpython_wrapper": True}
+    return numba.njit(pipeline_class=SubroutineCompiler, **options)(function)

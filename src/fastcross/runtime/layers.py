@@ -77,6 +77,11 @@ def _links(version: Any, symbol: str) -> bool:
     return known[symbol]
 
 
+def calls_python(version: Any) -> bool:
+    """Say whether a compiled version of a function enters an `objmode` block."""
+    return _links(version, _PYTHON_CALL)
+
+
 def may_start_loops(item: Any) -> bool:
     """Say whether `item`, a Numba function or a tuple with some, may start a parallel loop."""
     if isinstance(item, tuple):
@@ -87,7 +92,7 @@ def may_start_loops(item: Any) -> bool:
     if any(_links(version, "numba_parallel_for") for version in versions):
         return True
     # What is not compiled yet, or calls back into Python, may do anything.
-    unknown = not versions or any(_links(version, _PYTHON_CALL) for version in versions)
+    unknown = not versions or any(map(calls_python, versions))
     return unknown and _fragile()
 
 

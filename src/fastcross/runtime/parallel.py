@@ -3,12 +3,13 @@
 A function that closes over a user's kernel misses Numba's disk cache, and a parallel one is slow
 to compile. So there is one cached `prange` loop, which calls a *worker* through its address. A
 worker is a small serial function `worker(packet, tile)`; `packet` points to its arguments, the
-*job*. The worker's status comes back tile by tile, so no exception is lost in the loop.
+*job*. The worker's status comes back tile by tile, so no failure is lost in the loop.
 """
 
 from __future__ import annotations
 
 import functools
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,11 +18,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .compiling import compiled
+from .compiling import compiled, subroutine
 from .layers import claim_threads
+from .pipeline import FullCompiler, LoopCompiler
 
 _WORKER = types.intp(types.intp, types.intp)
 _SPREAD = types.intp(*[types.intp] * 5)
+_RUNS = 4  # of tiles for each thread, which evens out a cost that varies along the request
+_PATIENCE = 2e-3  # seconds of work that wanted threads, before the parallel loop is loaded
 
 
 def _borrow(builder: Any, kind: Any, value: Any) -> Any:
@@ -53,7 +57,8 @@ def unpack(typing: Any, packet: Any, reference: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = builder.inttoptr(values[0], context.get_value_type(kind).as_pointer())
         job = _borrow(builder, kind, builder.load(pointer))
-        context.nrt.incref(builder, kind, job)
+        if context.enable_nrt:
+            context.nrt.incref(builder, kind, job)
         return job
 
     return kind(packet, reference), generate
@@ -89,21 +94,27 @@ _call = _caller(raising=True)
 _try_call = _caller(raising=False)
 
 
-@compiled
-def _share(worker: int, packet: int, first: int, last: int, stride: int) -> int:
-    """Run one thread's tiles; return 1 at the first exception."""
-    for tile in range(first, last, stride):
-        if _try_call(worker, (packet, tile)):
-            return 1
+@subroutine
+def _share(worker: int, packet: int, first: int, last: int, thread: int, threads: int) -> int:
+    """Run one thread's tiles; return 1 at the first that fails.
+
+    The threads take turns by long runs of tiles. Threads on neighbouring tiles would touch the
+    same fresh page at once, and the system would clear one for each of them.
+    """
+    length = (last - first - 1) // (threads * _RUNS) + 1
+    for begin in range(first + thread * length, last, threads * length):
+        for tile in range(begin, begin + length if begin + length < last else last):
+            if _try_call(worker, (packet, tile)):
+                return 1
     return 0
 
 
 @functools.partial(compiled, parallel=True)
 def _spread(worker: int, packet: int, first: int, last: int, threads: int) -> int:
-    """Run the tiles `first` to `last` in parallel; return how many threads met an exception."""
+    """Run the tiles `first` to `last` in parallel; return how many threads met a failure."""
     failures = 0
     for thread in numba.prange(threads):
-        failures += _share(worker, packet, first + numba.int64(thread), last, threads)
+        failures += _share(worker, packet, first, last, numba.int64(thread), threads)
     return failures
 
 
@@ -112,7 +123,8 @@ def _launch(spread: int, worker: int, first: int, last: int, threads: int, job: 
     if threads > 1:
         return _call(spread, (worker, packet, first, last, threads))
     for tile in range(first, last):
-        _call(worker, (packet, tile))
+        if _call(worker, (packet, tile)):
+            return 1
     return 0
 
 
@@ -129,24 +141,36 @@ def _spread_address() -> int:
 
 @functools.lru_cache(maxsize=128)
 def _launcher(job_type: Any) -> Any:
-    return numba.njit(types.intp(*_SPREAD.args, job_type), nogil=True, no_cfunc_wrapper=True)(
-        _launch
-    )
+    signature = types.intp(*_SPREAD.args, job_type)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": LoopCompiler}
+    return numba.njit(signature, **options)(_launch)
 
 
 class Worker:
-    """A compiled `function(packet, tile) -> 0`, for jobs of one type."""
+    """A compiled `function(packet, tile)` for jobs of one type, which returns 1 for a failure."""
 
-    def __init__(self, function: Callable[[int, int], int], job_type: Any) -> None:
-        self.dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    #: The seconds that were spent on one thread where more were asked for.
+    forgone = 0.0
+
+    def __init__(self, function: Callable[[int, int], int], job_type: Any, *, thin: bool) -> None:
+        """Compile `function`, which is `thin` if it only lends its arrays to optimized code."""
+        options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": not thin}
+        compiler = LoopCompiler if thin else FullCompiler
+        self.dispatcher = numba.njit(pipeline_class=compiler, **options)(function)
         self.address = _address(self.dispatcher, _WORKER)
         self.launch = _launcher(job_type)
 
-    def run(self, job: tuple[Any, ...], first: int, last: int, threads: int) -> None:
-        """Run the tiles `first` to `last`, and raise what the first failing tile raises."""
+    def run(self, job: tuple[Any, ...], first: int, last: int, threads: int) -> bool:
+        """Run the tiles `first` to `last`; say whether all returned 0, or raise what one raises."""
+        if threads > 1 and Worker.forgone < _PATIENCE:
+            # A process with only small crosses is spared the compilation of the parallel loop.
+            began = time.perf_counter()
+            succeeded = self.run(job, first, last, 1)
+            Worker.forgone += time.perf_counter() - began
+            return succeeded
         if threads > 1:
             spread = _spread_address()
             with claim_threads() as claimed:
                 if claimed and not self.launch(spread, self.address, first, last, threads, job):
-                    return
-        self.launch(0, self.address, first, last, 1, job)
+                    return True
+        return not self.launch(0, self.address, first, last, 1, job)

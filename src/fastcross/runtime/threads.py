@@ -7,6 +7,7 @@ thread inside each call, and long arrays are split into cache-sized chunks over 
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import itertools
 import os
@@ -80,19 +81,33 @@ def chunks(length: int, size: int = CHUNK) -> list[slice]:
     return [slice(first, min(first + size, length)) for first in range(0, length, size)]
 
 
+def _taken(take: Callable[[], int]) -> int | None:
+    try:
+        return take()
+    except IndexError:
+        return None
+
+
 def thread_map(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """Return `[work(item) for item in items]`, computed on all threads."""
     helpers = min(thread_count(), len(items)) - 1 if len(items) > 1 else 0
     if not helpers:
         return [work(item) for item in items]
     outcomes: list[Any] = [None] * len(items)
-    tickets = itertools.count()
+    # Each thread starts on its own stretch, and then helps the others from their far ends. Threads
+    # on neighbouring chunks would touch the same fresh page at once, and each would clear one.
+    bounds = [len(items) * share // (helpers + 1) for share in range(helpers + 2)]
+    stretches = [collections.deque(range(*ends)) for ends in itertools.pairwise(bounds)]
+    arrivals = itertools.count()
     stop = threading.Event()
 
     def drain() -> None:
+        own = next(arrivals)
+        others = stretches[own + 1 :] + stretches[:own]
         try:
-            while not stop.is_set() and (ticket := next(tickets)) < len(items):
-                outcomes[ticket] = work(items[ticket])
+            for take in [stretches[own].popleft, *[stretch.pop for stretch in others]]:
+                while not stop.is_set() and (place := _taken(take)) is not None:
+                    outcomes[place] = work(items[place])
         except BaseException:
             stop.set()
             raise

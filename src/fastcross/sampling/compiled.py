@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numba
@@ -18,6 +17,7 @@ from numba.core.registry import cpu_target
 from ..checks import Array
 from ..errors import KernelError
 from ..runtime import layers
+from ..runtime.attempts import attempter, can_attempt
 from ..runtime.parallel import Worker, unpack
 from ..runtime.threads import thread_count
 from . import signatures
@@ -27,30 +27,38 @@ from .source import Fibers, Request, Source
 from .window import WindowType, open_window
 
 _TILE = 4096  # entries at most
-_WORTH_THREADS = 3e-4  # seconds
+_WORTH_THREADS = 3e-4  # seconds; on a busy machine a parallel loop can wait milliseconds to start
 _SLICE = 0.25  # seconds between returns to Python, where Ctrl-C is seen
 
 # One loop serves fibers, blocks and points. It is written as text because the kernel's number of
 # arguments, and the type of each coordinate, are only known with the kernel.
 _LOOP = """
 def worker(packet, tile):
-    out, anchors, rows, mode, height, width, axes, planes, tables, cells, args, output = unpack(
-        packet, Job
+    out, anchors, rows, moves, height, width, lines, axes, planes, tables, cells, args, output = (
+        unpack(packet, Job)
     )
     length = len(rows)
-    across = (length + width - 1) // width
-    top, left = tile // across * height, tile % across * width
+    {corner}
     bottom = top + height if top + height < len(anchors) else len(anchors)
     right = left + width if left + width < length else length
+    failed = False
     for fiber in range(uintp(top), uintp(bottom)):
         {fixed}
         for position in range(uintp(left), uintp(right)):
             row, place = rows[position], fiber * uintp(length) + position
             {moving}
-            value = kernel({arguments})
-            {store}
-    return 0
+            {entry}
+    return intp(failed)
 """
+# Tiles go down the fibers first, so that the rows and their coordinates stay in cache.
+_TILE_CORNER = (
+    "down = (len(anchors) + height - 1) // height; "
+    "top, left = tile % down * height, tile // down * width"
+)
+_ENTRY_CORNER = "top, left = tile // length, tile % length"
+
+
+Job = tuple[Any, ...]
 
 
 class Form(NamedTuple):
@@ -124,6 +132,8 @@ class Loop(NamedTuple):
     """The compiled loop around a kernel."""
 
     worker: Worker
+    replay: Callable[[], Worker]
+    """Compiles a worker whose tiles are single entries, and which raises what the kernel does."""
     dtype: type
     embedded: Any
     """The version of the kernel whose code is in the loop."""
@@ -148,7 +158,8 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
     ndim = len(axes)
     scalars = [types.int64 if axis is None else numba.from_dtype(axis) for axis in axes]
     numbers = [numba.from_dtype(dtype) for dtype in form.fields]
-    namespace = {"kernel": kernel, "unpack": unpack, "uintp": numba.uintp, "rounded": rounded}
+    namespace = {"kernel": kernel, "unpack": unpack, "rounded": rounded}
+    namespace |= {"intp": numba.intp, "uintp": numba.uintp}
     if form.windows:
         parameters = [WindowType(number, ndim, *own) for number, own in zip(numbers, form.windows)]
         namespace |= {f"W{f}": kind for f, kind in enumerate(parameters)} | {"window": open_window}
@@ -159,7 +170,7 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
 
     point = ", ".join(f"x{k}" for k in range(ndim))
     spacing = ", ".join(
-        f"cells[{k}]" + (f"[row if mode == {k} else anchors[fiber, {k}]]" * (h != types.float64))
+        f"cells[{k}]" + (f"[row if moves[{k}] else anchors[fiber, {k}]]" * (h != types.float64))
         for k, h in enumerate(cells)
     )
     text, kinds = {
@@ -174,22 +185,28 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
     signature = _signature(kernel, [*parameters, *kinds, *args])
     store, result = _storing(kernel, form, types.unliteral(signature.return_type))
 
-    def coordinate(k: int, index: str) -> str:
-        return index if axes[k] is None else f"axes[{k}][uintp({index})]"
-
-    modes = range(ndim if text else 0)
-    source = _LOOP.format(
-        fixed="; ".join(f"c{k} = {coordinate(k, f'anchors[fiber, {k}]')}" for k in modes),
-        moving="; ".join(f"x{k} = {coordinate(k, 'row')} if mode == {k} else c{k}" for k in modes),
-        arguments=", ".join([*arguments, *text, *[f"args[{j}]" for j in range(len(args))]]),
-        store=store,
-    )
+    # The moving coordinate is read whatever the mode, since a load on a condition is slow.
+    lines = _line_types(form, axes)
+    fixed, moving = [], [f"line{j} = lines[{j}][position]" for j in range(len(lines))]
+    for k, axis in enumerate(axes if text else ()):
+        anchor = f"anchors[fiber, {k}]"
+        fixed.append(f"c{k} = " + (anchor if axis is None else f"axes[{k}][uintp({anchor})]"))
+        own = "row" if axis is None else f"line{lines.index(axis)}"
+        moving.append(f"x{k} = {own} if moves[{k}] else c{k}")
+    arguments += [*text, *[f"args[{j}]" for j in range(len(args))]]
+    version, listed = kernel.overloads[signature.args], ", ".join(arguments)
+    raising = quick = f"value = kernel({listed}); {store}"
+    if not form.windows and can_attempt(version):
+        namespace["attempt"] = attempter(version)
+        quick = f"value, raised = attempt(({listed},)); failed |= raised; {store}"
     job = types.Tuple(
         [
             _array(result, readonly=False),
             _array(types.int64, 2),
             _array(types.int64),
-            *[types.intp] * 3,
+            types.UniTuple(types.boolean, ndim),
+            *[types.intp] * 2,
+            types.Tuple([_array(numba.from_dtype(line)) for line in lines]),
             types.Tuple([types.none if x is None else _array(s) for x, s in zip(axes, scalars)]),
             types.Tuple([_array(number, 2) for number in numbers]),
             types.Tuple([_array(types.int64)] * len(form.windows)),
@@ -198,10 +215,39 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
             types.intp,
         ]
     )
-    namespace["Job"] = job
-    exec(source, namespace)
-    dtype = complex if result == types.complex128 else float
-    return Loop(Worker(namespace["worker"], job), dtype, kernel.overloads[signature.args])
+
+    def worker(corner: str, entry: str) -> Worker:
+        parts = {"fixed": "; ".join(fixed), "moving": "; ".join(moving)}
+        scope: dict[str, Any] = namespace | {"Job": job}
+        exec(_LOOP.format(corner=corner, entry=entry, **parts), scope)
+        return Worker(scope["worker"], job, thin=entry != raising)
+
+    return Loop(
+        worker(_TILE_CORNER, quick),
+        functools.cache(lambda: worker(_ENTRY_CORNER, raising)),
+        complex if result == types.complex128 else float,
+        version,
+    )
+
+
+@functools.cache
+def _moves(mode: int, ndim: int) -> tuple[bool, ...]:
+    """Return a flag for each mode: LLVM turns tests of one number into a switch, and gives up."""
+    return tuple(k == mode for k in range(ndim))
+
+
+def _line_types(form: Form, axes: tuple[Any, ...]) -> list[Any]:
+    """Return the distinct dtypes of the axes whose coordinates the kernel gets."""
+    given = [axis for axis in axes if axis is not None and form.coordinates != "none"]
+    return list(dict.fromkeys(given))
+
+
+def _line(dtype: Any, axis: Array | None, rows: Array) -> Array:
+    """Return the coordinates of `rows`, or a stand-in if the axis has none of this dtype."""
+    if axis is None or axis.dtype != dtype:
+        return np.zeros(len(rows), dtype)
+    whole = _TILE < len(rows) == len(axis) and (rows[1:] > rows[:-1]).all()
+    return axis if whole else axis.take(rows)
 
 
 def _compiled_args(args: tuple[Any, ...]) -> tuple[tuple[Any, ...], Any]:
@@ -235,7 +281,8 @@ class CompiledKernel:
         self.args, args_type = _compiled_args(args)
         kinds = tuple(None if axis is None else axis.dtype for axis in domain.axes)
         loop = _loop(kernel, (form, kinds, numba.typeof(self.cells), args_type))
-        self.worker, self.dtype = loop.worker, loop.dtype
+        self.loop, self.dtype = loop, loop.dtype
+        self.line_types = _line_types(form, kinds)
         # A kernel with a parallel loop of its own must not be nested in ours.
         self.serial = layers.may_start_loops((kernel, *args))
         if self.serial and layers.threads_lost():
@@ -249,58 +296,63 @@ class CompiledKernel:
         self, fibers: Fibers, planes: tuple[Array, ...] = (), tables: tuple[Array, ...] = ()
     ) -> Array:
         """Return the kernel's values on `fibers`, flat; `planes` holds the fields' values."""
-        count, length = fibers.shape
-        out: Array = np.empty(count * length, self.dtype)
-        area = min(max(len(out) // 32, 1), _TILE)
+        mode, anchors, rows = fibers
+        count, length = len(anchors), len(rows)
+        size = count * length
+        out: Array = np.empty(size, self.dtype)
+        if not size:
+            return out
+        axis, moves = self.axes[mode] if mode >= 0 else None, _moves(mode, len(self.axes))
+        lines = tuple([_line(dtype, axis, rows) for dtype in self.line_types])
+        inputs = (lines, self.axes, planes, tables, self.cells, self.args, self.output)
+        area = min(size // 32, _TILE) or 1
         across = -(-length // area)
         width = -(-length // across)
-        height = max(area // width, 1)
-        tiles = across * -(-count // height)
-
-        def job(height: int, width: int) -> tuple[Any, ...]:
-            layout = (out, fibers.anchors, fibers.rows, fibers.mode, height, width)
-            return (*layout, self.axes, planes, tables, self.cells, self.args, self.output)
-
+        height = area // width
+        tiles = -(-length // width) * -(-count // height)
+        job = (out, anchors, rows, moves, height, width, *inputs)
         first = 0
         while first < tiles:
-            # One serial tile tells the cost. Short work stays serial: on a busy machine a
-            # parallel loop can wait milliseconds for its other threads.
             if self.cheapest == math.inf:
-                threads, last = 1, 1
+                threads, last = 1, 1  # one serial tile tells the cost
             else:
-                short = self.serial or self.cheapest * len(out) < _WORTH_THREADS
-                threads = 1 if short else thread_count()
+                spread = not self.serial and self.cheapest * size > _WORTH_THREADS
+                threads = thread_count() if spread else 1
                 last = min(first + int(_SLICE / (self.latest * area) + 1) * threads, tiles)
             began = time.perf_counter()
             try:
-                self._run(job(height, width), first, last, threads)
-            except Exception as error:
-                place = self._first_failure(job(1, 1), len(out))
-                index = None if place is None else fibers.index(place)
-                raise signatures.failure(self.kernel, index, error) from error
+                failed = not self._run(self.loop.worker, job, first, last, threads)
+            except Exception:
+                failed = True
+            if failed:
+                self._replay((out, anchors, rows, moves, 1, 1, *inputs), fibers)
+                break
             seconds = (time.perf_counter() - began + 1e-9) * min(threads, last - first)
-            self.latest = seconds / min((last - first) * height * width, len(out))
+            self.latest = seconds / min((last - first) * height * width, size)
             self.cheapest = min(self.cheapest, self.latest)
             first = last
         return out
 
-    def _run(self, job: tuple[Any, ...], first: int, last: int, threads: int) -> None:
-        with layers.sole_use() if self.serial else contextlib.nullcontext():
-            self.worker.run(job, first, last, threads)
+    def _run(self, worker: Worker, job: Job, first: int, last: int, threads: int) -> bool:
+        if not self.serial:
+            return worker.run(job, first, last, threads)
+        with layers.sole_use():
+            return worker.run(job, first, last, threads)
 
-    def _first_failure(self, job: tuple[Any, ...], count: int) -> int | None:
-        """Bisect for the first entry that raises, with one entry a tile."""
-        low, high = 0, count
-        while low < high:
+    def _replay(self, job: Job, fibers: Fibers) -> None:
+        """Run a request that failed again, and bisect for the first entry that raises."""
+        worker, low, high = self.loop.replay(), 0, math.prod(fibers.shape)
+        cause, index = None, None
+        while low < high and index is None:
             middle = max((low + high) // 2, low + 1)
             try:
-                self._run(job, low, middle, 1)
+                self._run(worker, job, low, middle, 1)
                 low = middle
-            except Exception:
-                if middle == low + 1:
-                    return low
-                high = middle
-        return None
+            except Exception as error:
+                cause, high = error, middle
+                index = fibers.index(low) if middle == low + 1 else None
+        if cause is not None:
+            raise signatures.failure(self.kernel, index, cause) from cause
 
 
 class CompiledSource(Source):

@@ -13,8 +13,8 @@ import numpy as np
 from ..checks import Array
 from ..runtime.compiling import in_place, subroutine
 from ..runtime.threads import chunks, thread_map
-from .dense import EPSILON
-from .sweeps import add_squares, sweep
+from .dense import EPSILON, column_squares
+from .sweeps import sweep
 
 _SHORT = 2048
 
@@ -43,11 +43,11 @@ def combine(matrix: Array, vectors: Array, *, overwrite: bool = False) -> Array:
 def leverage(vectors: Array) -> Array:
     """Return the squared norm of each column: for orthonormal vectors, the leverage scores."""
     vectors = np.ascontiguousarray(vectors)
-    total = np.zeros(vectors.shape[1])
-    if len(total) <= _SHORT:
-        add_squares(vectors, 0, total)
-    else:
-        thread_map(lambda s: add_squares(vectors, s.start, total[s]), chunks(len(total), 2**14))
+    total = np.empty(vectors.shape[1])
+    thread_map(
+        lambda part: np.copyto(total[part], column_squares(vectors[:, part])),
+        chunks(len(total), 2**14),
+    )
     return total
 
 

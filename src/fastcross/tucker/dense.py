@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
@@ -12,6 +14,24 @@ from ..checks import Array
 
 EPSILON = float(np.finfo(float).eps)
 _GRAM_FROM = 2**13  # entries
+
+
+@functools.cache
+def _routine(name: str, dtype: np.dtype[Any]) -> Any:
+    return get_lapack_funcs(name, dtype=dtype)
+
+
+def lapack(name: str, array: Array) -> Any:
+    """Return the LAPACK routine of this name, less its prefix, for the type of `array`."""
+    return _routine(name, array.dtype)
+
+
+def column_squares(matrix: Array) -> Array:
+    """Return the squared norm of each column of a matrix whose rows are contiguous."""
+    if matrix.dtype.kind != "c":
+        return np.einsum("ai,ai->i", matrix, matrix)
+    squares = column_squares(matrix.view(float))
+    return squares[::2] + squares[1::2]
 
 
 def norm(array: Array) -> float:
@@ -69,8 +89,7 @@ def left_singular(matrix: Array) -> tuple[Array, Array]:
     if wide and (factor := _graded_cholesky(matrix)) is not None:
         matrix = factor
     elif columns > 2 * rows and matrix.size > 512:
-        (factorize,) = get_lapack_funcs(("geqrt",), (matrix,))
-        matrix = np.triu(factorize(min(rows, 16), matrix.T)[0][:rows]).T
+        matrix = np.triu(lapack("geqrt", matrix)(min(rows, 16), matrix.T)[0][:rows]).T
     left, values, _ = np.linalg.svd(matrix, full_matrices=False)
     return left, values
 
@@ -86,9 +105,8 @@ def _graded_cholesky(matrix: Array) -> Array | None:
     lengths = np.sqrt(gram.diagonal().real)
     if not 1e-140 < lengths.min() <= lengths.max() < 1e140:
         return None
-    factorize, estimate = get_lapack_funcs(("potrf", "pocon"), (gram,))
-    factor, failed = factorize(gram / lengths / lengths[:, None], lower=True)
-    if failed or estimate(factor, 1.0, uplo="L")[0] < 1e-10:
+    factor, failed = lapack("potrf", gram)(gram / lengths / lengths[:, None], lower=True)
+    if failed or lapack("pocon", gram)(factor, 1.0, uplo="L")[0] < 1e-10:
         return None
     return lengths[:, None] * factor
 

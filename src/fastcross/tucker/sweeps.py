@@ -19,15 +19,6 @@ _TASK = 2**14  # columns that a thread takes at a time
 
 
 @in_place
-def add_squares(vectors: Array, first: int, total: Array) -> None:
-    """Add to `total` the squared norms of the columns from `first` on."""
-    for a in range(len(vectors)):
-        for i in range(len(total)):
-            value = vectors[a, uintp(first + i)]
-            total[i] += value.real * value.real + value.imag * value.imag
-
-
-@in_place
 def _sweep(
     vectors: Array,
     first: int,
