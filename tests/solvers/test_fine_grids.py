@@ -25,17 +25,10 @@ def test_bratu(kernel):
     assert result.tensor[n // 2, n // 2, n // 2] == pytest.approx(CENTRE, abs=2e-9)
 
 
-def test_rounding_does_not_rule_out_tucker_aa(monkeypatch):
-    runs, accelerate = [], roots.accelerate
-
-    def watched(*args):
-        runs.append(accelerate(*args))
-        return runs[-1]
-
-    monkeypatch.setattr(roots, "accelerate", watched)
+def test_tucker_aa_alone_serves_a_fine_axis_beside_coarse_ones(monkeypatch):
+    monkeypatch.setattr(roots._Search, "by_newton", None)
     grid = fc.Grid((2**20 - 1, 7, 7))
     assert fc.solve(kernels.bratu_residual, grid, args=(1.0,)).converged
-    assert runs[-1].state[0].shape == grid.shape and runs[-1].result().converged
 
 
 def test_bratu_on_spectral_nodes():

@@ -20,7 +20,7 @@ from .equation import Equation
 from .slopes import Slopes
 from .spectral import Spectrum
 
-_LEAST_DIFFUSION = 1e-9  # of the stiffest term, on an axis that has none of its own
+_LEAST_DIFFUSION = 1e-9  # of the other terms, on an axis that has none of its own
 _SLACK = 0.02  # by which a bound on the contraction may fall short, to save its cost
 _FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser takes from it
 
@@ -145,7 +145,10 @@ def _fit_diffusion(
     phase = np.sign(lead).item() or 1.0
     stiffness = float(np.max(np.abs(rough) @ highest**2 + np.abs(own.shift - weights[0])))
     both = (np.concatenate([smooth, rough]) / phase).real
-    least = _LEAST_DIFFUSION * (stiffness or 1.0) / highest**2
+    # A coarse axis's own diffusion may be a tiny part of a fine one's stiffness, but not of this.
+    slowest = float(np.max(np.abs(smooth) @ longest**2 + np.abs(own.shift - weights[0])))
+    scales = (stiffness or 1.0) / highest**2, (slowest or np.inf) / longest**2
+    least = _LEAST_DIFFUSION * np.minimum(*scales)
     return phase, tuple(np.maximum([_midrange(d).real for d in both.T], least).tolist()), stiffness
 
 
