@@ -73,9 +73,12 @@ def test_stopping_short(either_way, options):
     assert len(caught) == 1 and max(result.tensor.ranks) <= options.get("max_rank", 99)
 
 
-def test_the_inclusion_of_the_reference():
+@pytest.mark.parametrize("scale", [1.0, 1e-60j])  # which single precision cannot hold
+def test_the_inclusion_of_the_reference(scale):
     kernel = heated(lambda x: 1 + 999 * box((0.45,) * 3, 0.2)(x))
-    result = fc.solve(kernel, fc.Grid((63,) * 3), rtol=1e-6, vectorized=True)
+    result = fc.solve(
+        lambda u, x, h: scale * kernel(u, x, h), fc.Grid((63,) * 3), rtol=1e-6, vectorized=True
+    )
     assert result.tensor.mean() == pytest.approx(0.0205393040, rel=1e-6)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..tucker.tensor import Tucker
 from .source import Block, Fibers, Request, Source
 
 _PLANE_ENTRIES = 2**17  # of all planes of a chunk of long fibers, so that they stay in cache
-_BLOCK_ENTRIES = 2**23  # of all planes of a part of a block
+_BLOCK_ENTRIES = 2**20  # of all planes of a part of a block; the allocator reuses that much
 
 #: For each plane, the first row and the weights of each stretch of a factor that adds to it.
 _Coefficients = list[dict[int, Array]]
@@ -140,11 +140,13 @@ class OperandSource(Source):
         if isinstance(request, Block):
             first, *rest = request.rows
             step = max(1, _BLOCK_ENTRIES * len(first) // count // int(np.prod(request.shape)))
-            parts = []
-            for block in [Block([first[part], *rest]) for part in chunks(len(first), step)]:
+
+            def compute(part: slice) -> Array:
+                block = Block([first[part], *rest])
                 planes = tuple(operand.on_block(block.rows) for operand in self.operands)
-                parts.append(self.combine(block, planes).reshape(block.shape))
-            return parts[0] if len(parts) == 1 else np.concatenate(parts)
+                return self.combine(block, planes).reshape(block.shape)
+
+            return self._assemble(compute, request.shape, 0, step)
         return self.combine(request, self.planes(request.points))
 
     def _read_fibers(self, fibers: Fibers, width: int) -> Array:
@@ -155,15 +157,21 @@ class OperandSource(Source):
             planes = tuple(own.on_fibers(piece, w) for own, w in zip(self.operands, weights))
             return self.combine(piece, planes).reshape(piece.shape)
 
-        first, *rest = chunks(len(fibers.rows), width)
+        return self._assemble(compute, fibers.shape, 1, width)
+
+    def _assemble(
+        self, compute: Callable[[slice], Array], shape: tuple[int, ...], axis: int, step: int
+    ) -> Array:
+        """Return an answer from its parts along one axis."""
+        first, *rest = chunks(shape[axis], step)
         values = compute(first)
         if not rest:
             return values
         if not self.threaded:
-            return np.concatenate([values, *map(compute, rest)], axis=1)
-        out = np.empty(fibers.shape, values.dtype)
-        out[:, first] = values
-        thread_map(lambda part: np.copyto(out[:, part], compute(part)), rest)
+            return np.concatenate([values, *map(compute, rest)], axis=axis)
+        out, before = np.empty(shape, values.dtype), (slice(None),) * axis
+        out[(*before, first)] = values
+        thread_map(lambda part: np.copyto(out[(*before, part)], compute(part)), rest)
         return out
 
     def guides(self, mode: int) -> list[tuple[Array, int]]:

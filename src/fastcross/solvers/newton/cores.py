@@ -11,12 +11,15 @@ import numpy as np
 from ...checks import Array
 from ...tucker import dense
 from . import krylov
-from .operators import Projection, Term
+from .krylov import Product
+from .operators import LARGE, Projection, Term
 
 _FACTORED = 1200  # entries of the cores, up to which their matrix is factored
 _PRODUCTS = 120  # in the first turn of a preconditioner; the later ones are longer
 _TURNS = 4
 _FINEST = 1e-11  # the most that one solve is asked to reduce its residual by
+_SLIP = 0.5  # of that aim: the most that single precision may add
+_SPARE = 1.2  # by which a solve in single precision aims lower
 _RESONANT = 0.1  # of an equation's weakest answer: the least that a preconditioner divides by
 
 
@@ -61,8 +64,8 @@ class CoreSolver:
         pins: Any = (np.flatnonzero(self.floating), *[0] * len(projection.shape))
         right[pins] = 0.0
 
-        def apply(vector: Array) -> Array:
-            image = projection.apply(vector)
+        def apply(vector: Array, single: bool = False) -> Array:
+            image = projection.apply(vector, single)
             image[pins] = 0.0
             return image
 
@@ -71,23 +74,40 @@ class CoreSolver:
         cores, aims = np.zeros_like(right), floors
         for turn in range(_TURNS):
             precondition = self._preconditioner(projection, pins)
-            first = np.array([dense.norm(core) for core in precondition(right)])
+            start = precondition(right)
+            first = np.array([dense.norm(core) for core in start])
             if not turn:
                 aims = np.maximum(reduction * np.minimum(first, ceilings), floors)
                 aims = np.where(aims > 0, aims, aims.max() or 1.0)
             units = np.maximum(aims / self.contrast, _FINEST * first)
             shaped = units.reshape(-1, *[1] * len(projection.shape))
             limit = _PRODUCTS * max(turn, 1)
-            move, left = krylov.solve(apply, precondition, right, shaped, limit)
-            cores = cores + move
+            rough = functools.partial(apply, single=True)
+            single = right.size > LARGE and not turn
+            single = single and self._negligible(precondition, rough, apply, start, reduction)
+            product, spare = (rough, _SPARE) if single else (apply, 1.0)
+            move, claimed = krylov.solve(product, precondition, right, shaped / spare, limit)
+            cores, left = cores + move, claimed
+            if single or claimed > 1:
+                right = right - apply(move)
+                left = dense.norm(precondition(right) / shaped)
             if left <= 1:
                 break
-            self.gains[self.localized] = math.log(dense.norm(first / units) / left) / limit
-            self.localized = self.gains[True] > self.gains[False]
-            right = right - apply(move)
+            if claimed > 1:
+                self.gains[self.localized] = math.log(dense.norm(first / units) / left) / limit
+                self.localized = self.gains[True] > self.gains[False]
         return cores, left * aims
 
-    def _preconditioner(self, projection: Projection, pins: Any) -> krylov.Product:
+    def _negligible(
+        self, precondition: Product, rough: Product, apply: Product, start: Array, reduction: float
+    ) -> bool:
+        """Say whether the rounding of a `rough` product is small beside the error aimed at."""
+        probe = start / (dense.norm(start) or 1.0)
+        slips = precondition(rough(probe) - apply(probe))
+        pairs = zip(slips, probe, self.contrast)
+        return all(dense.norm(a) * own <= _SLIP * reduction * dense.norm(b) for a, b, own in pairs)
+
+    def _preconditioner(self, projection: Projection, pins: Any) -> Product:
         constant = self._constant(projection)
         if not self.localized:
             return constant
@@ -111,7 +131,7 @@ class CoreSolver:
 
         return precondition
 
-    def _constant(self, projection: Projection) -> krylov.Product:
+    def _constant(self, projection: Projection) -> Product:
         first = (0,) * len(projection.shape)
         blocks, own = (
             projection.diagonal(self.typical),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse.linalg
 
 from ...checks import Array
@@ -39,12 +40,19 @@ def _dot(left: Array, right: Array) -> float:
     return float(np.vdot(left, right).real)
 
 
+def _add(total: Array, weight: float, vector: Array) -> None:
+    """Add a multiple of `vector` in place to the contiguous `total`."""
+    axpy = scipy.linalg.get_blas_funcs("axpy", (total,))
+    axpy(vector.reshape(-1), total.reshape(-1), a=weight)
+
+
 def _conjugate_gradients(
     apply: Product, precondition: Product, residual: Array, z: Array, units: Array, limit: int
 ) -> tuple[Array, float] | None:
     """Return None as soon as the system shows that it is not symmetric and definite."""
-    x, direction, energy = np.zeros_like(z), z, _dot(residual, z)
+    x, direction, energy = np.zeros(z.shape, z.dtype), z, _dot(residual, z)
     sign, before = np.sign(energy), None
+    residual = residual.astype(z.dtype, order="C")
     for count in range(limit):
         image = apply(direction)
         curvature = _dot(direction, image)
@@ -55,13 +63,14 @@ def _conjugate_gradients(
             if abs(skew) > _SYMMETRIC * abs(curvature) ** 0.5 * abs(before[2]) ** 0.5:
                 return None
         before = direction, image, curvature
-        x += energy / curvature * direction
-        residual = residual - energy / curvature * image
-        z = precondition(residual)
-        if (left := dense.norm(z / units)) <= 1:
+        _add(x, energy / curvature, direction)
+        _add(residual, -energy / curvature, image)
+        z = np.ascontiguousarray(precondition(residual))
+        if (left := dense.norm(list(map(dense.norm, z)) / units.ravel())) <= 1:
             break
         energy, last = _dot(residual, z), energy
-        direction = z + energy / last * direction
+        _add(z, energy / last, direction)
+        direction = z
     return x, left
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...checks import Array
 from ...grids.axis import ZERO, Axis
 from ...grids.matrices import operation_matrix
 from ...grids.operands import KEEP, Operation, Part, tabulate
-from ...runtime.threads import thread_map
+from ...runtime.threads import chunks, thread_map
 from ...sampling.window import Derivative, Reading
 from ...tucker import bases, dense
 from ...tucker.rounding import rounded_sum
@@ -25,9 +26,11 @@ from .coefficients import Coefficients, Key
 #: A sum of operations on a factor, with their signs.
 Difference = tuple[tuple[float, Operation], ...]
 
-_PLAIN: Difference = ((1.0, KEEP),)
+#: Entries, from which the products with a core are worth threads and single precision.
+LARGE = 2**14
+
+_SLABS = 4  # of a large product, which the threads share
 _DIAGONAL = 1e-9  # of two diagonal entries: a coupling between them that is only rounding
-_WORTH_THREADS = 2**14  # entries of a core
 _MERGING = 1e-10  # of a term: what may be lost in joining it with others
 
 
@@ -110,6 +113,15 @@ def _merged(
     return Term(*block, joint.core * sizes.max(), weights, differences)
 
 
+class _Chain(NamedTuple):
+    """A projected term as `scale` times a tensor train; see `_chain`."""
+
+    term: Term
+    links: list[Array]
+    closing: Array
+    scale: float = 1.0
+
+
 class Projection:
     """The terms between real trial bases and the test bases `widths·trial`.
 
@@ -128,7 +140,7 @@ class Projection:
         ]
         self.matrices = [[self._matrices(term, k) for k in range(len(lines))] for term in terms]
         self.dtype = np.result_type(float, *[term.core for term in terms])
-        self.chains: list[tuple[Term, list[Array], Array]] = []
+        self.chains: list[_Chain] = []
         simple = []
         for term, own in zip(terms, self.matrices):
             if term.row == term.unknown and not term.conjugate and all(map(_is_diagonal, own)):
@@ -136,7 +148,7 @@ class Projection:
                 continue
             links, rest = _chain(term.core, own)
             closing = np.tensordot(rest, own[-1], 1).transpose(1, 0, 2).reshape(self.shape[-1], -1)
-            self.chains.append((term, links, closing))
+            self.chains.append(_Chain(term, links, closing))
         self.factors = np.moveaxis(np.einsum("...ii->...i", self.diagonal(simple)), -1, 0).copy()
 
     def _matrices(self, term: Term, mode: int) -> Array:
@@ -155,22 +167,41 @@ class Projection:
     @property
     def cost(self) -> float:
         """About the multiplications in one product."""
-        links = [link for _, own, closing in self.chains for link in (*own, closing)]
+        links = [link for _, own, closing, _ in self.chains for link in (*own, closing)]
         return sum(link.size for link in links) * math.prod(self.shape) / max(self.shape)
 
-    def apply(self, vector: Array) -> Array:
-        """Return the projected Jacobian times a vector."""
+    def apply(self, vector: Array, single: bool = False) -> Array:
+        """Return the projected Jacobian times a vector, with `single` at twice the speed.
 
-        def product(chain: tuple[Term, list[Array], Array]) -> Array:
-            term, links, closing = chain
-            core = vector[term.unknown]
-            return _pass(links, core.conj() if term.conjugate else core) @ closing.T
+        Its rounding is then that of float32, and the vector must be of moderate size.
+        """
+        given = vector.astype(_single(vector.dtype)) if single else vector
+        chains, size = self._single_chains if single else self.chains, self.shape[0]
+        out = np.empty(vector.shape, np.result_type(vector, self.dtype))
 
-        out = (self.factors * vector).astype(np.result_type(vector, self.dtype), copy=False)
-        each = thread_map if vector.size > _WORTH_THREADS else map
-        for (term, *_), image in zip(self.chains, each(product, self.chains)):
-            out[term.row] += image.reshape(self.shape)
+        def fill(part: slice) -> None:
+            np.multiply(self.factors[:, part], vector[:, part], out=out[:, part])
+            for term, (first, *others), closing, scale in chains:
+                core, bond = given[term.unknown], len(first) // size
+                links = [first[bond * part.start : bond * part.stop], *others]
+                image = _pass(links, core.conj() if term.conjugate else core, part) @ closing.T
+                image = image.reshape(-1, *self.shape[1:])
+                out[term.row, part] += np.float64(scale) * image if single else image
+
+        thread_map(fill, chunks(size, -(-size // _SLABS) if vector.size > LARGE else size))
         return out
+
+    @cached_property
+    def _single_chains(self) -> list[_Chain]:
+        chains = []
+        for term, links, closing, _ in self.chains:
+            sizes = [float(np.abs(own).max()) or 1.0 for own in (*links, closing)]
+            *links, closing = (
+                (own / size).astype(_single(own.dtype))
+                for own, size in zip((*links, closing), sizes)
+            )
+            chains.append(_Chain(term, links, closing, math.prod(sizes)))
+        return chains
 
     def diagonal(self, terms: list[Term], turns: Sequence[Array] | None = None) -> Array:
         """Return for each entry of a core the matrix by which `terms` couple the unknowns there.
@@ -245,6 +276,10 @@ class Projection:
         return out
 
 
+def _single(dtype: np.dtype[Any]) -> type:
+    return np.complex64 if dtype.kind == "c" else np.float32
+
+
 def _is_diagonal(matrices: Array) -> bool:
     sizes = np.sqrt(np.abs(np.einsum("aii->ai", matrices)))
     sizes = np.maximum(sizes, np.sort(sizes, axis=1)[:, :2].max(axis=1, keepdims=True))
@@ -282,10 +317,13 @@ def _chain(core: Array, matrices: Sequence[Array]) -> tuple[list[Array], Array]:
     return links, rest
 
 
-def _pass(links: list[Array], core: Array) -> Array:
-    """Apply the links; rows of the result count their modes, and columns a bond and the last."""
-    rows = 1
-    for link, size in zip(links, core.shape):
+def _pass(links: list[Array], core: Array, part: slice | None = None) -> Array:
+    """Apply the links; rows of the result count their modes, and columns a bond and the last.
+
+    The first link may give only a `part` of its mode.
+    """
+    rows, sizes = 1, [len(core) if part is None else part.stop - part.start, *core.shape[1:]]
+    for link, size in zip(links, sizes):
         core = link @ core.reshape(rows, link.shape[1], -1)
         rows *= size
     return core.reshape(rows, -1)
