@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .fixed_point import Map
-from .mixing import Entry, Window
+from .mixing import HELD, Entry, Window
 
 _JUMP = 10.0  # a residual this many times the best one undoes an extrapolation
 _SETBACKS = 5  # in a row, before the map counts as divergent
@@ -57,4 +57,4 @@ class Course:
             return None
         self.step_share /= 8 if overflowed else 2
         self.entries, self.previous = [self.best], math.inf
-        return Window(self.entries, H, 0.02 * self.best.accuracy)
+        return Window(self.entries, H, HELD * self.best.accuracy)

@@ -70,6 +70,8 @@ class Evaluation(NamedTuple):
     """The status to end with if this error is what keeps the run from its tolerance."""
     noisy: bool = False
     """Whether rounding in the map allows no smaller error."""
+    residual: float | None = None
+    """A bound on `‖H(X) − X‖`, if that met the map's `goal` and X stands in for the value."""
 
 
 class Tuning(enum.Enum):
@@ -93,10 +95,15 @@ class Map(ABC):
     damping = 1.0
     #: A guess at `‖X − X*‖ / ‖H(X) − X‖`, which tightens the tolerance; None leaves it alone.
     amplification: float | None = None
-    #: Whether H contracts so fast that `H(X)` is returned in place of the confirmed X.
-    return_image = False
+    #: The residual, its error included, that would end the run; the value is then not needed.
+    goal = 0.0
     #: Whether another method stands by, so that a setback or slow progress ends the run.
     replaceable = False
+
+    @property
+    def return_image(self) -> bool:
+        """Whether H contracts so fast that `H(X)` is returned in place of the confirmed X."""
+        return False
 
     @abstractmethod
     def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:

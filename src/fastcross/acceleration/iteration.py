@@ -14,7 +14,7 @@ from ..tucker.tensor import Tucker, assemble, constant
 from .course import Course
 from .endings import Ending, Run
 from .fixed_point import AndersonOptions, Evaluation, Map, Tuning
-from .mixing import Entry, Window
+from .mixing import HELD, Entry, Window
 
 #: Iterates that shrink by this much are probably heading for zero.
 VANISHED = 1e-10
@@ -119,13 +119,15 @@ class _Iteration:
             finest, final = self._finest(x), False
             if accuracy is not None and accuracy <= 2 * finest:
                 accuracy, final = min(max(accuracy, 0.5 * finest), finest), True
+            # Only the first iterate's tolerance is known beforehand: later ones depend on secants.
+            self.H.goal = self._tolerance(x) - finest / 4 if final and not self.history else 0.0
             value = self.H.evaluate(x, accuracy, final)
             scale = max(x.norm(), value.tensor.norm())
             if not math.isfinite(scale * 1e3):
                 raise OverflowError("the iterate overflowed")
             reached = max(accuracy or 0.0, value.error)
-            floor = max(min(self.options.eps_f * scale, 0.02 * finest), 0.02 * reached)
-            window = Window([*kept, Entry(x, value.tensor, reached)], self.H, floor)
+            floor = max(min(self.options.eps_f * scale, HELD * finest), HELD * reached)
+            window = Window([*kept, Entry(x, value.tensor, reached)], self.H, floor, value.residual)
             residual = window.residual
             if not self.first and residual > 4 * reached:
                 self.first = residual
@@ -201,7 +203,7 @@ class _Iteration:
         if rate * residual <= self._tolerance(x):
             return 0.0
         # A short step changes the residual little, and the change must stand out from the error.
-        change = window.change() / residual if len(window.entries) > 1 else self.H.damping
+        change = window.change / residual if len(window.entries) > 1 else self.H.damping
         return max(min(0.1 * min(rate, 1.0) ** 2, 0.03, 0.3 * change), 1e-6)
 
     def _step(self, window: Window) -> tuple[Tucker | None, float | None]:
@@ -222,7 +224,7 @@ class _Iteration:
 
     def _advance(self, window: Window, core: Array, allowed: float) -> Tucker | None:
         """Truncate `core` to the next iterate, shortening the step until the map accepts it."""
-        origin, travel = window.iterates[-1], self.travel
+        origin, travel = window.pair(-1)[0], self.travel
         for _ in range(_HALVINGS):
             small, rotations, lost = dense.truncate(core, allowed, self.options.caps)
             x = assemble(small, window.joint.factors(rotations))

@@ -15,6 +15,9 @@ from ..tucker.rounding import fit
 from ..tucker.tensor import Tucker
 from .fixed_point import Map
 
+#: The share of its own error to which an entry is held in a window.
+HELD = 0.02
+
 _RCOND = 1e-6
 _LONG = 2**14  # rows, from which the joint basis is a large part of an iteration
 
@@ -28,55 +31,62 @@ class Entry(NamedTuple):
 
 
 class Window:
-    """Iterates and their residuals, oldest first, as cores in a basis good to `accuracy`."""
+    """Iterates and their residuals, oldest first, as cores in a basis good to `accuracy`.
 
-    def __init__(self, entries: list[Entry], H: Map, accuracy: float) -> None:
-        self.entries, self.H, self.accuracy = entries, H, accuracy
+    The last `residual` may be known already. Each core is formed only when it is needed, since in
+    many dimensions they are most of the cost.
+    """
+
+    def __init__(
+        self, entries: list[Entry], H: Map, accuracy: float, residual: float | None = None
+    ) -> None:
+        self.entries, self.accuracy = entries, accuracy
+        self.gives_residual, self.damping = H.gives_residual, H.damping
+        self.pairs: dict[int, tuple[Array, Array]] = {}
         x, value, _ = entries[-1]
         # A run that ends at its first iterate never needs the joint basis.
-        if len(entries) == 1 and not H.gives_residual and max(x.shape) >= _LONG:
-            self.residual = _distance(x, value)
-        else:
-            self.residual = dense.norm(self.residuals[-1])
+        if residual is None and len(entries) == 1 and not H.gives_residual:
+            residual = _distance(x, value) if max(x.shape) >= _LONG else None
+        self.residual = dense.norm(self.pair(-1)[1]) if residual is None else residual
 
     @cached_property
     def joint(self) -> JointBasis:
         """The basis of each iterate and its value in turn."""
         tensors = [tensor for entry in self.entries for tensor in (entry.x, entry.value)]
-        accuracies = [self.accuracy * min(self.H.damping, 1.0), self.accuracy]
-        return JointBasis(tensors, accuracies * len(self.entries))
+        levels = [max(self.accuracy, HELD * entry.accuracy) for entry in self.entries]
+        shares = min(self.damping, 1.0), 1.0
+        return JointBasis(tensors, [level * share for level in levels for share in shares])
+
+    def pair(self, place: int) -> tuple[Array, Array]:
+        """Return the cores of X and of `H(X) − X`, for one entry."""
+        place %= len(self.entries)
+        if place not in self.pairs:
+            x, residual = self.joint.core(2 * place), self.joint.core(2 * place + 1)
+            self.pairs[place] = x, residual if self.gives_residual else residual - x
+        return self.pairs[place]
 
     @cached_property
-    def iterates(self) -> list[Array]:
-        """The cores of X."""
-        return [self.joint.core(2 * j) for j in range(len(self.entries))]
-
-    @cached_property
-    def residuals(self) -> list[Array]:
-        """The cores of `H(X) − X`."""
-        values = [self.joint.core(2 * j + 1) for j in range(len(self.entries))]
-        return values if self.H.gives_residual else [v - x for v, x in zip(values, self.iterates)]
-
     def change(self) -> float:
-        """Return by how much the last step changed the residual."""
-        return dense.norm(self.residuals[-1] - self.residuals[-2])
+        """By how much the last step changed the residual."""
+        return dense.norm(self.pair(-1)[1] - self.pair(-2)[1])
 
     def secant(self) -> float:
         """Return how far the last step moved per change in the residual."""
         if len(self.entries) < 2:
             return 0.0
         noise = sum(entry.accuracy for entry in self.entries[-2:])
-        return dense.norm(self.iterates[-1] - self.iterates[-2]) / (self.change() + noise + 1e-300)
+        return dense.norm(self.pair(-1)[0] - self.pair(-2)[0]) / (self.change + noise + 1e-300)
 
     def extrapolate(self, damping: float, floor: float) -> Array:
         """Return the core of the next iterate. Changes below `floor` are rounding, and ignored."""
-        steps = [x + damping * f for x, f in zip(self.iterates, self.residuals)]
-        changes = {j: self.residuals[j + 1] - self.residuals[j] for j in range(len(steps) - 1)}
+        iterates, residuals = zip(*map(self.pair, range(len(self.entries))))
+        steps = [x + damping * f for x, f in zip(iterates, residuals)]
+        changes = {j: residuals[j + 1] - residuals[j] for j in range(len(steps) - 1)}
         floor = max(floor, 1e-8 * self.residual)
         changes = {j: change for j, change in changes.items() if dense.norm(change) > floor}
         core = steps[-1]
         if changes:
-            for j, weight in zip(changes, fit(list(changes.values()), self.residuals[-1], _RCOND)):
+            for j, weight in zip(changes, fit(list(changes.values()), residuals[-1], _RCOND)):
                 core = core - weight * (steps[j + 1] - steps[j])
         return core
 

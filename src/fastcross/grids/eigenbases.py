@@ -37,7 +37,10 @@ class Eigenbasis(ABC):
 
     @abstractmethod
     def transform(self, vectors: Array, out: Array, inverse: bool) -> None:
-        """Write the coefficients of each real row of `vectors` to `out`, or the reverse."""
+        """Write the coefficients of each real row of `vectors` to `out`, or the reverse.
+
+        The two may be the same array.
+        """
 
     def wall(self, side: int) -> Array:
         """Return the coefficients of what unit data at one end add to the second derivative."""
@@ -45,10 +48,14 @@ class Eigenbasis(ABC):
 
 
 def transform(
-    stacks: Sequence[Array], bases: Sequence[Eigenbasis], *, inverse: bool = False
+    stacks: Sequence[Array],
+    bases: Sequence[Eigenbasis],
+    *,
+    inverse: bool = False,
+    overwrite: bool = False,
 ) -> list[Array]:
     """Return the transform of each row of each stack, in that stack's basis."""
-    results = [np.empty(stack.shape, stack.dtype) for stack in stacks]
+    results = [stack if overwrite else np.empty(stack.shape, stack.dtype) for stack in stacks]
     tasks = []
     for stack, result, basis in zip(stacks, results, bases):
         parts = (np.real, np.imag) if np.iscomplexobj(stack) else (np.real,)

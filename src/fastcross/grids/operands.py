@@ -10,6 +10,7 @@ import numpy as np
 
 from ..checks import Array
 from ..errors import KernelError
+from ..runtime.threads import thread_map
 from ..sampling.formulas import WindowOperand
 from ..sampling.operands import span
 from ..sampling.window import Derivative, Reading, Readings
@@ -24,6 +25,8 @@ Operation = tuple[str, int]
 Part = tuple[float, tuple[Operation, ...]]
 
 KEEP: Operation = ("shift", 0)
+
+_WORTH_THREADS = 2**14  # nodes
 
 
 def parts_of(reading: Reading, ndim: int, difference: bool) -> list[Part]:
@@ -87,9 +90,9 @@ class GridOperand(WindowOperand):
         planes = [parts_of(reading, ndim, self.extended) for reading in self.readings.known]
         parts = list(dict.fromkeys(part for plane in planes for _, part in plane))
         self.operations = [set(own) for own in zip(*parts)]
-        tables, self.places = zip(
-            *map(tabulate, self.lines, self.factors, self.operations, self.data)
-        )
+        tasks = list(zip(self.lines, self.factors, self.operations, self.data))
+        each = thread_map if max(self.tensor.shape) >= _WORTH_THREADS else map
+        tables, self.places = zip(*each(lambda task: tabulate(*task), tasks))
         self.terms = [assemble(self.core, tables, orthonormal=False)]
         self.dtype = self.terms[0].dtype
         self.starts = np.array([[own[op] for own, op in zip(self.places, part)] for part in parts])
@@ -128,6 +131,8 @@ class GridOperand(WindowOperand):
             rows = table[first : max(starts) + n]
             if key != KEEP or self.factors[mode] is not self.tensor.factors[mode]:
                 rows = span(rows)
+            else:
+                rows = rows if len(starts) > 1 else self.factors[mode]  # the same, and contiguous
             guides += [(rows.T, start - first) for start in starts]
         return guides
 

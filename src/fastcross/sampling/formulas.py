@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class WindowOperand(Operand, ABC):
 
 
 class FormulaSource(OperandSource):
-    """The value number `output` of a formula, plus `gain` times the operand of that number."""
+    """The value number `output` of a formula."""
 
     def __init__(
         self,
@@ -53,10 +53,9 @@ class FormulaSource(OperandSource):
         operands: Sequence[Operand],
         domain: Domain,
         output: int = 0,
-        gain: complex = 0.0,
     ) -> None:
         super().__init__(operands, domain.shape)
-        self.formula, self.domain, self.output, self.gain = formula, domain, output, gain
+        self.formula, self.domain, self.output = formula, domain, output
         self.windows = [operand for operand in operands if isinstance(operand, WindowOperand)]
         kernel, args, coordinates, vectorized, outputs = formula
         names = {"none": [], "point": ["x"], "stencil": ["x", "h"]}[coordinates]
@@ -72,9 +71,13 @@ class FormulaSource(OperandSource):
         self.threaded = self.compiled is not None and not self.compiled.serial
 
     def read(self, request: Request) -> Array:
+        return self.learning(super().read, request)
+
+    def learning(self, read: Callable[[Request], Array], request: Request) -> Array:
+        """Call `read`, which runs the kernel, until all that the kernel reads has planes."""
         while self.windows:
             try:
-                values = super().read(request)
+                values = read(request)
             except KernelError:
                 # The failure may come from a stand-in for a reading that had no plane.
                 if not self.learn():
@@ -82,7 +85,7 @@ class FormulaSource(OperandSource):
             else:
                 if not self.learn():
                     return values
-        return super().read(request)
+        return read(request)
 
     def guides(self, mode: int) -> list[tuple[Array, int]]:
         if self.windows and mode == 0:
@@ -102,11 +105,9 @@ class FormulaSource(OperandSource):
     def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
         fibers = request.as_fibers()
         if self.compiled is None:
-            values = self._interpret(fibers, planes)
-        else:
-            tables = tuple(window.readings.table for window in self.windows)
-            values = self.compiled(fibers, planes, tables)
-        return values + self.gain * planes[self.output][0] if self.gain else values
+            return self._interpret(fibers, planes)
+        tables = tuple(window.readings.table for window in self.windows)
+        return self.compiled(fibers, planes, tables)
 
     def _interpret(self, fibers: Fibers, planes: tuple[Array, ...]) -> Array:
         formula, ndim = self.formula, len(self.shape)

@@ -39,6 +39,7 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
             coarse = solve_from_zero(rough, loose, Monitor())
     if rough is None or coarse is None:
         return find_root(equation, zero, settings, monitor)
+    equation.follow(rough)
     size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
     if coarse.residual <= _USABLE * dense.norm(norms(coarse.state)):
         start = tuple(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..fields.stencils import Stencil
+from ..fields.stencils import NOISE_MARGIN, Stencil, measure_noise
 from ..grids.grid import Grid, domain_of
 from ..grids.operands import GridOperand
 from ..grids.walls import BoundaryData, Closure, closure
@@ -73,9 +73,7 @@ class Equation:
         same_walls = all(a.boundary is b.boundary for a, b in zip(self.unknowns, new.unknowns))
         if same_walls and new.grid is self.grid and "closures" in vars(self):
             vars(new)["closures"] = self.closures
-        if self.is_stencil and "_stencil" in vars(self):
-            new._stencil.readings = self._stencil.readings
-            new._stencil.extended = self._stencil.extended
+        new.follow(self)
         return new
 
     @property
@@ -147,14 +145,30 @@ class Equation:
                 known.arrange()
         return [self._operands[place] for place in range(len(tensors))]
 
-    def source(self, state: State, unknown: int, gain: complex = 0.0) -> FormulaSource:
-        """Return the kernel's value for one unknown, plus `gain` times that unknown.
+    def source(self, state: State, unknown: int) -> FormulaSource:
+        """Return the kernel's value for one unknown.
 
         A stencil's source is good until another source of this equation is read.
         """
-        return FormulaSource(
-            self.formula, self.operands(state), domain_of(self.grid), unknown, gain
-        )
+        return FormulaSource(self.formula, self.operands(state), domain_of(self.grid), unknown)
+
+    def noise_floor(self, state: State, unknown: int, accuracy: float | None) -> float:
+        """Return the finest accuracy that rounding allows a cross of the kernel.
+
+        If that falls short of `accuracy`, extended precision is tried first.
+        """
+        if accuracy is None or not self.is_stencil:
+            return 0.0
+        while True:
+            floor = NOISE_MARGIN * measure_noise(self.source(state, unknown))[1]
+            if floor <= accuracy or not self.extend(state):
+                return floor
+
+    def follow(self, other: Equation) -> None:
+        """Take over what was learned about the same kernel: its readings and its precision."""
+        if self.is_stencil and "_stencil" in vars(other):
+            self._stencil.readings = other._stencil.readings
+            self._stencil.extended = other._stencil.extended
 
     def extend(self, state: State) -> bool:
         """Change to extended precision, if that is possible and new."""

@@ -140,7 +140,9 @@ callback, progress
             terms = [spectrum.forward(scaled(right, -1.0)), *boundary]
             if spectrum.singular and not remove_mean:
                 spectrum.require_zero_mean("f", terms, max(rtol, 2 * error))
-            return spectrum.invert(terms, dataclasses.replace(options, start=guess), monitor)[0]
+            return spectrum.invert(
+                terms, dataclasses.replace(options, start=guess), monitor
+            ).outcome
 
         with Monitor("Poisson", callback, progress) as monitor:
             if isinstance(f, Tucker):

@@ -9,23 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acceleration.fixed_point import Evaluation, Map, Tuning
-from ..approximation.adaptive import approximate
-from ..approximation.options import PROBES
+from ..approximation.options import PROBES, CrossOptions
 from ..approximation.outcome import Outcome
 from ..approximation.stopping import Stop
 from ..checks import Array
 from ..errors import KernelError
 from ..fields.stencils import NOISE_MARGIN
-from ..sampling.formulas import FormulaSource
-from ..sampling.source import Points, Request, size
-from ..sampling.weighted import unweighted, weighted
+from ..sampling.weighted import unweighted
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, scaled
+from .crossing import Shifted, cross_above
 from .equation import Equation, State, centred, norms, same
 from .preconditioning import Model, choose_step, fit_model, mismatch
 from .problem import Settings, obstacle
 from .samples import sample_points
-from .slopes import Differences, Planes
+from .slopes import Differences
+from .spectral import Inverse
+from .splitting import source_gains, splits
 from .stacks import Stacking
 
 #: A bound on the contraction up to which the residual vouches for the error.
@@ -34,10 +34,12 @@ CERTAIN = 0.85
 # A contraction that a new model should improve on, at the cost of the window.
 _WORTH_REFITTING = 0.25
 _TRUSTED = 8.0  # the factor by which one step may stiffen the equation
-_NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
 # The share of an evaluation's accuracy for a stencil's cross; the rest is for the inverse.
 _RESIDUAL_SHARE = 0.7
 _SOURCE_SHARE = 0.4  # the same for a source
+# A quotient hides no feature: its terms' factors show each row that matters. So its probes only
+# measure an error, and one that is a small share of the tolerance.
+_QUOTIENT_PROBES = PROBES // 4
 
 
 @dataclass
@@ -45,7 +47,7 @@ class WarmStart:
     """What one solve leaves for the next one of a similar equation."""
 
     sources: dict[int, Tucker] = dataclasses.field(default_factory=dict)
-    quotients: dict[int, Tucker] = dataclasses.field(default_factory=dict)
+    quotients: dict[int, Tucker | None] = dataclasses.field(default_factory=dict)
     expected: float | None = None
     """A guess at the first residual."""
 
@@ -54,7 +56,8 @@ class Richardson(Map):
     """`H(u) = u + M⁻¹·residual(u)`, where M is the model of the negated Jacobian.
 
     For a pointwise kernel M is `shift + s − diffusion·Δ`, so H(u) is M⁻¹ of `kernel + s·u` and u is
-    never differenced. The stabiliser s makes H contract faster, and exist on singular grids.
+    never differenced. The stabiliser s makes H contract faster, and exist on singular grids. A
+    stencil whose diffusion is constant takes this *source form* too, less its Laplacian.
 
     Attributes
     ----------
@@ -80,16 +83,16 @@ class Richardson(Map):
         self.equation, self.settings, self.floating = equation, settings, floating
         self.differences, self.warm, self.limit = differences, warm, limit
         self.rows = range(len(floating))
-        self.gives_residual, self.replaceable = equation.is_stencil, not settings.prescribed
+        self.replaceable = not settings.prescribed
         self.stacking = Stacking(np.ones(len(floating)))
         self.imbalance, self.uncertainty = np.zeros((2, len(floating)))
         self.noise = [0.0] * len(floating)  # in each kernel's values, as found by its crosses
         self.blank = False
         self.failure: str | None = None
+        self.terms: list[list[Tucker]] = []
+        self.watched: dict[int, Shifted] = {}
         self._adopt(self._fit(differences))
         self.amplification = self._amplification(None)
-        self.terms: list[list[Tucker]] = []
-        self.watched: dict[int, _Watched] = {}
 
     def _fit(self, differences: Differences | None) -> list[Model]:
         rows = [None] * len(self.rows) if differences is None else differences.sample
@@ -108,6 +111,24 @@ class Richardson(Map):
         given, alpha = self.settings.preconditioner, self.settings.alpha
         self.steps = [choose_step(model, given, alpha, rotation) for model in models]
         self.damping = min(step.damping for step in self.steps)
+        self.gives_residual = self._needs_residual()
+        if self.equation.is_stencil:
+            self.terms = []
+
+    def _needs_residual(self) -> bool:
+        """Say whether the kernel is a stencil that has no source form, as far as it was sampled."""
+        if not self.equation.is_stencil:
+            return False
+        if self.differences is None or self.settings.prescribed:
+            return True
+        rows = zip(self.rows, self.models, self.differences.sample)
+        return not all(splits(self.equation, *row) for row in rows)
+
+    @property
+    def return_image(self) -> bool:
+        # Errors add up over time steps, so the better of two confirmed values is worth keeping.
+        stepping = self.equation.unknowns[0].forcing is not None
+        return stepping and not self.gives_residual and self.contraction < 0.5
 
     @property
     def contraction(self) -> float:
@@ -142,6 +163,8 @@ class Richardson(Map):
             if better < 0.7 * self.contraction and better <= self.limit:
                 self._adopt(models)
                 tuning = Tuning.CHANGED
+        if not self.gives_residual and self._needs_residual():
+            self.gives_residual, tuning = True, Tuning.CHANGED
         return tuning if self.contraction <= self.limit else Tuning.REFUSED
 
     def _differentiate(self, state: State) -> None:
@@ -178,6 +201,7 @@ class Richardson(Map):
             max(value.cross_iterations for value in values),
             next(filter(None, (value.obstacle for value in values)), None),
             any(value.noisy for value in values),
+            values[0].residual,
         )
 
     def _evaluate(self, state: State, row: int, accuracy: float | None, final: bool) -> Evaluation:
@@ -187,77 +211,83 @@ class Richardson(Map):
         growth = abs(gain) * (spectrum.growth if spectrum else 1.0)
         share = _RESIDUAL_SHARE if equation.is_stencil else _SOURCE_SHARE
         share = share if spectrum else 1.0
-        needed, noisy = self._needed(state, row, accuracy and share * accuracy / growth)
+        needed = accuracy and share * accuracy / growth
+        floor = self._noise_floor(state, row, needed)
+        gains = np.zeros(1) if self.gives_residual else source_gains(equation, row, model)
+        assert gains is not None
+        self.watched[row] = source = Shifted(equation.source(state, row), gains)
         options = self.settings.cross_options(equation, needed, final, self.warm.sources.get(row))
-        if noisy:
-            options = dataclasses.replace(options, max_iter=min(options.max_iter, _NOISY_ROUNDS))
-        source = _Watched(
-            equation.source(state, row, 0 if equation.is_stencil else model.stabiliser)
-        )
-        self.watched[row] = source
-        kernel = approximate(weighted(source, weights), options)
+        kernel, noisy = cross_above(floor, source, weights, options)
         if kernel.stop is Stop.NOISE:
-            noisy, self.noise[row] = True, kernel.absolute_error / 2
+            self.noise[row] = kernel.absolute_error / 2
         self.warm.sources[row], self.blank = kernel.tensor, self.blank and kernel.stop is Stop.ZERO
         error = growth * kernel.absolute_error
         rest = accuracy and max((1 - share) * accuracy, 0.1 * error)
         self.uncertainty[row] = kernel.absolute_error
-        inverse = self._invert(state, row, unweighted(kernel.tensor, weights), rest, final)
+        options = self.settings.cross_options(equation, rest, final, self.warm.quotients.get(row))
+        inverse, self.warm.quotients[row], distance = self._invert(
+            state, row, unweighted(kernel.tensor, weights), options, error
+        )
         # A step is corrected by the next one, but the image of a source has to be right by itself.
-        blur = 0.0 if equation.is_stencil else model.spectrum.noise * inverse.tensor.norm()
-        outcomes, error = (kernel, inverse), error + blur
-        noisy = noisy or inverse.stop is Stop.NOISE or blur > (accuracy or math.inf)
+        blur = 0.0 if self.gives_residual else model.spectrum.noise * inverse.tensor.norm()
         return Evaluation(
             inverse.tensor,
-            error + inverse.absolute_error,
+            error + blur + inverse.absolute_error,
             len(kernel.history),
-            obstacle(*outcomes),
-            noisy,
+            obstacle(kernel, inverse),
+            noisy or inverse.stop is Stop.NOISE or blur > (accuracy or math.inf),
+            distance,
         )
 
-    def _needed(self, state: State, row: int, needed: float | None) -> tuple[float | None, bool]:
-        """Return the accuracy that a kernel's rounding allows, and whether that falls short."""
-        if needed is None or not self.equation.is_stencil or self.differences is None:
-            return needed, False
-        if needed < NOISE_MARGIN * self.differences.noise(row) and self.equation.extend(state):
-            self.noise = [0.0] * len(state)
+    def _noise_floor(self, state: State, row: int, needed: float | None) -> float:
+        """Return the finest accuracy for a kernel's cross, by its rounding and the last crosses."""
+        equation = self.equation
+        known = NOISE_MARGIN * self.noise[row] * equation.is_stencil
+        floor = equation.noise_floor(state, row, needed)
+        if self.differences is not None and self.differences.stale:
+            self.noise, known = [0.0] * len(state), 0.0
             self._differentiate(state)
-        noise = max(self.noise[row], self.differences.noise(row) if self.differences else 0.0)
-        return max(needed, NOISE_MARGIN * noise), needed < NOISE_MARGIN * noise
+        return max(floor, known)
 
     def _invert(
-        self, state: State, row: int, kernel: Tucker, accuracy: float | None, final: bool
-    ) -> Outcome:
-        """Apply M⁻¹ to the kernel's values and the known terms."""
+        self, state: State, row: int, kernel: Tucker, options: CrossOptions, error: float
+    ) -> Inverse:
+        """Apply M⁻¹ to the kernel's values and the known terms; the kernel adds `error` to that."""
         equation, (spectrum, gain, *_) = self.equation, self.steps[row]
-        basis = spectrum or self.models[row].spectrum
-        if equation.is_stencil:
+        basis, floating = spectrum or self.models[row].spectrum, self.floating[row]
+        if self.gives_residual:
             plain = [scaled(term, gain) for term in (kernel, *equation.linear_terms(state, row))]
-            terms = list(map(basis.forward, plain)) if spectrum or self.floating[row] else []
+            terms = list(map(basis.forward, plain)) if spectrum or floating else []
         else:
-            terms = [basis.forward(kernel), *self._known_terms(row)]
-        if self.floating[row]:
+            terms = [basis.forward(scaled(kernel, gain)), *self._known_terms(row)]
+        if floating:
             self.imbalance[row] = abs(sum(term[(0,) * term.ndim] for term in terms) / gain)
         if spectrum is None:
             step = rounded_sum(plain) if len(plain) > 1 else plain[0]
-            step = centred(step, equation.grid) if self.floating[row] else step
-            return Outcome(step, True, "", 0.0, 0, [], Stop.CONVERGED, 0.0)
-        options = self.settings.cross_options(
-            equation, accuracy, final, self.warm.quotients.get(row)
+            step = centred(step, equation.grid) if floating else step
+            return Inverse(Outcome(step, True, "", 0.0, 0, [], Stop.CONVERGED, 0.0), None)
+        options = dataclasses.replace(options, probes=min(options.probes, _QUOTIENT_PROBES))
+        if floating and not spectrum.singular:
+            outcome, quotient, _ = spectrum.invert(terms, options)
+            return Inverse(
+                outcome._replace(tensor=centred(outcome.tensor, equation.grid)), quotient
+            )
+        likely = max(self.warm.expected or math.inf, error) < self.goal
+        suits = likely and len(state) == 1 and not (self.gives_residual or self.return_image)
+        return spectrum.invert(
+            terms, options, None, (state[0], self.goal - error) if suits else None
         )
-        inverse, self.warm.quotients[row] = spectrum.invert(terms, options)
-        if self.floating[row] and not spectrum.singular:
-            return inverse._replace(tensor=centred(inverse.tensor, equation.grid))
-        return inverse
 
     def _known_terms(self, row: int) -> list[Tucker]:
-        """Return the boundary data and the forcing of a semilinear equation, transformed."""
+        """Return the boundary data and the forcing of an equation in source form, transformed."""
         if not self.terms:
-            for own, model in zip(self.equation.unknowns, self.models):
-                spectrum, equation = model.spectrum, self.equation
+            for own, step in zip(self.equation.unknowns, self.steps):
+                spectrum, equation = step.spectrum, self.equation
+                assert spectrum is not None
                 terms, failure = spectrum.boundary_terms(own.boundary, equation.rtol, equation.rng)
-                forcing = [] if own.forcing is None else [spectrum.forward(own.forcing)]
-                self.terms.append(terms + forcing)
+                if own.forcing is not None:
+                    terms.append(spectrum.forward(scaled(own.forcing, step.gain)))
+                self.terms.append(terms)
                 self.failure = self.failure or failure
         return self.terms[row]
 
@@ -272,37 +302,16 @@ class Richardson(Map):
         if (differences := self.differences) is None or self.contraction > CERTAIN:
             return False
         for row, source in self.watched.items():
-            source.gain = 0.0
             try:
                 if (seen := source.seen()) is None:
                     slopes = differences.at(sample_points(self.equation, thorough=True))[row]
                 else:
-                    slopes = differences.of(source, *seen, source.combine(*seen))
+                    slopes = differences.of(source.kernel, *seen, source.kernel.combine(*seen))
             except KernelError:
                 return False
             gains, _ = mismatch(self.equation, row, self.models[row], slopes)
             self.gains[row] = np.maximum(self.gains[row], gains)
         return self.contraction <= CERTAIN and self._amplification(self.latest) <= 2 * assumed
-
-
-class _Watched(FormulaSource):
-    """A source that keeps the planes of the probes that a cross checks itself with."""
-
-    def __init__(self, source: FormulaSource) -> None:
-        vars(self).update(vars(source))
-        self.enough = min(PROBES, math.prod(self.shape))
-        self.kept: tuple[Request, Planes] | None = None
-
-    def combine(self, request: Request, planes: Planes) -> Array:
-        scattered = isinstance(request, Points) or request.shape == self.shape
-        if self.kept is None and scattered and size(request) >= self.enough:
-            self.kept = request, planes
-        return super().combine(request, planes)
-
-    def seen(self) -> tuple[Request, Planes] | None:
-        """Return a thorough sample with its planes, if the cross has read one."""
-        counts = [operand.count for operand in self.operands]
-        return self.kept if self.kept and list(map(len, self.kept[1])) == counts else None
 
 
 def _spectral_radius(gains: Array) -> float:

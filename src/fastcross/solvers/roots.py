@@ -108,9 +108,6 @@ class _Search:
             H.rescale(start)
             caps = (*[count * cap for cap in options.caps], count)
             options = dataclasses.replace(options, caps=caps)
-        # Errors add up over time steps, so the better of two confirmed values is worth keeping.
-        stepping = self.equation.unknowns[0].forcing is not None
-        H.return_image = stepping and not H.gives_residual and H.contraction < 0.5
         monitor = _Unstacked(self.monitor) if count > 1 else self.monitor
         run = accelerate(H, H.stacking.join(start, 0.0), options, monitor, warm.expected)
         warm.expected = run.history[0].residual if math.isfinite(run.history[0].residual) else None
@@ -125,7 +122,7 @@ class _Search:
         differences = self.differences
         if differences is None or same(state, differences.state):
             return False
-        if differences.extended != self.equation.extended:
+        if differences.stale:
             differences = Differences(self.equation, differences.state)
         return Path(differences, differences.request, differences.sample, state).first_pole() < 1
 

@@ -24,7 +24,7 @@ from ..sampling.source import Points, Request
 from ..sampling.window import Derivative
 from ..tucker import dense
 from .equation import Equation, State
-from .samples import TYPICAL, sample_points
+from .samples import sample_points
 
 Planes = tuple[Array, ...]
 
@@ -78,8 +78,6 @@ class Differences:
         A quick sample of the grid.
     sample : list of Slopes
         Each equation there.
-    extended : bool
-        The equation's precision, whose change makes these differences void.
     """
 
     def __init__(
@@ -99,6 +97,11 @@ class Differences:
         self.strengths = [0.0] * len(state)  # how much plain offsets magnify rounding
         self.blank = [not tensor.core.any() for tensor in state]
         self.sample = self.at(self.request)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the equation has changed its precision since, so that its planes hold others."""
+        return self.extended != self.equation.extended
 
     def at(self, request: Points) -> list[Slopes]:
         """Return each equation's slopes at points; raise `KernelError` if it has none."""
@@ -188,11 +191,6 @@ class Differences:
             for plane in self._plain_offsets(row)[:1]
         )
 
-    def noise(self, row: int) -> float:
-        """Return about the norm of the rounding errors in one equation's kernel."""
-        typical = self.rounding(self.sample[row])[:TYPICAL]
-        return dense.norm(typical) * math.sqrt(self.state[0].size / TYPICAL)
-
     def predict(self, slopes: Slopes, moves: Planes) -> Array:
         """Return the change of the values, to first order, if the planes change by `moves`."""
         total = np.zeros(1)
@@ -221,7 +219,7 @@ class Differences:
 
     def _plain_offsets(self, unknown: int) -> list[int]:
         """Return the planes that hold a neighbour's value rather than a difference."""
-        readings = [] if self.equation.extended else self.equation.readings(unknown)
+        readings = [] if self.extended else self.equation.readings(unknown)
         return [p for p, own in enumerate(readings) if p and not isinstance(own, Derivative)]
 
     def _steps(self, planes: Array, unknown: int, plane: int) -> Array:

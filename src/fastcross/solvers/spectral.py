@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..approximation.adaptive import approximate
 from ..approximation.options import MAX_RANK, CrossOptions
 from ..approximation.outcome import Outcome
 from ..approximation.stopping import EXACT_DATA, Stop
@@ -21,11 +19,11 @@ from ..grids.eigenbases import transform
 from ..grids.grid import Grid
 from ..grids.walls import BoundaryData, compress_faces
 from ..progress import Monitor
-from ..sampling.operands import Operand, OperandSource
-from ..sampling.source import Block, Fibers, Request
+from ..sampling.source import Block
 from ..sampling.weighted import Weights
 from ..tucker import bases, dense
 from ..tucker.tensor import Tucker, assemble
+from .quotients import Quotient, eigenvalues
 
 _MOST_RESONANT = 2**24  # low modes searched when a negative shift makes the operator indefinite
 _BOUNDARY_SHARE = 1e-2  # of rtol, for compressing boundary data
@@ -48,6 +46,16 @@ def check_diffusion(value: Any, ndim: int, may_vanish: bool = False) -> tuple[co
         return (value,) * ndim
     items = checks.per_mode("diffusion", value, ndim)
     return tuple(checks.real("diffusion", item, positive=not may_vanish) for item in items)
+
+
+class Inverse(NamedTuple):
+    """What `Spectrum.invert` found."""
+
+    outcome: Outcome
+    quotient: Tucker | None
+    """The transformed tensor, if it is of use as the next guess."""
+    distance: float | None = None
+    """If the candidate stands in for the tensor, a bound on how far it is from it."""
 
 
 class Spectrum:
@@ -98,7 +106,7 @@ class Spectrum:
             raise ValueError(
                 f"shift={self.shift} is so negative that the solution cannot be of low rank"
             )
-        sizes = np.abs(self.on(Block(rows)))
+        sizes = np.abs(eigenvalues(self.values, self.shift, Block(rows)))
         nearest = np.unravel_index(np.argsort(sizes, axis=None)[:4096], sizes.shape)
         self.peaks = np.stack([r[places] for r, places in zip(rows, nearest)], axis=1)
         self.smallest = float(sizes.min())
@@ -107,17 +115,6 @@ class Spectrum:
                 f"shift={self.shift} makes the problem singular: it is an eigenvalue of "
                 "diffusion·Δ on this grid"
             )
-
-    def on(self, request: Request) -> Array:
-        """Return the eigenvalues at the entries of `request`."""
-        if isinstance(request, Block):
-            parts = [values[rows] for values, rows in zip(self.values, request.rows)]
-            return functools.reduce(np.add.outer, parts[1:], parts[0] + self.shift)
-        mode, anchors, rows = request.as_fibers()
-        total: Any = self.shift
-        for k, values in enumerate(self.values):
-            total = total if k == mode else total + values[anchors[:, k]]
-        return total[:, None] + self.values[mode][rows] if isinstance(request, Fibers) else total
 
     def weights(self, walls: bool = False) -> Weights:
         """Return how much each row of a right side counts in the solution, at most 1.
@@ -182,22 +179,33 @@ class Spectrum:
             )
 
     def invert(
-        self, terms: Sequence[Tucker], options: CrossOptions, monitor: Monitor | None = None
-    ) -> tuple[Outcome, Tucker]:
+        self,
+        terms: Sequence[Tucker],
+        options: CrossOptions,
+        monitor: Monitor | None = None,
+        candidate: tuple[Tucker, float] | None = None,
+    ) -> Inverse:
         """Divide the sum of transformed `terms` by the eigenvalues, and transform back.
 
-        `options.start` is a transformed guess. The quotient is returned too, for the next guess.
+        `options.start` is a transformed guess. A `candidate` is a field and a distance: if it lies
+        that near, the quotient's error included, the way back may be saved.
         """
         options = dataclasses.replace(options, hints=self.peaks if options.follow_source else None)
-        source = _Quotient(self, terms)
+        source = Quotient(terms, self.values, self.shift, self.singular)
         if not self.orthonormal:
             return self._invert_skew(source, options, monitor)
-        outcome = approximate(source, options, monitor)
-        return outcome._replace(tensor=self._transform(outcome.tensor, True)), outcome.tensor
+        outcome, band = source.cross(options, monitor)
+        if candidate is not None and not band.whole:
+            field, allowed = candidate
+            distance = band.distance(outcome.tensor, field, self.bases)
+            if distance + outcome.absolute_error <= allowed:
+                return Inverse(outcome._replace(tensor=field), None, distance)
+        tensor = assemble(outcome.tensor.core, band.backward(outcome.tensor, self.bases))
+        return Inverse(outcome._replace(tensor=tensor), outcome.tensor if band.whole else None)
 
     def _invert_skew(
-        self, source: _Quotient, options: CrossOptions, monitor: Monitor | None
-    ) -> tuple[Outcome, Tucker]:
+        self, source: Quotient, options: CrossOptions, monitor: Monitor | None
+    ) -> Inverse:
         """Cross finely enough for what the way back may add to the error, then truncate."""
         gain = math.prod(basis.gain for basis in self.bases)
         finer = dataclasses.replace(
@@ -208,8 +216,9 @@ class Spectrum:
             rank_step=options.step,
         )
         for _ in range(2):
-            outcome = approximate(source, finer, monitor)
-            tensor = self._transform(outcome.tensor, True).orthonormalize()
+            outcome, band = source.cross(finer, monitor)
+            factors = band.backward(outcome.tensor, self.bases)
+            tensor = assemble(outcome.tensor.core, factors, orthonormal=False).orthonormalize()
             error = outcome.absolute_error * (1.0 if outcome.error <= EXACT_DATA else gain)
             norm, tolerance = tensor.norm(), options.tolerance(tensor.norm())
             if error <= 2 * _SPECTRAL_SHARE * tolerance or not outcome.converged:
@@ -226,7 +235,9 @@ class Spectrum:
             stop = Stop.CONVERGED if error <= tolerance else stop
         relative = math.hypot(outcome.absolute_error, lost) / norm if norm else outcome.error
         ending = outcome.restated(assemble(core, factors), relative, stop, options)
-        return ending._replace(absolute_error=error), outcome.tensor
+        return Inverse(
+            ending._replace(absolute_error=error), outcome.tensor if band.whole else None
+        )
 
 
 def _influence(line: Axis, screening: float, walls: bool, power: float) -> Array | None:
@@ -241,16 +252,3 @@ def _influence(line: Axis, screening: float, walls: bool, power: float) -> Array
             shares, np.abs(line.nodes - line.bounds[side]) / (_WALL_ZONE * reach), out=shares
         )
     return shares**power if shares.min() ** power < _WORTH_WEIGHTS else None
-
-
-class _Quotient(OperandSource):
-    def __init__(self, spectrum: Spectrum, terms: Sequence[Tucker]) -> None:
-        super().__init__([Operand(terms)], spectrum.grid.shape)
-        self.spectrum = spectrum
-
-    def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
-        divisors = self.spectrum.on(request).reshape(-1)
-        if self.spectrum.singular:
-            divisors = np.where(divisors == 0, np.inf, divisors)
-        values = planes[0][0]
-        return np.divide(values, divisors, out=values if values.dtype == divisors.dtype else None)

@@ -15,12 +15,12 @@ import numpy as np
 from ...approximation.adaptive import approximate
 from ...checks import Array
 from ...grids.operands import Part, parts_of
-from ...sampling.formulas import FormulaSource
 from ...sampling.source import Points, Request
 from ...sampling.window import Derivative, Reading
 from ...tucker import dense
 from ...tucker.entries import entries
 from ...tucker.tensor import Tucker, constant
+from ..crossing import Relay
 from ..equation import Equation
 from ..problem import Settings, obstacle
 from ..slopes import Differences, Planes, Slopes
@@ -233,12 +233,11 @@ class Coefficients:
         return tensor, excess
 
 
-class _Slope(FormulaSource):
+class _Slope(Relay):
     """One coefficient, by differences of the kernel."""
 
     def __init__(self, differences: Differences, key: Key) -> None:
-        self.kernel = differences.equation.source(differences.state, key.row)
-        vars(self).update(vars(self.kernel))
+        super().__init__(differences.equation.source(differences.state, key.row))
         readings = differences.equation.readings(key.unknown)
         self.differences, self.key, self.plane = differences, key, readings.index(key.reading)
         self.partner = (readings.index(_opposite(key.reading)), key.parity) if key.parity else None

@@ -36,7 +36,7 @@ _RESIDUAL_SHARE = 0.3  # of a step's error, for the cross of the residual
 _NEGLIGIBLE = 0.03  # of a step's error: a direction that promises less is not taken in
 _CARRIED = 1e-4  # of a step: directions that hold more serve the next one too
 _SOLVE_SHARE = 0.05  # of a step's error, for the core's iterative solve
-_CONTRACTION = 0.01  # the next step over the last one, as a first guess
+_CONTRACTION = 0.01  # the next step over the last one, as a first guess, unless that was finer
 _SLOW = 0.4  # a ratio of successive changes that calls for better directions
 _GROWTH = 8  # new directions a round, or half the rank if that is more
 _PROBES = 4  # random fibers of a new residual that join each basis
@@ -76,15 +76,17 @@ class Galerkin(Corrections):
         self.modes = [Mode(line) for line in equation.grid.lines]
         self.caps = [max(cap, MAX_RANK) for cap in settings.anderson.caps]
         self.residual: Residual | None = None
+        self.solver: CoreSolver | None = None
+        self.contraction = _CONTRACTION
         self.by_lines = equation.radius > 1  # the smoothers are of second order
         self.cores = np.zeros((len(floating), *[1] * len(self.modes)))
 
     def linearize(self, differences: Differences) -> bool:
         self.request = sample_points(self.equation, thorough=True)
         self.rows = differences.at(self.request)
-        first = not hasattr(self, "space")
+        first = self.residual is None
         changed = self.coefficients.update(differences, self.request, self.rows) or first
-        if changed and differences.extended == self.equation.extended:
+        if changed and not differences.stale:
             typical, self.terms = jacobian_terms(self.equation, self.coefficients)
             grid, scales = self.equation.grid, self.coefficients.scales
             self.smoothers = [_smoother(grid, own) for own in scales]
@@ -96,9 +98,7 @@ class Galerkin(Corrections):
             if contrast.max() > _MOST_CONTRAST and self.budget < np.inf:
                 raise Outpriced
             self.amplification = contrast + np.array([own.feedback for own in scales]) / weakest
-            self.solver = CoreSolver(
-                typical, weakest, contrast, self.floating, getattr(self, "solver", None)
-            )
+            self.solver = CoreSolver(typical, weakest, contrast, self.floating, self.solver)
             if not first:
                 self._project()
         return changed
@@ -109,6 +109,7 @@ class Galerkin(Corrections):
         residual, obstacle = self.residual, _STALLED
         changes: list[Array] = []
         share = max(share, 0.3 * ACCURACY * min(self.coefficients.excess, 1.0))
+        self.contraction = min(_CONTRACTION, share)
         for _ in range(_ROUNDS):
             if not self._grow(residual, np.maximum(accuracy, share * self._lengths())):
                 obstacle = _RANK.format(cap=max(self.caps))
@@ -123,8 +124,7 @@ class Galerkin(Corrections):
                 _remaining(changes, self._whole()) + unsolved,
                 self.growth * residual.errors,
             )
-            needed = _RESIDUAL_SHARE * allowed / self.growth
-            if sum(self._refine(residual, row, own) for row, own in enumerate(needed)):
+            if self._refine(residual, _RESIDUAL_SHARE * allowed / self.growth):
                 changes.clear()
             elif np.all(errors <= np.maximum(allowed, blur)):
                 obstacle = ""
@@ -149,10 +149,10 @@ class Galerkin(Corrections):
     def _whole(self) -> bool:
         return all(len(mode.basis) == mode.line.n for mode in self.modes)
 
-    def _refine(self, residual: Residual, row: int, accuracy: float | None) -> bool:
-        weights = self.smoothers[row].weights(walls=self.equation.is_stencil)
-        enough = accuracy is not None and residual.errors[row] <= accuracy
-        return not enough and residual.refine(row, accuracy and 0.5 * accuracy, weights)
+    def _refine(self, residual: Residual, accuracies: Array) -> bool:
+        """Make each equation's terms that good, or rough at 0; say whether any have changed."""
+        rows = enumerate(zip(accuracies.tolist(), self.smoothers))
+        return sum(residual.refine(row, own or None, smoother) for row, (own, smoother) in rows) > 0
 
     def _begin(self, state: State, accuracy: Array, share: float) -> Residual:
         """Start from the bases of the last step, and from random fibers of the new residual."""
@@ -160,9 +160,8 @@ class Galerkin(Corrections):
             Residual(self.equation, self.settings, state, self.residual),
             self.equation.rng,
         )
-        likely = np.maximum(accuracy, share * _CONTRACTION * self._lengths())
-        for row, needed in enumerate(_RESIDUAL_SHARE * likely / self.growth):
-            self._refine(residual, row, needed or None)
+        likely = np.maximum(accuracy, share * self.contraction * self._lengths())
+        self._refine(residual, _RESIDUAL_SHARE * likely / self.growth)
         self._prune(_CARRIED * self._lengths())
         for terms in residual.terms:
             probes = [rng.standard_normal((_PROBES, mode.line.n)) for mode in self.modes]
@@ -190,6 +189,7 @@ class Galerkin(Corrections):
         self, residual: Residual, accuracy: Array, share: float
     ) -> tuple[Array, Array, Array]:
         """Improve the cores; return how far each moved, its error, and the imbalances."""
+        assert self.solver is not None
         projection, vector = self.space.projection, self._vector()
         tests = [test.T for test in projection.tests]
         loads = np.array([sum(_tested(term, tests) for term in terms) for terms in residual.terms])

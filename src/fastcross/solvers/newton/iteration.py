@@ -114,21 +114,18 @@ class Newton:
         solver, accuracy = self.solver, self.fineness * self.equation.tolerances(x)
         differences = self._differences(x)
         changed = solver.linearize(differences)
-        if differences.extended != self.equation.extended:
+        if not differences.stale:
+            self.correction = solver.correct(x, accuracy, _ROUGH) if changed or not known else known
+        if differences.stale:  # the Jacobian or the residual has called for extended precision
             return self._linearize(x, None)
-        self.correction = solver.correct(x, accuracy, _ROUGH) if changed or not known else known
         steps = self.correction.step
         if any(step.dtype.kind == "c" and u.dtype.kind != "c" for u, step in zip(x, steps)):
             return self._linearize(tuple(promoted(u, complex) for u in x), None)
-        if differences.extended != self.equation.extended:
-            return self._linearize(x, None)
         end = self._move(x, steps, 1.0, exact=True)
         path = Path(differences, solver.request, solver.rows, end)
         share, accuracy = 0.1 * path.nonlinearity(), self.fineness * self.equation.tolerances(end)
         if np.any(self.correction.errors > 3 * np.maximum(accuracy, share * norms(steps))):
             self.correction = solver.correct(x, accuracy, min(share, _ROUGH))
-            if differences.extended != self.equation.extended:
-                return self._linearize(x, None)
         return x, path
 
     def _move(self, x: State, step: State, length: float, exact: bool = False) -> State:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
 
-from ...approximation.adaptive import approximate
-from ...approximation.stopping import Stop
 from ...checks import Array
-from ...fields.stencils import NOISE_MARGIN, measure_noise
-from ...sampling.weighted import Weights, unweighted, weighted
+from ...sampling.weighted import Weights, unweighted
 from ...tucker.tensor import Tucker, assemble
+from ..crossing import cross_above
 from ..equation import Equation, State
 from ..problem import Settings, obstacle
+from ..spectral import Spectrum
 from . import direct
 
-_NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
+_SPARE = 0.5  # of the accuracy asked for, so that a slightly finer one needs no new cross
 # Reading this many times the nodes of a direct solve costs less than a cross of high rank.
 _WHOLE = 16
 _SHORT = 512  # nodes on each axis, for that
@@ -45,11 +43,15 @@ class Residual:
         self.rounds, self.noisy = 0, False
         self.obstacle: str | None = None
 
-    def refine(self, row: int, accuracy: float | None, weights: Weights) -> bool:
+    def refine(self, row: int, accuracy: float | None, smoother: Spectrum) -> bool:
         """Make one equation's terms good to `accuracy`, or rough; say whether they have changed."""
         if self.exhausted[row] or (self.terms[row] and self.errors[row] <= (accuracy or math.inf)):
             return False
-        kernel = self._read(row) if self._small() else self._cross(row, accuracy, weights)
+        if self._small():
+            kernel = self._read(row)
+        else:
+            weights = smoother.weights(walls=self.equation.is_stencil)
+            kernel = self._cross(row, accuracy and _SPARE * accuracy, weights)
         self.terms[row] = [kernel, *self.equation.linear_terms(self.state, row)]
         return True
 
@@ -64,21 +66,13 @@ class Residual:
         return assemble(values, [np.eye(n) for n in values.shape])
 
     def _cross(self, row: int, accuracy: float | None, weights: Weights) -> Tucker:
-        equation, state, noisy = self.equation, self.state, False
-        if accuracy is not None and equation.is_stencil:
-            floor = NOISE_MARGIN * measure_noise(equation.source(state, row))[1]
-            if accuracy < floor and equation.extend(state):
-                floor = NOISE_MARGIN * measure_noise(equation.source(state, row))[1]
-            accuracy, noisy = max(accuracy, floor), accuracy < floor
+        equation, state = self.equation, self.state
+        floor = equation.noise_floor(state, row, accuracy)
         options = self.settings.cross_options(equation, accuracy, True, self.starts.get(row))
-        if noisy:
-            options = dataclasses.replace(options, max_iter=_NOISY_ROUNDS)
-        outcome = approximate(weighted(equation.source(state, row), weights), options)
+        outcome, noisy = cross_above(floor, equation.source(state, row), weights, options)
         self.starts[row], self.errors[row] = outcome.tensor, outcome.absolute_error
         self.rounds += len(outcome.history)
-        noisy = (
-            noisy or outcome.stop is Stop.NOISE or outcome.absolute_error > (accuracy or math.inf)
-        )
+        noisy = noisy or outcome.absolute_error > (accuracy or math.inf)
         self.exhausted[row] = noisy or not outcome.converged
         self.noisy, self.obstacle = self.noisy or noisy, self.obstacle or obstacle(outcome)
         return unweighted(outcome.tensor, weights)

@@ -1,0 +1,47 @@
+"""A stencil less its Laplacian gives the same map as its residual does."""
+
+import numpy as np
+import pytest
+
+import fastcross as fc
+from fastcross.solvers import richardson
+
+
+def offsets(u, x, h):
+    along = (u[1, 0] - 2 * u[0, 0] + u[-1, 0]) / h[0] ** 2
+    return along + 3 * (u[0, 1] - 2 * u[0, 0] + u[0, -1]) / h[1] ** 2 - 4 * np.sinh(u[0, 0]) + x[0]
+
+
+def turned(u, x, h):
+    return (2j - 1) * (u.laplacian() + 0.5 * u.d(1, 1) + 0.2 * u.d(0) - 5 * u.value + x[1])
+
+
+def varying(u, x, h):
+    return (1 + 0.2 * x[0]) * u.laplacian() - 5 * u.value + 1
+
+
+def stiffening(u, x, h):
+    return (1 + u.value**2) * u.laplacian() - 5 * u.value + 3
+
+
+@pytest.mark.parametrize("boundary", ["dirichlet", "neumann", "periodic"])
+@pytest.mark.parametrize(
+    ("kernel", "forms"),
+    [(offsets, {False}), (turned, {False}), (varying, {True}), (stiffening, {False, True})],
+)
+def test_both_forms_have_one_solution(monkeypatch, kernel, forms, boundary):
+    seen, evaluate = set(), richardson.Richardson.evaluate
+
+    def watched(self, *arguments):
+        seen.add(self.gives_residual)
+        return evaluate(self, *arguments)
+
+    monkeypatch.setattr(richardson.Richardson, "evaluate", watched)
+    data = {"dirichlet": "boundary_values", "neumann": "boundary_flux"}
+    options = {data[boundary]: lambda x, y: 0.1 * x * y} if boundary in data else {}
+    grid = fc.Grid((90, 70), boundary=boundary)
+    result = fc.solve(kernel, grid, rtol=1e-9, vectorized=True, **options)
+    assert result.converged and (seen == forms or kernel is stiffening and seen <= forms)
+    monkeypatch.setattr(richardson, "splits", lambda *_: False)
+    plain = fc.solve(kernel, grid, rtol=1e-11, vectorized=True, **options).tensor
+    assert (result.tensor - plain).norm() <= 2e-9 * plain.norm()
