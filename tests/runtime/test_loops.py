@@ -49,17 +49,36 @@ def test_cover_adds_the_worst_column_until_the_fit_is_stable(normal):
 
 
 @pytest.mark.parametrize("triangular", [False, True])
-@pytest.mark.parametrize(("rank", "length"), [(0, 10), (1, 1), (5, 256), (35, 2**14 + 300)])
+@pytest.mark.parametrize(
+    ("rank", "length"), [(0, 10), (1, 1), (5, 256), (6, 17), (35, 2**15 + 301)]
+)
 def test_a_sweep_is_a_product_with_its_gram_matrix(normal, rank, length, triangular):
     matrix, vectors = normal(rank + 1, rank), normal(rank, length)
     matrix = np.tril(matrix) if triangular else matrix
     matrix.flags.writeable = False
-    product, last, leverage = matrix @ vectors, normal(1, length), np.zeros(length)
+    product, last, leverage = matrix @ vectors, normal(1, length), np.empty(length)
     gram = sweep(matrix, vectors, (vectors, last), rank, leverage)
     assert_allclose(np.vstack([vectors, last]), product, atol=1e-12)
     assert_allclose(gram, product[:rank] @ product[:rank].conj().T, atol=1e-8)
     assert_allclose(leverage, (abs(product[:rank]) ** 2).sum(axis=0))
     assert_allclose(sweep(None, vectors, (), rank), gram, atol=1e-8)
+
+
+@pytest.mark.parametrize(("height", "depth"), [(1, 30), (30, 1), (9, 9), (0, 3), (3, 0)])
+@pytest.mark.parametrize("length", [1, 15, 16, 129, 1000])
+def test_a_sweep_writes_only_its_target(normal, height, depth, length):
+    matrix, vectors = np.triu(normal(height, depth)), normal(depth, length)
+    room = normal(height + 2, length + 2)
+    expected = room.copy()
+    expected[1:-1, 1:-1] = matrix @ vectors
+    sweep(matrix, vectors, (room[1:-1, 1:-1],))
+    assert_allclose(room, expected, atol=1e-12)
+
+
+def test_a_sweep_refuses_a_target_that_does_not_fit():
+    for target in np.empty((2, 9)), np.empty((3, 10)), np.empty((2, 10), complex):
+        with pytest.raises(ValueError, match="do not fit"):
+            sweep(np.eye(2), np.ones((2, 10)), (target,))
 
 
 @pytest.mark.parametrize("ranks", [(1, 1), (3, 5), (4, 1, 3), (2, 3, 4, 5)])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..checks import Array
-from ..runtime.compiling import compiled
+from ..runtime.compiling import in_place
 from ..sampling.source import Fibers
 from ..tucker import bases, dense
 from ..tucker.sweeps import sweep
@@ -35,7 +35,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
     places = _spare_places(skeleton, 0 if target is None else max(2, 5 - rank))
     spares = np.stack([m.rows[p] for m, p in zip(skeleton.modes, places.T)], axis=1)
     anchors = np.concatenate([mode.anchors, spares])
-    request = Fibers(k, anchors, np.arange(mode.n))
+    request = Fibers(k, anchors, skeleton.sampler.all_rows(k))
     fibers = skeleton.sampler.read_long(request, rank * mode.n)
     with np.errstate(all="ignore"):
         coordinates = (fibers[:, mode.rows] * mode.weights) @ mode.basis.conj().T
@@ -55,7 +55,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
         leverage = bases.leverage(values)
 
     spikes = spiky(leverage)
-    importance = _importance(leverage, profile)
+    importance = _importance(leverage, gram.trace().real, profile)
     points = []
     if target is not None:
         weights = skeleton.fiber_weights(k, places)
@@ -84,29 +84,37 @@ def _spare_places(skeleton: Skeleton, count: int) -> Array:
     return draw_probes(axes, count - count // 2, count // 2, skeleton.rng).places
 
 
-@compiled
-def _importance(leverage: Array, profile: Array) -> Array:
+def _importance(leverage: Array, total: float, profile: Array) -> Array:
     """Turn the leverage scores, in place, into shares that also favour both sides of a jump.
 
     Other fibers may jump a few rows away, which leaves a sliver that no sketch would hold.
     """
-    total, jumps = 0.0, 0.0
-    ahead, after = profile[1:], leverage[1:]
-    for i in range(len(leverage)):
-        total += leverage[i]
-    for i in range(len(ahead)):
-        step = ahead[i] - profile[i]
-        jumps += step.real**2 + step.imag**2
+    jumps = _squared_steps(profile[:-1], profile[1:])
     share = _JUMPS if jumps > 1e-250 else 0.0
     gain, weight = (1 - share) / total, 0.5 * share / max(jumps, 1e-250)
-    leverage[0] *= gain
-    for i in range(len(ahead)):
-        step = ahead[i] - profile[i]
-        after[i] = gain * after[i] + weight * (step.real**2 + step.imag**2)
-    for i in range(len(ahead)):
-        step = ahead[i] - profile[i]
-        leverage[i] += weight * (step.real**2 + step.imag**2)
+    _add_steps(profile[:-2], profile[1:-1], profile[2:], gain, weight, leverage[1:-1])
+    for end, inner in (0, 1), (-1, -2):
+        leverage[end] = gain * leverage[end] + weight * abs(profile[end] - profile[inner]) ** 2
     return leverage
+
+
+@in_place
+def _squared_steps(before: Array, after: Array) -> float:
+    total = 0.0
+    for i in range(len(before)):
+        step = after[i] - before[i]
+        total += step.real * step.real + step.imag * step.imag
+    return total
+
+
+@in_place
+def _add_steps(
+    before: Array, here: Array, after: Array, gain: float, weight: float, scores: Array
+) -> None:
+    for i in range(len(scores)):
+        up, on = here[i] - before[i], after[i] - here[i]
+        steps = up.real * up.real + up.imag * up.imag + on.real * on.real + on.imag * on.imag
+        scores[i] = gain * scores[i] + weight * steps
 
 
 def _precondition(fibers: Array, coordinates: Array, mix: Array) -> tuple[Array, Array, Array]:
@@ -119,5 +127,5 @@ def _precondition(fibers: Array, coordinates: Array, mix: Array) -> tuple[Array,
     inverse = solve_triangular(coordinates[:rank], np.eye(rank), lower=True, check_finite=False)
     matrix = np.eye(len(fibers) + 1, len(fibers), dtype=fibers.dtype)
     matrix[:, :rank] = np.concatenate([inverse, -coordinates[rank:] @ inverse, [mix @ inverse]])
-    leverage, profile = np.zeros(fibers.shape[1]), np.empty((1, fibers.shape[1]), fibers.dtype)
+    leverage, profile = np.empty(fibers.shape[1]), np.empty((1, fibers.shape[1]), fibers.dtype)
     return sweep(matrix, fibers, (fibers, profile), rank, leverage), leverage, profile[0]

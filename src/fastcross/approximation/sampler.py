@@ -62,6 +62,7 @@ class Sampler:
         self.reserve: Callable[[], int] = int
         self.scale = 0.0  # until a sample is not zero
         self.dtype: np.dtype[np.generic] = np.dtype(float)
+        self._rows = np.empty(0, np.int64)
 
     @property
     def remaining(self) -> float:
@@ -83,6 +84,12 @@ class Sampler:
 
     def _everything(self) -> Block:
         return Block([np.arange(n) for n in self.shape])
+
+    def all_rows(self, mode: int) -> Array:
+        """Return the indices of a whole mode, in memory that the modes share."""
+        if len(self._rows) < self.shape[mode]:
+            self._rows = np.arange(self.shape[mode])
+        return self._rows[: self.shape[mode]]
 
     def read(self, request: Request) -> Array:
         """Answer one request."""

@@ -14,6 +14,7 @@ from ..runtime.threads import chunks, thread_map
 
 _SLICE_ENTRIES = 2**16  # of contracted cores held at a time, so that they stay in cache
 _WORTH_THREADS = 2**25  # multiplications
+_WORTH_GATHERING = 2**17  # entries of long factors, each a miss of the cache
 
 
 @in_place
@@ -75,9 +76,14 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     """
     count = len(points)
     out = np.empty(count, np.result_type(core, *factors))
-    tables = [
-        f if len(f) <= count else f.T.take(points[:, k], axis=1).T for k, f in enumerate(factors)
-    ]
+
+    def needed(k: int) -> Array:
+        factor = factors[k]
+        return factor if len(factor) <= count else factor.T.take(points[:, k], axis=1).T
+
+    modes = range(core.ndim)
+    scattered = count * sum(f.shape[1] for f in factors if len(f) > count) > _WORTH_GATHERING
+    tables = thread_map(needed, modes) if scattered else list(map(needed, modes))
     rows = np.empty((count, core.ndim - 1), np.int64)
     table = np.empty((sum(map(len, tables[1:])), max(core.shape[1:])), out.dtype)
     offset = 0
