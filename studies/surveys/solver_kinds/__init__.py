@@ -4,7 +4,16 @@ Every problem is well posed and has a solution of low rank. Each feature covers 
 the nodes, or is named in `hints`.
 """
 
-from . import second_set, second_set_large, semilinear, stencils, steps, systems
+from . import (
+    second_set,
+    second_set_large,
+    semilinear,
+    stencils,
+    steps,
+    systems,
+    third_set,
+    third_set_large,
+)
 from .cases import KINDS, LARGE, Case
 
 __all__ = [
@@ -17,4 +26,6 @@ __all__ = [
     "stencils",
     "steps",
     "systems",
+    "third_set",
+    "third_set_large",
 ]
