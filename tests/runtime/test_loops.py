@@ -24,8 +24,7 @@ def test_factorizations_on_chosen_columns(normal, rank, count):
     assert_allclose(null @ null.conj().T, np.eye(count - rank), atol=1e-13)
     assert_allclose(null @ basis[:, columns].T, 0, atol=1e-13)
     lower = np.linalg.cholesky(basis[:, columns] @ basis[:, columns].conj().T)
-    ours, expected = factorizations.whiten(basis, columns), np.linalg.solve(lower, basis)
-    assert_allclose(ours * np.sign((ours / expected)[:, :1].real), expected, atol=1e-5)
+    assert_allclose(factorizations.whiten(basis, columns), np.linalg.solve(lower, basis), atol=1e-5)
 
 
 def test_pivots_are_those_of_lapack(normal):

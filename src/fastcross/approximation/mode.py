@@ -96,7 +96,7 @@ class Mode:
     @property
     def slack(self) -> int:
         """How many more rows than fibers the block has. Only these can show a missing fiber."""
-        return len(self.chosen) - self.rank
+        return len(self.chosen) - len(self.basis)
 
     @property
     def whole(self) -> bool:
@@ -130,15 +130,18 @@ class Mode:
                 unit = _describe(values, self.weights, self.n)[3]
                 self.add_rows(selection.cover(unit, self.chosen, 10 * _AMPLIFICATION))
 
-    def absorb(self, anchors: Array, fibers: Array, floors: Array) -> int:
-        """Add the fibers that lie further than their floors from the span; return how many."""
+    def absorb(self, anchors: Array, fibers: Array, floors: Array | None = None) -> int:
+        """Add the fibers that lie further than their floors from the span; return how many.
+
+        A floor is at least the fiber's rounding error.
+        """
         scaled = fibers * self.weights
-        rounding = ROUNDING * np.sqrt(np.vecdot(scaled, scaled).real)
-        scaled *= (1 / (np.maximum(floors, rounding) + 1e-150))[:, None]
-        basis, joined = bases.extend(self.basis, scaled, np.ones(len(floors)), self.cap)
+        least = ROUNDING * np.sqrt(np.vecdot(scaled, scaled).real)[:, None] + 1e-150
+        scaled *= 1 / (least if floors is None else np.maximum(least, floors[:, None]))
+        basis, joined = bases.extend(self.basis, scaled, None, self.cap)
         if len(joined):
             self.basis = basis
-            self.anchors = np.concatenate([self.anchors, anchors[joined]])
+            self.anchors = np.concatenate([self.anchors, anchors.take(joined, axis=0)])
             self.refresh()
         return len(joined)
 
@@ -185,7 +188,7 @@ class Mode:
         reach = self.reach[self.chosen]
         design = (values * reach).T
         solve = dense.lapack("gels", design)
-        _, solution, singular = solve(design, np.diag(reach.astype(design.dtype)))
+        _, solution, singular = solve(design, np.diag(reach))
         return np.linalg.pinv(design) * reach if singular else solution[: len(values)]
 
     def axis(self) -> Axis:
@@ -218,4 +221,4 @@ class Mode:
         """Start the basis anew from these fibers."""
         self.anchors, self.basis = self.anchors[:0], fibers[:0]
         self.refresh()
-        self.absorb(anchors, fibers, np.zeros(len(fibers)))
+        self.absorb(anchors, fibers)

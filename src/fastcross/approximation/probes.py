@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -128,7 +128,8 @@ def draw_probes(
     cells = np.array(_cells([axis.size for axis in axes], uniform))
     keys = rng.integers(2**62, size=(len(axes), 2)).tolist()
     # The density of each kind of probe, relative to the uniform one on the whole tensor.
-    even, biased = np.full(len(places), float(uniform)), np.full(len(places), float(weighted))
+    even: Any = float(uniform)
+    biased = np.full(len(places), float(weighted))
     for k, (size, masses, shares) in enumerate(axes):
         _stratified(places[:uniform], k, size, cells, keys[k][0])
         if shares is None:
@@ -138,16 +139,17 @@ def draw_probes(
             biased *= _density(shares, places[:, k])
         if masses is not None:
             stretch = (1 / (size * masses))[places[:, k]]
-            even *= stretch
+            even = even * stretch
             biased *= stretch
+    biased += even
     if extra is not None:
-        even[drawn:] += 1 / extra.weights
-    return Probes(places, 1 / (even + biased))
+        biased[drawn:] += 1 / extra.weights
+    return Probes(places, np.reciprocal(biased, out=biased))
 
 
 def spiky(leverage: Array) -> Array:
     """Return the rows that carry a direction of the basis alone, or with one mirror image."""
-    return np.flatnonzero(leverage > 0.45)
+    return (leverage > 0.45).nonzero()[0]
 
 
 def surroundings(rows: Array, n: int, fill: bool) -> Array:

@@ -64,7 +64,7 @@ class Skeleton:
     @property
     def ranks(self) -> tuple[int, ...]:
         """The number of fibers in each mode."""
-        return tuple(mode.rank for mode in self.modes)
+        return tuple([len(mode.basis) for mode in self.modes])
 
     def tolerance(self, norm: float) -> float:
         """Return the error allowed at this norm, in the sampler's units."""
@@ -173,7 +173,7 @@ class Skeleton:
                 requests.append(Fibers(k, self._anchors(k, columns), mode.rows))
         for request, fibers in zip(requests, self.sampler.read_all(requests)):
             mode = self.modes[request.mode]
-            if not mode.absorb(request.anchors, fibers, np.zeros(len(fibers))):
+            if not mode.absorb(request.anchors, fibers):
                 errors[request.mode] = 0.0  # what the block showed was rounding error
         return errors
 

@@ -84,8 +84,8 @@ def plateau(levels: Sequence[tuple[int, float]], single_precision: bool) -> floa
     # Single low values do not count: a block with few spare rows can flatter a basis.
     flat = (
         r
-        for j, (r, _) in enumerate(levels)
-        if max(value for _, value in levels[j : j + _RUN]) <= 3 * level
+        for j, (r, own) in enumerate(levels)
+        if own <= 3 * level and all(value <= 3 * level for _, value in levels[j : j + _RUN])
     )
     first = next(flat, rank)
     rounding = level < 1e-13 or (single_precision and 1e-9 < level < 1e-6)
@@ -110,7 +110,8 @@ def flat_from(levels: Sequence[tuple[int, float]]) -> int:
     flat = (
         rank
         for j, (rank, value) in enumerate(levels)
-        if max(value, statistics.median(v for _, v in levels[j : j + _RUN])) <= _FLAT * latest
+        if value <= _FLAT * latest
+        and statistics.median(v for _, v in levels[j : j + _RUN]) <= _FLAT * latest
     )
     return next(flat, sys.maxsize)
 

@@ -17,11 +17,13 @@ from .dense import EPSILON, column_squares
 from .sweeps import sweep
 
 _SHORT = 2048
+_CACHED = 2**14  # the length up to which one plain product is as fast as a sweep
+_FEW_PRODUCTS = 2**20  # are not worth threads
 
 
 def inner_products(left: Array, right: Array) -> Array:
     """Return `conj(left) @ right.T`."""
-    if left.shape[1] <= _SHORT:
+    if left.shape[1] <= _SHORT or len(left) * right.size <= _FEW_PRODUCTS:
         return left.conj() @ right.T
     parts = thread_map(lambda s: left[:, s].conj() @ right[:, s].T, chunks(left.shape[1]))
     return np.sum(parts, axis=0)
@@ -29,7 +31,7 @@ def inner_products(left: Array, right: Array) -> Array:
 
 def combine(matrix: Array, vectors: Array, *, overwrite: bool = False) -> Array:
     """Return `matrix @ vectors`. With `overwrite`, the result may reuse the vectors' memory."""
-    if vectors.shape[1] <= _SHORT:
+    if vectors.shape[1] <= _CACHED:
         return matrix @ vectors
     vectors = np.ascontiguousarray(vectors, np.result_type(matrix, vectors))
     if overwrite and len(vectors) >= len(matrix):
@@ -98,20 +100,23 @@ def _gram_schmidt(
     return size - rank
 
 
-def extend(basis: Array, vectors: Array, floors: Array, cap: int) -> tuple[Array, Array]:
+def extend(basis: Array, vectors: Array, floors: Array | None, cap: int) -> tuple[Array, Array]:
     """Extend an orthonormal basis by pivoted Gram–Schmidt, to at most `cap` vectors.
 
-    Afterwards each of `vectors`, which are overwritten, is within its floor of the span. Returns
-    the new basis and the places of the vectors that joined it, in order.
+    Afterwards each of `vectors`, which are overwritten, is within its floor, or 1, of the span.
+    Returns the new basis and the places of the vectors that joined it, in order.
     """
     rank = len(basis)
     room = max(min(rank + len(vectors), cap, vectors.shape[1]), rank)
     grown = np.empty((room, vectors.shape[1]), vectors.dtype)
     grown[:rank] = basis
     chosen = np.empty(room - rank, np.int64)
+    squares = np.empty(len(vectors))
     # Projecting out a basis finds the squared norms on the way.
-    squares = np.full(len(vectors), np.inf) if rank else np.vecdot(vectors, vectors).real.copy()
-    count = _gram_schmidt(grown, rank, vectors, floors * floors + 1e-290, squares, chosen)
+    squares[...] = np.inf if rank else np.vecdot(vectors, vectors).real
+    limits = np.empty(len(vectors))
+    limits[...] = 1.0 if floors is None else floors * floors + 1e-290
+    count = _gram_schmidt(grown, rank, vectors, limits, squares, chosen)
     return grown[: rank + count], chosen[:count]
 
 
@@ -123,7 +128,7 @@ def orthonormalize(vectors: Array, floors: Array) -> tuple[Array, Array, Array]:
     `vectors` must have norms of about 1, or 0, and is overwritten.
     """
     if vectors.shape[1] <= _SHORT:
-        basis, _ = extend(vectors[:0], vectors / floors[:, None], np.ones(len(floors)), len(floors))
+        basis, _ = extend(vectors[:0], vectors / floors[:, None], None, len(floors))
         if len(basis):
             return basis, np.eye(len(basis)), basis.conj() @ vectors.T
     else:

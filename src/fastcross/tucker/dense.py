@@ -13,17 +13,17 @@ from scipy.linalg import get_lapack_funcs
 from ..checks import Array
 
 EPSILON = float(np.finfo(float).eps)
-_GRAM_FROM = 2**13  # entries
+_GRAM_FROM = 2**9  # entries
 
 
 @functools.cache
-def _routine(name: str, dtype: np.dtype[Any]) -> Any:
-    return get_lapack_funcs(name, dtype=dtype)
+def _routine(name: str, code: str) -> Any:
+    return get_lapack_funcs(name, dtype=code)
 
 
 def lapack(name: str, array: Array) -> Any:
     """Return the LAPACK routine of this name, less its prefix, for the type of `array`."""
-    return _routine(name, array.dtype)
+    return _routine(name, array.dtype.char)
 
 
 def column_squares(matrix: Array) -> Array:

@@ -14,7 +14,7 @@ from ..runtime.threads import chunks, thread_map
 
 _SLICE_ENTRIES = 2**16  # of contracted cores held at a time, so that they stay in cache
 _WORTH_THREADS = 2**25  # multiplications
-_WORTH_GATHERING = 2**17  # entries of long factors, each a miss of the cache
+_GATHERED = 2**15  # entries of a long factor that are gathered and transposed at a time
 
 
 @in_place
@@ -68,6 +68,16 @@ def _finish(
             first += count
 
 
+def _rows(factor: Array, rows: Array) -> Array:
+    """Return `factor[rows]`, reading in the order of the factor's memory."""
+    return factor.T.take(rows, axis=1).T if factor.flags.f_contiguous else factor[rows]
+
+
+def _gather(factor: Array, rows: Array, out: Array) -> None:
+    parts = chunks(len(rows), _GATHERED // out.shape[1] + 1)
+    thread_map(lambda part: np.copyto(out[part], _rows(factor, rows[part])), parts)
+
+
 def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     """Return the entries at the (m, d) indices `points`.
 
@@ -76,24 +86,23 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     """
     count = len(points)
     out = np.empty(count, np.result_type(core, *factors))
-
-    def needed(k: int) -> Array:
-        factor = factors[k]
-        return factor if len(factor) <= count else factor.T.take(points[:, k], axis=1).T
-
-    modes = range(core.ndim)
-    scattered = count * sum(f.shape[1] for f in factors if len(f) > count) > _WORTH_GATHERING
-    tables = thread_map(needed, modes) if scattered else list(map(needed, modes))
+    heights = [min(len(factor), count) for factor in factors]
     rows = np.empty((count, core.ndim - 1), np.int64)
-    table = np.empty((sum(map(len, tables[1:])), max(core.shape[1:])), out.dtype)
+    table = np.empty((sum(heights[1:]), max(core.shape[1:])), out.dtype)
     offset = 0
     for k in range(1, core.ndim):
-        rows[:, k - 1] = points[:, k] if tables[k] is factors[k] else np.arange(count)
-        rows[:, k - 1] += offset
-        table[offset : offset + len(tables[k]), : core.shape[k]] = tables[k]
-        offset += len(tables[k])
-    keys = points[:, 0].copy() if tables[0] is factors[0] else np.arange(count)
-    order, starts = np.empty(count, np.int64), np.zeros(len(tables[0]) + 2, np.int64)
+        own = table[offset : offset + heights[k], : core.shape[k]]
+        if len(factors[k]) <= count:
+            own[...] = factors[k]
+            np.add(points[:, k], offset, out=rows[:, k - 1])
+        else:
+            _gather(factors[k], points[:, k], own)
+            rows[:, k - 1] = np.arange(offset, offset + count)
+        offset += heights[k]
+    shared = len(factors[0]) <= count
+    keys = points[:, 0].copy() if shared else np.arange(count)
+    leading = factors[0] if shared else _rows(factors[0], points[:, 0])
+    order, starts = np.empty(count, np.int64), np.zeros(len(leading) + 2, np.int64)
     _group(keys, order, starts)
     matrix = core.reshape(len(core), -1).astype(out.dtype, copy=False)
     ranks = np.array(core.shape[1:])
@@ -101,12 +110,12 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     batch = max(1, min(256, 2**15 // width))
 
     def work(part: slice) -> None:
-        slices = (tables[0][part] @ matrix).reshape(-1, rank, width)
+        slices = (leading[part] @ matrix).reshape(-1, rank, width)
         room = np.empty((batch, rank), out.dtype), np.empty((batch, width), out.dtype)
         _finish(slices, starts[part.start :], order, rows, table, ranks, *room, out)
 
-    parts = chunks(len(tables[0]), max(32, _SLICE_ENTRIES // matrix.shape[1]))
-    if (len(tables[0]) * len(core) + count) * matrix.shape[1] > _WORTH_THREADS:
+    parts = chunks(len(leading), max(32, _SLICE_ENTRIES // matrix.shape[1]))
+    if (len(leading) * len(core) + count) * matrix.shape[1] > _WORTH_THREADS:
         thread_map(work, parts)
     else:
         for part in parts:
