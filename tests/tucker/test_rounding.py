@@ -56,6 +56,23 @@ def test_a_small_distance_does_not_cancel(pair):
 
 
 @quick
+@given(tuckers(2), scales)
+def test_the_distance_is_that_of_the_arrays(pair, scale):
+    t, u = (t / t.norm() for t in pair)
+    expected = np.linalg.norm(truth(t) - truth(u))
+    assert distance(scale * t, scale * u) / scale == pytest.approx(expected, rel=1e-9, abs=1e-13)
+
+
+def test_a_distance_needs_no_joint_core():
+    rng = np.random.default_rng(0)
+    columns = [np.linalg.qr(rng.normal(size=(n, 24)))[0] for n in (5000, *[30] * 5)]
+    cores = rng.normal(size=(2, *[12] * 6))
+    t = fc.Tucker(cores[0], [own[:, :12] for own in columns])
+    u = fc.Tucker(cores[1], [own[:, 12:] for own in columns])
+    assert distance(t, u) == pytest.approx(np.linalg.norm(cores))
+
+
+@quick
 @given(tuckers(4), scales)
 def test_least_squares_reaches_the_dense_residual(tensors, scale):
     *terms, target = tensors

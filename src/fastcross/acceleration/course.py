@@ -31,7 +31,7 @@ class Course:
     def record(self, window: Window) -> None:
         """Take in a newly measured iterate."""
         self.entries = window.entries
-        self.secants = [*self.secants[1 - _SECANTS :], window.secant()]
+        self.secants = [*self.secants[1 - _SECANTS :], window.secant(self.previous)]
         self.idle += 1
         if window.residual < max(0.99 * self.least, 0.95 * self.milestone):
             self.milestone = window.residual

@@ -105,6 +105,15 @@ class Map(ABC):
         """Whether H contracts so fast that `H(X)` is returned in place of the confirmed X."""
         return False
 
+    @property
+    def retention(self) -> float:
+        """A bound on the share of X's error that `H(X)` keeps, or 1. See `certify`."""
+        return 1.0
+
+    def certify(self) -> bool:
+        """Check thoroughly what was assumed of the map at its last value; say if that holds."""
+        return False
+
     @abstractmethod
     def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
         """Evaluate to an absolute `accuracy`, or to a few digits if the scale is not known yet.

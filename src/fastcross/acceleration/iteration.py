@@ -10,6 +10,7 @@ from ..progress import Monitor
 from ..records import SolveRecord
 from ..runtime.threads import serial_blas
 from ..tucker import dense
+from ..tucker.rounding import distance
 from ..tucker.tensor import Tucker, assemble, constant
 from .course import Course
 from .endings import Ending, Run
@@ -38,7 +39,7 @@ def accelerate(
     start = start.orthonormalize()
     if not _within(start, options.caps):
         start = start.round(max_rank=options.caps)
-    return _Iteration(H, start, options, monitor).run(None if expected is None else 0.02 * expected)
+    return _Iteration(H, start, options, monitor).run(expected)
 
 
 def _within(tensor: Tucker, caps: tuple[int, ...]) -> bool:
@@ -59,9 +60,11 @@ class _Iteration:
         self.retunings = 0
         self.vanishing = VANISHED * start.norm()
 
-    def run(self, accuracy: float | None) -> Run:
+    def run(self, expected: float | None) -> Run:
         """The loop of Tucker-AA; `accuracy` is the paper's ε_H."""
-        x = self.start
+        x, accuracy = self.start, None
+        if expected is not None:
+            accuracy = 0.0 if self._may_end(x, expected) else 0.02 * expected
         while True:
             window, cause = None, ""
             try:
@@ -75,10 +78,12 @@ class _Iteration:
                     raise
                 return self._end(Ending.MEMORY, f" ({error})")
             else:
-                halted = self._report(x, window.residual, value.cross_iterations)
                 self._record(x, window, final)
-                if (run := self._success(x, window, value, final)) is not None:
-                    return run
+                answer = self._answer(x, window.residual, value) if final else None
+                halted = self._report(*answer or (x, window.residual), value.cross_iterations)
+                if answer is not None:
+                    self.fallback = answer
+                    return self._end(Ending.CONVERGED)
                 if (run := self._failure(x, window, value, final)) is not None:
                     return run
             if halted or len(self.history) >= self.options.max_iter:
@@ -102,6 +107,10 @@ class _Iteration:
             earned = max(options.rtol * self.start.norm(), 0.5 * self.first)
             tolerance = max(options.atol, min(relative, earned))
         return max(tolerance, options.reduction * self.first)
+
+    def _may_end(self, x: Tucker, residual: float) -> bool:
+        """Say whether an iterate near `x` with this residual, or its image, would be accepted."""
+        return residual * self.H.retention <= self._tolerance(x)
 
     def _growth(self) -> float:
         """Estimate the error per unit of residual, from the map and from the latest steps."""
@@ -127,7 +136,10 @@ class _Iteration:
                 raise OverflowError("the iterate overflowed")
             reached = max(accuracy or 0.0, value.error)
             floor = max(min(self.options.eps_f * scale, HELD * finest), HELD * reached)
-            window = Window([*kept, Entry(x, value.tensor, reached)], self.H, floor, value.residual)
+            known = value.residual
+            if known is None and final:  # a run that ends here needs no joint basis
+                known = value.tensor.norm() if self.H.gives_residual else distance(x, value.tensor)
+            window = Window([*kept, Entry(x, value.tensor, reached)], self.H, floor, known)
             residual = window.residual
             if not self.first and residual > 4 * reached:
                 self.first = residual
@@ -154,14 +166,22 @@ class _Iteration:
         if (error := window.residual * (self.H.amplification or 1.0)) < self.least_error:
             self.fallback, self.least_error = (x, window.residual), error
 
-    def _success(self, x: Tucker, window: Window, value: Evaluation, final: bool) -> Run | None:
-        """Return the converged run, if a fully checked residual meets the tolerance."""
-        bound = window.residual + value.error + dense.EPSILON * x.norm()
-        if not final or bound > self._tolerance(x) or self._ran_away(x):
+    def _answer(self, x: Tucker, residual: float, value: Evaluation) -> tuple[Tucker, float] | None:
+        """Return `x` or its image with the residual, if that meets the tolerance."""
+        H, error = self.H, value.error + dense.EPSILON * x.norm()
+        if self._ran_away(x):
             return None
-        image = self.H.return_image and _within(value.tensor, self.options.caps)
-        self.fallback = value.tensor if image else x, window.residual
-        return self._end(Ending.CONVERGED)
+        image = value.residual is None and _within(value.tensor, self.options.caps)
+
+        def meets(share: float) -> bool:
+            return share * residual + error <= self._tolerance(x)
+
+        if meets(1.0):
+            return value.tensor if image and H.return_image else x, residual
+        # The check can raise the retention.
+        if image and meets(H.retention) and H.certify() and meets(H.retention):
+            return value.tensor, H.retention * residual + value.error
+        return None
 
     def _ran_away(self, x: Tucker) -> bool:
         origin = self.first + self.start.norm()
@@ -200,7 +220,7 @@ class _Iteration:
         # The next value must be as good as the iterate after it will be.
         x, residual, previous = window.entries[-1].x, window.residual, self.course.previous
         rate = residual / previous if previous < math.inf else 0.01
-        if rate * residual <= self._tolerance(x):
+        if self._may_end(x, rate * residual):
             return 0.0
         # A short step changes the residual little, and the change must stand out from the error.
         change = window.change / residual if len(window.entries) > 1 else self.H.damping

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from ..checks import Array
-from ..runtime.threads import chunks, thread_map
-from ..tucker import bases, dense
+from ..tucker import dense
 from ..tucker.joint import JointBasis
-from ..tucker.rounding import fit
+from ..tucker.rounding import distance, fit
 from ..tucker.tensor import Tucker
 from .fixed_point import Map
 
@@ -19,7 +17,7 @@ from .fixed_point import Map
 HELD = 0.02
 
 _RCOND = 1e-6
-_LONG = 2**14  # rows, from which the joint basis is a large part of an iteration
+_STEEP = 4.0  # a fall of the residual, after which its change is about its former length
 
 
 class Entry(NamedTuple):
@@ -33,8 +31,8 @@ class Entry(NamedTuple):
 class Window:
     """Iterates and their residuals, oldest first, as cores in a basis good to `accuracy`.
 
-    The last `residual` may be known already. Each core is formed only when it is needed, since in
-    many dimensions they are most of the cost.
+    The last `residual` may be known already. The basis and each core are formed only when they are
+    needed, since on long modes and in many dimensions they are most of the cost.
     """
 
     def __init__(
@@ -43,10 +41,6 @@ class Window:
         self.entries, self.accuracy = entries, accuracy
         self.gives_residual, self.damping = H.gives_residual, H.damping
         self.pairs: dict[int, tuple[Array, Array]] = {}
-        x, value, _ = entries[-1]
-        # A run that ends at its first iterate never needs the joint basis.
-        if residual is None and len(entries) == 1 and not H.gives_residual:
-            residual = _distance(x, value) if max(x.shape) >= _LONG else None
         self.residual = dense.norm(self.pair(-1)[1]) if residual is None else residual
 
     @cached_property
@@ -70,10 +64,12 @@ class Window:
         """By how much the last step changed the residual."""
         return dense.norm(self.pair(-1)[1] - self.pair(-2)[1])
 
-    def secant(self) -> float:
-        """Return how far the last step moved per change in the residual."""
+    def secant(self, previous: float) -> float:
+        """Return how far the last step moved per change in the residual, which was `previous`."""
         if len(self.entries) < 2:
             return 0.0
+        if not self.pairs and _STEEP * self.residual < previous < math.inf:
+            return distance(self.entries[-1].x, self.entries[-2].x) / (previous - self.residual)
         noise = sum(entry.accuracy for entry in self.entries[-2:])
         return dense.norm(self.pair(-1)[0] - self.pair(-2)[0]) / (self.change + noise + 1e-300)
 
@@ -89,27 +85,3 @@ class Window:
             for j, weight in zip(changes, fit(list(changes.values()), residuals[-1], _RCOND)):
                 core = core - weight * (steps[j + 1] - steps[j])
         return core
-
-
-def _distance(x: Tucker, y: Tucker) -> float:
-    """Return `‖y − x‖` for orthonormal factors, in two passes over them and with no copy."""
-    coordinates = [_split(own.T, other.T) for own, other in zip(x.factors, y.factors)]
-    difference = dense.multiply(y.core, coordinates).astype(np.result_type(x.dtype, y.dtype))
-    difference[tuple(map(slice, x.ranks))] -= x.core
-    return dense.norm(difference)
-
-
-def _split(basis: Array, vectors: Array) -> Array:
-    """Return the coordinates of `vectors` in `basis`, then in a basis of what that leaves."""
-    inside = bases.inner_products(basis, vectors)
-
-    def gram(part: slice) -> Array:
-        rest = inside.T @ basis[:, part]
-        rest -= vectors[:, part]
-        return np.conjugate(rest) @ rest.T
-
-    outside = np.sum(thread_map(gram, chunks(basis.shape[1])), axis=0)
-    # The remainders differ in length by many orders, and scaling keeps the short ones accurate.
-    lengths = np.sqrt(outside.diagonal().real) + 1e-100
-    values, axes = np.linalg.eigh(outside / np.outer(lengths, lengths))
-    return np.vstack([inside, np.sqrt(np.abs(values))[:, None] * axes.conj().T * lengths])

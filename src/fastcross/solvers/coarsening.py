@@ -23,6 +23,7 @@ from .roots import find_root
 _COARSEST = 255  # below this an iteration costs about the same at any n
 _REFINEMENT = 16
 _USABLE = 1e-3  # of a coarse solution: the residual up to which it is a good start
+_TRUNCATION = 0.5  # of the tolerance: a start may be accepted as it is, at a cost by its ranks
 _SHADOWED = 3  # iterations in which a fine run must follow a failed one to be given up
 _ALIKE = 0.02  # the relative difference of two residuals that follow each other
 
@@ -35,16 +36,17 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
         # A kernel may be singular at a coarse node, and data that balance on the fine grid need
         # not balance on the coarse one. Neither is a fault of the fine problem.
         with contextlib.suppress(KernelError):
-            loose = dataclasses.replace(settings, remove_mean=True)
+            loose = dataclasses.replace(settings, remove_mean=True, preliminary=True)
             coarse = solve_from_zero(rough, loose, Monitor())
     if rough is None or coarse is None:
         return find_root(equation, zero, settings, monitor)
     equation.follow(rough)
     size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
     if coarse.residual <= _USABLE * dense.norm(norms(coarse.state)):
+        parts = zip(coarse.state, equation.unknowns, _TRUNCATION * rough.tolerances(coarse.state))
         start = tuple(
-            moved(u, rough.grid, grid, not own.boundary.faces(grid))
-            for u, own in zip(coarse.state, equation.unknowns)
+            moved(u.round(atol=spare), rough.grid, grid, not own.boundary.faces(grid))
+            for u, own, spare in parts
         )
         warm = WarmStart(expected=dense.norm(norms(start)) / size**2)
         with contextlib.suppress(KernelError):

@@ -34,6 +34,8 @@ class Settings:
     remove_mean: bool = False
     preconditioner: Spectrum | str | None = "poisson"
     alpha: float | None = None
+    preliminary: bool = False
+    """Whether the solution is only to start another run."""
 
     def __post_init__(self) -> None:
         if self.cross_max_iter is not None:

@@ -33,6 +33,8 @@ CERTAIN = 0.85
 
 # A contraction that a new model should improve on, at the cost of the window.
 _WORTH_REFITTING = 0.25
+# A margin for slopes that no sample met: up to a contraction of ½, an image keeps the promise.
+_LEAST_RETENTION = 0.1
 _TRUSTED = 8.0  # the factor by which one step may stiffen the equation
 # The share of an evaluation's accuracy for a stencil's cross; the rest is for the inverse.
 _RESIDUAL_SHARE = 0.7
@@ -125,10 +127,22 @@ class Richardson(Map):
         return not all(splits(self.equation, *row) for row in rows)
 
     @property
+    def _stepping(self) -> bool:
+        return self.equation.unknowns[0].forcing is not None
+
+    @property
     def return_image(self) -> bool:
         # Errors add up over time steps, so the better of two confirmed values is worth keeping.
-        stepping = self.equation.unknowns[0].forcing is not None
-        return stepping and not self.gives_residual and self.contraction < 0.5
+        return self._stepping and not self.gives_residual and self.contraction < 0.5
+
+    @property
+    def retention(self) -> float:
+        # The contraction holds in the norm of the tolerance only for one unknown in a plain basis.
+        plain = len(self.rows) == 1 and self.models[0].spectrum.orthonormal
+        if not plain or self._stepping or self.gives_residual or self.settings.prescribed:
+            return 1.0
+        least = 1e-3 if self.settings.preliminary else _LEAST_RETENTION
+        return min(max(2 * self.contraction, least), 1.0)
 
     @property
     def contraction(self) -> float:
@@ -301,7 +315,7 @@ class Richardson(Map):
             self._differentiate(self.latest)
         if (differences := self.differences) is None or self.contraction > CERTAIN:
             return False
-        for row, source in self.watched.items():
+        for row, source in list(self.watched.items()):
             try:
                 if (seen := source.seen()) is None:
                     slopes = differences.at(sample_points(self.equation, thorough=True))[row]
@@ -311,6 +325,7 @@ class Richardson(Map):
                 return False
             gains, _ = mismatch(self.equation, row, self.models[row], slopes)
             self.gains[row] = np.maximum(self.gains[row], gains)
+            del self.watched[row]
         return self.contraction <= CERTAIN and self._amplification(self.latest) <= 2 * assumed
 
 

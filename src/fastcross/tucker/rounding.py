@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import checks, limits
 from ..checks import Array
-from ..runtime.threads import serial_blas
-from . import dense
+from ..runtime.threads import chunks, serial_blas, thread_map
+from . import bases, dense
 from .joint import JointBasis
 from .tensor import Tucker, assemble, require_tucker
 from .truncation import Truncation
@@ -90,9 +90,33 @@ def rounded_sum(
 
 
 @serial_blas
-def distance(first: Tucker, second: Tucker, accuracy: float = 0.0) -> float:
-    """Return `‖first − second‖` to within `accuracy`, without cancellation in the squares."""
-    return dense.norm(JointBasis([first, second], [accuracy / 2] * 2).combination([1.0, -1.0]))
+def distance(first: Tucker, second: Tucker) -> float:
+    """Return `‖first − second‖`, with no cancellation in the squares and no joint core.
+
+    The smaller tensor is projected on the other's factors mode by mode. What each projection
+    drops is orthogonal to all else.
+    """
+    small, large = sorted([first.orthonormalize(), second.orthonormalize()], key=_core_size)
+    core, dropped = small.core, []
+    for mode, (own, other) in enumerate(zip(small.factors, large.factors)):
+        inside = bases.inner_products(other.T, own.T)
+        left, values = dense.left_singular(dense.unfold(core, mode))
+        dropped.append(_difference(own, left * values, other, inside @ (left * values)))
+        core = dense.multiply_mode(core, inside, mode)
+    return math.hypot(dense.norm(large.core - core), *dropped)
+
+
+def _core_size(tensor: Tucker) -> int:
+    return tensor.core.size
+
+
+def _difference(first: Array, weights: Array, second: Array, others: Array) -> float:
+    """Return the norm of `first @ weights − second @ others`, for tall factors."""
+
+    def measure(part: slice) -> float:
+        return dense.norm(weights.T @ first.T[:, part] - others.T @ second.T[:, part])
+
+    return math.hypot(*thread_map(measure, chunks(len(first))))
 
 
 @serial_blas
