@@ -47,6 +47,15 @@ def test_the_distance_from_a_field(roughness):
     assert not band.whole and 0.999999 * true <= bound <= (3 if roughness else 1.000001) * true
 
 
+def test_a_finer_grid_keeps_rough_columns_out_of_the_leading_ones():
+    coarse, fine = fc.Grid((511, 9)), fc.Grid((N - 1, 9))
+    x, y = np.ix_(*coarse.axes)
+    rough = np.random.default_rng(0).standard_normal(coarse.shape)
+    field = fc.hosvd(np.sin(np.pi * x) * y + 1e-9 * rough)
+    slices = np.linalg.norm(fc.resample(field, coarse, fine).core, axis=1)
+    assert len(slices) == 9 and slices[1:].max() < 1e-8 * slices[0]
+
+
 @pytest.mark.parametrize("rtol", [1e-4, 1e-10])
 def test_poisson_keeps_a_fast_wave_that_matters(rtol):
     grid = fc.Grid((2**15 - 1, 9))

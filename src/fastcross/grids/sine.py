@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 import pyfftw
+from numba import uintp
 
 from ..checks import Array
 from ..runtime.compiling import compiled
@@ -35,13 +36,15 @@ def _split(vector: Array, twiddles: Array, spectrum: Array, rest: Array) -> None
 @compiled
 def _merge(waves: Array, evens: Array, scale: float, out: Array) -> None:
     """Interleave the DST-III, which the FFT left permuted, with the half-size DST-I."""
-    half = len(waves)
-    for m in range(half // 2):
-        out[4 * m] = scale * waves[m]
-        out[4 * m + 1] = scale * evens[2 * m]
-        out[4 * m + 2] = -scale * waves[half - 1 - m]
-        if m < half // 2 - 1:
-            out[4 * m + 3] = scale * evens[2 * m + 1]
+    count, one = uintp(len(waves) // 2), uintp(1)
+    last = count + count - one
+    for m in range(count - one):
+        place, pair = uintp(4) * m, m + m
+        out[place] = scale * waves[m]
+        out[place + one] = scale * evens[pair]
+        out[place + uintp(2)] = -scale * waves[last - m]
+        out[place + uintp(3)] = scale * evens[pair + one]
+    out[-3], out[-2], out[-1] = scale * waves[count - one], scale * evens[-1], -scale * waves[count]
 
 
 class SinePlan:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numba import uintp
 
 from ..checks import Array
 from ..runtime.compiling import compiled
@@ -208,7 +209,7 @@ def _gather(columns: Array, rows: Array, weights: Array, out: Array, first: int)
     for a in range(len(columns)):
         column, target = columns[a], out[a, first:]
         for i in range(rows.shape[1]):
-            total = weights[0, i] * column[rows[0, i]]
+            total = weights[0, i] * column[uintp(rows[0, i])]
             for j in range(1, _WIDTH):
-                total += weights[j, i] * column[rows[j, i]]
+                total += weights[j, i] * column[uintp(rows[j, i])]
             target[i] = total

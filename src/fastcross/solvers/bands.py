@@ -95,7 +95,7 @@ class Band:
     def distance(self, tensor: Tucker, field: Tucker, eigenbases: Sequence[Eigenbasis]) -> float:
         """Return a bound on the distance of a tensor on the band from a field on the grid.
 
-        The bound is close if the field has little outside the band. Both need orthonormal factors.
+        Both need orthonormal factors. The bound is close if the field's are those of its HOSVD.
         """
 
         def split(task: tuple[int, int]) -> tuple[Array, float]:

@@ -67,15 +67,17 @@ def times_factor(matrix: Any, factor: Array, mode: int) -> Array:
 def absorb(core: Array, factor: Array, mode: int) -> tuple[Array, Array]:
     """Make one factor orthonormal, in place, and return the core that goes with it and the factor.
 
-    This is for a new Fortran-ordered factor beside others that are orthonormal already.
+    This is for a new Fortran-ordered factor beside others that are orthonormal already. Each
+    column takes in only those before it, so the leading ones of an HOSVD stay smooth.
     """
     vectors = factor.T
     lengths = np.array([dense.norm(vector) for vector in vectors])
     vectors /= np.where(lengths > 0, lengths, 1.0)[:, None]
     floors = np.full(len(vectors), 4 * dense.EPSILON)
     spanning, rotation, coordinates = bases.orthonormalize(vectors, floors)
-    basis = bases.combine(rotation, spanning, overwrite=True)
-    return dense.multiply_mode(core, coordinates * lengths, mode), basis.T
+    turn, triangle = np.linalg.qr(coordinates)
+    basis = bases.combine(turn.T @ rotation, spanning, overwrite=True)
+    return dense.multiply_mode(core, triangle * lengths, mode), basis.T
 
 
 def with_real_factors(core: Array, factors: Sequence[Array]) -> tuple[Array, list[Array]]:
