@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from collections.abc import Iterator
 
@@ -83,10 +84,9 @@ def _dense(n: int, contrast: float) -> tuple[np.ndarray, Reading]:
 def _row(n: int, contrast: float, target: float | None, key: str, scale: Scale) -> Row:
     truth, theirs = _dense(n, contrast)
     grid = fc.Grid((n,) * 3)
-    fc.solve(kernels.conduction, fc.Grid((47,) * 3), args=(contrast,), rtol=_RTOL)  # compiles
-    seconds, result = scale.solved(
-        lambda: fc.solve(kernels.conduction, grid, args=(contrast,), rtol=_RTOL), least=1
-    )
+    run = functools.partial(fc.solve, kernels.conduction, grid, args=(contrast,), rtol=_RTOL)
+    run()  # compiles; only a fine grid calls for the kernel in extended precision
+    seconds, result = scale.solved(run, least=1)
     error = np.linalg.norm(result.tensor.full() - truth) / np.linalg.norm(truth)
     ours = Reading("", seconds, float(error), ranks=result.tensor.ranks)
     return Row(f"inclusion of contrast {contrast:g}, n = {n}", ours, theirs, "cost", target, key)

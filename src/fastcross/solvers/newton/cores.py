@@ -18,6 +18,8 @@ _FACTORED = 1200  # entries of the cores, up to which their matrix is factored
 _PRODUCTS = 120  # in the first turn of a preconditioner; the later ones are longer
 _TURNS = 4
 _FINEST = 1e-11  # the most that one solve is asked to reduce its residual by
+_PASSING = 2.0  # an aim this far above the floor is not that of the last round
+_MOST_REST = 10.0  # units; at a higher contrast, steps that barely move may be on a plateau
 _SLIP = 0.5  # of that aim: the most that single precision may add
 _SPARE = 1.2  # by which a solve in single precision aims lower
 _RESONANT = 0.1  # of an equation's weakest answer: the least that a preconditioner divides by
@@ -86,8 +88,13 @@ class CoreSolver:
             single = right.size > LARGE and not turn
             single = single and self._negligible(precondition, rough, apply, start, reduction)
             product, spare = (rough, _SPARE) if single else (apply, 1.0)
-            move, claimed = krylov.solve(product, precondition, right, shaped / spare, limit)
+            # The residual can overstate the error many times, and a later round makes up for it.
+            passing = not turn and np.all(aims > _PASSING * floors)
+            rest = min(*aims / units, _MOST_REST) if passing else 0.0
+            move, claimed = krylov.solve(product, precondition, right, shaped / spare, limit, rest)
             cores, left = cores + move, claimed
+            if 1 < claimed <= krylov.RESTING * rest:
+                break
             if single or claimed > 1:
                 right = right - apply(move)
                 left = dense.norm(precondition(right) / shaped)

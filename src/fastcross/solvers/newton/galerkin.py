@@ -35,7 +35,7 @@ from .subspace import Mode, banded_sketch, leading_factors, solve_lines
 _RESIDUAL_SHARE = 0.3  # of a step's error, for the cross of the residual
 _NEGLIGIBLE = 0.03  # of a step's error: a direction that promises less is not taken in
 _CARRIED = 1e-4  # of a step: directions that hold more serve the next one too
-_SOLVE_SHARE = 0.05  # of a step's error, for the core's iterative solve
+_SOLVE_SHARE = 0.2  # of a step's error, for the core's iterative solve
 _CONTRACTION = 0.01  # the next step over the last one, as a first guess, unless that was finer
 _SLOW = 0.4  # a ratio of successive changes that calls for better directions
 _GROWTH = 8  # new directions a round, or half the rank if that is more

@@ -15,23 +15,26 @@ Product = Callable[[Array], Array]
 
 _SYMMETRIC = 1e-4  # the relative skew part up to which conjugate gradients do well
 _WATCHED = 6  # of their steps, in which a skew part is looked for
+_DELAY = 8  # of their steps, which together move about as far as all the later ones
+RESTING = 15.0  # a residual beyond this many such moves suggests a plateau
 _KRYLOV_ENTRIES = 2**25  # of the vectors that GMRES keeps
 _RESTART = 30  # the least steps between its restarts
 
 
 def solve(
-    apply: Product, precondition: Product, right: Array, units: Array, limit: int
+    apply: Product, precondition: Product, right: Array, units: Array, limit: int, rest: float = 0.0
 ) -> tuple[Array, float]:
     """Return x with `apply(x) ≈ right`, and the norm of its preconditioned residual over `units`.
 
     The aim for that is 1, within `limit` products. The products need only be linear over the reals.
+    Conjugate gradients also end once x has moved less than `rest` units in several steps.
     """
     first = precondition(right)
     if (size := dense.norm(first / units)) <= 1:
         return np.zeros_like(first), size
     scale = dense.norm(first)
     right, first, units = right / scale, first / scale, units / scale
-    found = _conjugate_gradients(apply, precondition, right, first, units, limit)
+    found = _conjugate_gradients(apply, precondition, right, first, units, limit, rest)
     x, left = found or _gmres(apply, precondition, first, units, limit)
     return scale * x, left
 
@@ -47,11 +50,17 @@ def _add(total: Array, weight: float, vector: Array) -> None:
 
 
 def _conjugate_gradients(
-    apply: Product, precondition: Product, residual: Array, z: Array, units: Array, limit: int
+    apply: Product,
+    precondition: Product,
+    residual: Array,
+    z: Array,
+    units: Array,
+    limit: int,
+    rest: float,
 ) -> tuple[Array, float] | None:
     """Return None as soon as the system shows that it is not symmetric and definite."""
     x, direction, energy = np.zeros(z.shape, z.dtype), z, _dot(residual, z)
-    sign, before = np.sign(energy), None
+    sign, before, earlier = np.sign(energy), None, x.copy()
     residual = residual.astype(z.dtype, order="C")
     for count in range(limit):
         image = apply(direction)
@@ -68,6 +77,10 @@ def _conjugate_gradients(
         z = np.ascontiguousarray(precondition(residual))
         if (left := dense.norm(list(map(dense.norm, z)) / units.ravel())) <= 1:
             break
+        if rest and count % _DELAY == _DELAY - 1:
+            if dense.norm((x - earlier) / units) <= rest and left <= RESTING * rest:
+                break
+            earlier = x.copy()
         energy, last = _dot(residual, z), energy
         _add(z, energy / last, direction)
         direction = z

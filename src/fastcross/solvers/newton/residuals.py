@@ -8,6 +8,7 @@ import numpy as np
 
 from ...checks import Array
 from ...sampling.weighted import Weights, unweighted
+from ...tucker import dense
 from ...tucker.tensor import Tucker, assemble
 from ..crossing import cross_above
 from ..equation import Equation, State
@@ -63,6 +64,11 @@ class Residual:
     def _read(self, row: int) -> Tucker:
         values: Array = direct.read_whole(self.equation, self.state, row)
         self.errors[row], self.exhausted[row] = 0.0, True
+        if not any(u.core.any() for u in self.state):  # a source is apt to be of low rank
+            core, factors, self.errors[row] = dense.truncate(
+                values, 4 * dense.EPSILON * dense.norm(values), values.shape
+            )
+            return assemble(core, factors)
         return assemble(values, [np.eye(n) for n in values.shape])
 
     def _cross(self, row: int, accuracy: float | None, weights: Weights) -> Tucker:
