@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 from .approximation.outcome import Outcome
@@ -81,7 +82,8 @@ class SolveResult(_Result):
     status : str
         Why the run stopped.
     residual : float
-        The length of the last full step, `‖H(X) − X‖` or Newton's, in the Frobenius norm.
+        The length of the last full step, `‖H(X) − X‖` or Newton's, in the Frobenius norm, or a
+        bound on it. It is absolute; `status` gives it relative to the solution.
     iterations : int
     history : list of SolveRecord
     """
@@ -104,8 +106,10 @@ class SolveResult(_Result):
 
     def __repr__(self) -> str:
         tensors = "".join(f"\n  {tensor}" for tensor in self.tensors)
+        norm = math.hypot(*[tensor.norm() for tensor in self.tensors])
         return (
-            f"{self.status}{tensors}\n  residual {self.residual:.2e}, {self.iterations} iterations"
+            f"{self.status}{tensors}\n  norm {norm:.2e}, residual {self.residual:.2e}, "
+            f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
         )
 
 
