@@ -4,32 +4,16 @@ import dense
 import numpy as np
 import pytest
 from dense import laplacian
-from numba import njit
 
 import fastcross as fc
+from studies.harness.kernels import bratu_residual, bratu_source
 from studies.surveys import schemes
 
 PLANE = fc.Grid((44, 37))
 CLOSED = fc.Grid((40, 36), boundary=["neumann", "periodic"])
 
 
-@njit
-def bratu(u, x, h, lam):
-    centre = u[0, 0, 0]
-    return (
-        (u[1, 0, 0] - 2 * centre + u[-1, 0, 0]) / h[0] ** 2
-        + (u[0, 1, 0] - 2 * centre + u[0, -1, 0]) / h[1] ** 2
-        + (u[0, 0, 1] - 2 * centre + u[0, 0, -1]) / h[2] ** 2
-        + lam * np.exp(centre)
-    )
-
-
-@njit
-def bratu_source(u, x, lam):
-    return lam * np.exp(u)
-
-
-BRATU = [(fc.solve, bratu), (fc.solve_semilinear, bratu_source)]
+BRATU = [(fc.solve, bratu_residual), (fc.solve_semilinear, bratu_source)]
 
 
 def by_stencil(source, grid, diffusion=1.0, shift=0.0, **options):
@@ -249,7 +233,7 @@ def test_bratu_past_the_fold(solver, kernel, n):
 
 def test_bratu_with_the_settings_of_the_paper():
     grid = fc.Grid((256,) * 3)
-    result = fc.solve(bratu, grid, args=(1.0,), window=4, alpha=0.1, reduction=1e-7)
+    result = fc.solve(bratu_residual, grid, args=(1.0,), window=4, alpha=0.1, reduction=1e-7)
     truth = fc.solve_semilinear(bratu_source, grid, args=(1.0,)).tensor
     assert (result.tensor - truth).norm() <= 1e-6 * truth.norm()
 

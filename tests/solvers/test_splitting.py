@@ -41,7 +41,7 @@ def test_both_forms_have_one_solution(monkeypatch, kernel, forms, boundary):
     options = {data[boundary]: lambda x, y: 0.1 * x * y} if boundary in data else {}
     grid = fc.Grid((90, 70), boundary=boundary)
     result = fc.solve(kernel, grid, rtol=1e-9, vectorized=True, **options)
-    assert result.converged and (seen == forms or kernel is stiffening and seen <= forms)
+    assert result.converged and (seen == forms or (kernel is stiffening and seen <= forms))
     monkeypatch.setattr(richardson, "splits", lambda *_: False)
     plain = fc.solve(kernel, grid, rtol=1e-11, vectorized=True, **options).tensor
     assert (result.tensor - plain).norm() <= 2e-9 * plain.norm()
