@@ -116,7 +116,7 @@ def run_preconditioned(folder: Path, quick: bool) -> str:
 
 
 def run_plain(folder: Path, quick: bool) -> str:
-    n, max_iter = (32, 10) if quick else (96, 5000)
+    n, max_iter = (32, 10) if quick else (96, 40_000)
     reference = solve_preconditioned(n).tensor
     settings = dict.fromkeys(s for study in _STUDIES.values() for row in study for s in row)
     results = {setting: solve_plain(n, setting, max_iter) for setting in settings}
