@@ -11,12 +11,13 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..errors import KernelError
+from ..tucker.tensor import Tucker
 from . import signatures
 from .compiled import CompiledKernel, Form
 from .domain import Domain
 from .extended import rounded
 from .interpreted import call_each, call_vectorized
-from .operands import Operand, OperandSource
+from .operands import Entries, Operand, OperandSource
 from .source import Fibers, Points, Request
 from .window import PythonWindow, Readings
 
@@ -138,3 +139,17 @@ class FormulaSource(OperandSource):
             signatures.require_outputs(self.formula.kernel, len(values), outputs)
             returned = values[self.output]
         return rounded(returned) if self.windows and self.windows[0].extended else returned
+
+
+class ScaledSource(FormulaSource):
+    """A formula's value times a tensor, entry by entry."""
+
+    def __init__(self, scale: Tucker, *formula: Any) -> None:
+        super().__init__(*formula)
+        self.scale = Entries([Operand([scale])], self.shape)
+
+    def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
+        return super().combine(request, planes) * self.scale.read(request).reshape(-1)
+
+    def guides(self, mode: int) -> list[tuple[Array, int]]:
+        return super().guides(mode) + self.scale.guides(mode)

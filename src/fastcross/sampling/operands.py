@@ -176,3 +176,10 @@ class OperandSource(Source):
 
     def guides(self, mode: int) -> list[tuple[Array, int]]:
         return [guide for operand in self.operands for guide in operand.guides(mode)]
+
+
+class Entries(OperandSource):
+    """The entries of one Tucker tensor."""
+
+    def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
+        return planes[0][0]

@@ -17,7 +17,7 @@ from ..grids.grid import Grid, domain_of
 from ..grids.operands import GridOperand
 from ..grids.walls import BoundaryData, Closure, closure
 from ..sampling import signatures
-from ..sampling.formulas import Formula, FormulaSource
+from ..sampling.formulas import Formula, FormulaSource, ScaledSource
 from ..sampling.operands import Operand
 from ..sampling.window import Reading
 from ..tucker.rounding import rounded_sum
@@ -66,6 +66,8 @@ class Equation:
     rtol: float
     atol: float
     rng: np.random.Generator
+    scales: tuple[Tucker | None, ...] = ()
+    """Factors on the kernel's values, for equations that have no other terms."""
 
     def replace(self, **changes: Any) -> Equation:
         """Return a changed equation, which keeps what was learned about the same stencil."""
@@ -150,7 +152,9 @@ class Equation:
 
         A stencil's source is good until another source of this equation is read.
         """
-        return FormulaSource(self.formula, self.operands(state), domain_of(self.grid), unknown)
+        given = self.formula, self.operands(state), domain_of(self.grid), unknown
+        scale = self.scales[unknown] if self.scales else None
+        return FormulaSource(*given) if scale is None else ScaledSource(scale, *given)
 
     def noise_floor(self, state: State, unknown: int, accuracy: float | None) -> float:
         """Return the finest accuracy that rounding allows a cross of the kernel.

@@ -152,6 +152,13 @@ def _fit_diffusion(
     return phase, tuple(np.maximum([_midrange(d).real for d in both.T], least).tolist()), stiffness
 
 
+def diagonals(equation: Equation, row: int, weights: Array) -> Array:
+    """Return about what the differences in a stencil add to the diagonal of its Jacobian."""
+    highest = np.array([[_highest(line.eigenbasis.values) for line in equation.grid.lines]])
+    readings = equation.readings(row)[1 : len(weights)]
+    return _symbols(equation.grid, readings, highest)[:, 0].real @ weights[1:] / 2
+
+
 def _highest(values: Array) -> float:
     return math.sqrt(float(np.abs(values[[len(values) // 2, -1]]).max()))
 

@@ -21,6 +21,7 @@ from .newton import direct
 from .newton.corrections import Corrections, Outpriced
 from .newton.galerkin import Galerkin
 from .newton.iteration import Newton
+from .newton.pins import balanced
 from .newton.relaxation import Relaxation, SeparateRelaxation
 from .paths import Path
 from .preconditioning import fit_model
@@ -148,8 +149,9 @@ class _Search:
 
     def _newton(self, kind: type[Corrections], start: State, history: list[SolveRecord]) -> Run:
         def iteration(method: type[Newton]) -> Newton:
-            return method(kind(self.equation, self.settings, self.floating), self.monitor, history)
+            return method(kind(equation, self.settings, self.floating), self.monitor, history)
 
+        equation = self.equation if kind.lossless else balanced(self.equation, start, self.settings)
         run = (newton := iteration(Newton)).run(start)
         for relaxation in (Relaxation, SeparateRelaxation)[: len(start)]:
             if run.ending not in FAILED:

@@ -17,7 +17,7 @@ from ...records import collect_shortfalls
 from ...runtime.threads import serial_blas
 from ...sampling.formulas import Formula
 from ...sampling.kernels import kernel_source
-from ...sampling.operands import Operand
+from ...sampling.operands import Entries, Operand
 from ...sampling.source import Source
 from . import stopping
 from .condensate import Condensate
@@ -25,7 +25,7 @@ from .finishing import conclude
 from .iteration import Settings
 from .kinetic import Kinetic
 from .linear import Linear
-from .potential import Entries, Potential
+from .potential import Potential
 from .results import EigenRecord, EigenResult
 from .states import States
 

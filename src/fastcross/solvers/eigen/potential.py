@@ -10,7 +10,6 @@ from ...approximation.adaptive import approximate
 from ...approximation.options import CrossOptions
 from ...checks import Array
 from ...errors import KernelError
-from ...sampling.operands import OperandSource
 from ...sampling.source import Block, Points, Request, Source
 from .kinetic import Kinetic
 
@@ -24,13 +23,6 @@ _WELLS = 32  # that are returned at most
 _SINGULAR = 1e7  # a node that outweighs its neighbours and its kinetic energy by this is on a pole
 
 _ADVICE = "it must be finite, so put nuclei between the nodes, as by changing n by one"
-
-
-class Entries(OperandSource):
-    """The entries of one Tucker tensor."""
-
-    def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
-        return planes[0][0]
 
 
 class Potential(Source):

@@ -14,11 +14,10 @@ import numpy as np
 from ...approximation.adaptive import approximate
 from ...approximation.options import MAX_RANK, CrossOptions
 from ...checks import Array
-from ...sampling.operands import Operand
+from ...sampling.operands import Entries, Operand
 from ...sampling.source import Block, Fibers, Points, Request, Source
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
-from .potential import Entries
 from .states import States
 
 _ROUNDING = 1e-14  # the finest relative accuracy that is asked of a cross

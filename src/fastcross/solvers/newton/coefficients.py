@@ -31,6 +31,7 @@ ACCURACY = 0.01
 _FINEST = 1e-8  # of a coefficient's largest value: differences are not sure to hold more digits
 _BLUR_MARGIN = 20  # between the rounding errors of a coefficient and its allowance
 _BARRIERS = 0.25  # of the points: the most that can lie beside barriers
+_FIRM = 0.03  # of the other rows: the least weight with which a projection holds a pinned one
 _LOCAL = 20  # allowances: the error that a single point may have
 _ATTEMPTS = 4  # of finer and finer crosses
 _HINTS = 6  # of the worst sampled points, that each attempt is pointed to
@@ -164,14 +165,22 @@ class Coefficients:
         diffusion = np.where(weak, np.abs(diffusion - lopsided), diffusion)
         decay += np.abs((reaction / phase).imag)
         feedback = float(np.maximum((reaction / phase).real, 0.0).mean())
-        rates = diffusion.min(axis=1) * (math.pi / lengths) ** 2
+        # A row that only pins its value acts as a wall, and not as a barrier, for the others.
+        tops = np.array([2 / line.spacing for line in equation.grid.lines])
+        pinned = ~diffusion.any(axis=0)
+        sizes = tops**2 @ diffusion[:, ~pinned]
+        pinned &= decay >= (_FIRM * np.median(sizes) if len(sizes) else np.inf)
+        rates = diffusion[:, ~pinned].min(axis=1) * (math.pi / lengths) ** 2
         walled = [not line.floating for line in equation.grid.lines]
         base = float(rates[walled].sum() / 4 if any(walled) else rates.min())
         if not (any(walled) or self.floating[row]):
             base = min(base, float(abs(reaction.mean())))
         # Where diffusion and decay both vanish, the typical size of the equation sets a floor.
         floor = _FINEST * float(np.median((math.pi / lengths) ** 2 @ diffusion + np.abs(reaction)))
-        weakest = max(base + float(decay.min()), floor) or float(np.abs(reaction).mean()) or 1.0
+        least = float(decay[pinned].min(initial=base + decay[~pinned].min()))
+        if pinned.any():  # an error in one pinned value may spread over all the other nodes
+            least /= math.sqrt(math.prod(equation.grid.shape))
+        weakest = max(least, floor) or float(np.abs(reaction).mean()) or 1.0
         self.scales.append(
             Scales(np.median(diffusion, axis=1), float(np.median(decay)), weakest, feedback)
         )
@@ -184,9 +193,8 @@ class Coefficients:
                 allowed = weakest + decay
             else:
                 # An axis without diffusion still damps a wave by its decay.
-                tops = np.array([2 / line.spacing for line in equation.grid.lines])
-                least = diffusion.min(axis=1) + decay.min() / tops**2
-                sizes = least if order == 2 else np.sqrt(least * weakest)
+                damping = (diffusion + decay / tops[:, None] ** 2).min(axis=1)
+                sizes = damping if order == 2 else np.sqrt(damping * weakest)
                 allowed = np.full(count, np.min(sizes[units > 0] / units[units > 0]))
             allowances[key] = (
                 np.maximum(ACCURACY * allowed, _FINEST * np.abs(values).max()) + 1e-300

@@ -134,7 +134,7 @@ class Newton:
         for u, own, error in zip(x, step, self.correction.errors):
             lossless = exact or self.solver.lossless
             rtol = dense.EPSILON if lossless else _TRUNCATION * self.fineness * self.equation.rtol
-            atol = 0.0 if lossless else 0.1 * length * error
+            atol = 0.0 if lossless else 0.1 * length * min(error, own.norm())
             moved.append(rounded_sum([u, own], [1.0, length], rtol=rtol, atol=atol))
         return tuple(moved)
 
