@@ -7,7 +7,6 @@ import hashlib
 import inspect
 import os
 import sys
-import time
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,7 +33,6 @@ class Trial(NamedTuple):
     error: float
     """The true error over the tolerance, of the worst unknown."""
     iterations: int
-    seconds: float
     status: str
 
     def kept_promise(self) -> bool:
@@ -62,22 +60,20 @@ def reference(name: str, seed: int, case: Case) -> np.ndarray:
 def trial(name: str, seed: int) -> Trial:
     """Make the case of this kind and seed, and run it."""
     case, rtol = KINDS[name](np.random.default_rng(seed)), TOLERANCES[seed % len(TOLERANCES)]
-    truth, began = reference(name, seed, case), time.perf_counter()
+    truth = reference(name, seed, case)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fc.ConvergenceWarning)
         result = case.run(rtol=rtol, rng=seed)
-    seconds = time.perf_counter() - began
     tensors = result.tensors
     truths = truth.reshape(len(tensors), *tensors[0].shape)
     error = np.max(list(map(dense.error, tensors, truths))) / rtol
-    return Trial(result.converged, error, result.iterations, seconds, result.status)
+    return Trial(result.converged, error, result.iterations, result.status)
 
 
 COLUMNS = {
     "converged": lambda trials: f"{sum(t.converged for t in trials)}/{len(trials)}",
     "worst error / tolerance": lambda trials: f"{np.max([t.error for t in trials]):.2f}",
     "median iterations": lambda trials: f"{np.median([t.iterations for t in trials]):.0f}",
-    "median seconds": lambda trials: f"{np.median([t.seconds for t in trials]):.2f}",
 }
 
 
@@ -85,7 +81,7 @@ def _reported_trial(name: str, seed: int) -> Trial:
     try:
         result = trial(name, seed)
     except Exception as error:  # a refusal breaks the promise too, and the survey goes on
-        result = Trial(False, np.nan, 0, 0.0, f"{type(error).__name__}: {error}")
+        result = Trial(False, np.nan, 0, f"{type(error).__name__}: {error}")
     if not result.kept_promise():
         print(
             f"{name}, seed {seed}: {result.error:.3g} tolerances; {result.status}", file=sys.stderr

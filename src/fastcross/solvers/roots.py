@@ -18,10 +18,10 @@ from ..tucker import dense
 from ..tucker.tensor import assemble
 from .equation import Equation, State, centred, norms, same
 from .newton import direct
+from .newton.balancing import balanced
 from .newton.corrections import Corrections, Outpriced
 from .newton.galerkin import Galerkin
 from .newton.iteration import Newton
-from .newton.pins import balanced
 from .newton.relaxation import Relaxation, SeparateRelaxation
 from .paths import Path
 from .preconditioning import fit_model
@@ -151,7 +151,9 @@ class _Search:
         def iteration(method: type[Newton]) -> Newton:
             return method(kind(equation, self.settings, self.floating), self.monitor, history)
 
-        equation = self.equation if kind.lossless else balanced(self.equation, start, self.settings)
+        equation = self.equation
+        if not kind.lossless:
+            equation = balanced(equation, start, self.settings, self.floating)
         run = (newton := iteration(Newton)).run(start)
         for relaxation in (Relaxation, SeparateRelaxation)[: len(start)]:
             if run.ending not in FAILED:

@@ -24,6 +24,7 @@ from ..crossing import Relay
 from ..equation import Equation
 from ..problem import Settings, obstacle
 from ..slopes import Differences, Planes, Slopes
+from .jumps import leak
 
 #: The relative change of the Jacobian's action that its coefficients' errors may cause.
 ACCURACY = 0.01
@@ -80,6 +81,8 @@ class Coefficients:
         Those that are not zero.
     typical : dict
         A constant for each, as a tensor.
+    leaks : list of float
+        For each equation, the share of the flux that is lost at the worst jump in its rows' scale.
     excess : float
         Their error at the sampled points, over what `ACCURACY` allows.
     """
@@ -89,6 +92,7 @@ class Coefficients:
         self.tensors: dict[Key, Tucker] = {}
         self.typical: dict[Key, Tucker] = {}
         self.scales: list[Scales] = []
+        self.leaks: list[float] = []
         self.excess = 0.0
         self.obstacle: str | None = None
 
@@ -98,7 +102,8 @@ class Coefficients:
         If that needs extended precision, the equation changes to it and nothing else is done.
         """
         before, self.tensors, self.typical, self.scales = self.tensors, {}, {}, []
-        self.excess, self.obstacle = 0.0, None
+        self.leaks = []
+        self.excess, self.obstacle, size = 0.0, None, math.prod(self.equation.grid.shape)
         for row, slopes in enumerate(rows):
             sampled = self._sample(differences, request, row, slopes)
             allowances = self._allowances(row, sampled)
@@ -120,8 +125,24 @@ class Coefficients:
                     tensor, excess = self._cross(source, request, values, allowed, tensor)
                 self.excess = max(self.excess, excess)
                 self.tensors[key], self.typical[key] = tensor, _median(tensor.shape, values)
+            self.leaks.append(self._leak(row, request, sampled))
+            growth = max(self.leaks[row] * math.sqrt(size), 1.0)
+            self.scales[row] = self.scales[row]._replace(weakest=self.scales[row].weakest / growth)
         same = before.keys() == self.tensors.keys()
         return not (same and all(before[key] is self.tensors[key] for key in before))
+
+    def _leak(self, row: int, request: Points, sampled: dict[Key, Array]) -> float:
+        leaks = [0.0]
+        for key in sampled.keys() & self.tensors.keys():
+            order, units = self._order(key)
+            if key.unknown != row or key.conjugate or order != 2 or not _to_neighbours(key):
+                continue
+            odd = self.tensors.get(key._replace(parity=-1)) if key.parity else None
+            if odd is not None and min(np.array(key.reading)) < 0:
+                odd = -odd
+            for mode in np.flatnonzero(units).tolist():
+                leaks.append(leak(self.tensors[key], odd, mode, request.points, sampled[key]))
+        return max(leaks)
 
     def _sample(
         self, differences: Differences, request: Points, row: int, slopes: Slopes
@@ -178,8 +199,6 @@ class Coefficients:
         # Where diffusion and decay both vanish, the typical size of the equation sets a floor.
         floor = _FINEST * float(np.median((math.pi / lengths) ** 2 @ diffusion + np.abs(reaction)))
         least = float(decay[pinned].min(initial=base + decay[~pinned].min()))
-        if pinned.any():  # an error in one pinned value may spread over all the other nodes
-            least /= math.sqrt(math.prod(equation.grid.shape))
         weakest = max(least, floor) or float(np.abs(reaction).mean()) or 1.0
         self.scales.append(
             Scales(np.median(diffusion, axis=1), float(np.median(decay)), weakest, feedback)
@@ -266,6 +285,13 @@ class _Slope(Relay):
 
 def _opposite(reading: Reading) -> Reading:
     return reading if isinstance(reading, Derivative) else tuple(-step for step in reading)
+
+
+def _to_neighbours(key: Key) -> bool:
+    """Say whether an operator links each node to the nearest ones along the axes."""
+    if isinstance(key.reading, Derivative):
+        return len(set(key.reading.axes)) <= 1
+    return sum(map(abs, key.reading)) == 1
 
 
 def _median(shape: tuple[int, ...], values: Array) -> Tucker:

@@ -42,6 +42,8 @@ _GROWTH = 8  # new directions a round, or half the rank if that is more
 _PROBES = 4  # random fibers of a new residual that join each basis
 _REDUCTION = 0.01  # of the last change: the error that one round's solve aims at
 _SETTLING = 3  # rounds, before the rate says anything
+_WARY = 2  # rounds that must change little, where the bases may gain by fits and starts
+_MOST_SURPRISE = 1e4
 _MOST_CONTRAST = 1e5  # beyond this a factorization is the surer way, where one can be afforded
 _PRODUCTS = 300  # that a correction takes in all, roughly
 _ROUNDS = 40
@@ -78,6 +80,10 @@ class Galerkin(Corrections):
         self.residual: Residual | None = None
         self.solver: CoreSolver | None = None
         self.contraction = _CONTRACTION
+        #: For each unknown: how far the smoothed residual lay outside the bases in the last round,
+        self.outside = np.zeros(len(floating))
+        #: and the factor by which rounds have moved further than `amplification` allows for that.
+        self.surprise = np.ones(len(floating))
         self.by_lines = equation.radius > 1  # the smoothers are of second order
         self.cores = np.zeros((len(floating), *[1] * len(self.modes)))
 
@@ -108,6 +114,7 @@ class Galerkin(Corrections):
             self.residual = self._begin(state, accuracy, share)
         residual, obstacle = self.residual, _STALLED
         changes: list[Array] = []
+        unsolved = np.zeros(len(state))
         share = max(share, 0.3 * ACCURACY * min(self.coefficients.excess, 1.0))
         self.contraction = min(_CONTRACTION, share)
         for _ in range(_ROUNDS):
@@ -115,13 +122,17 @@ class Galerkin(Corrections):
                 obstacle = _RANK.format(cap=max(self.caps))
                 if changes:
                     break
+            before = unsolved
             change, unsolved, imbalance = self._solve(residual, accuracy, share)
+            if changes and self.outside.all():
+                gain = (change - before) / self.outside / self.amplification
+                self.surprise = np.clip(gain, self.surprise, _MOST_SURPRISE)
             changes.append(change)
             if len(changes) > _SETTLING:
                 self.by_lines |= bool(np.any(change > _SLOW * changes[-2]))
             allowed = np.maximum(accuracy, share * self._lengths())
             errors, blur = (
-                _remaining(changes, self._whole()) + unsolved,
+                self._remaining(changes) + unsolved,
                 self.growth * residual.errors,
             )
             if self._refine(residual, _RESIDUAL_SHARE * allowed / self.growth):
@@ -142,6 +153,18 @@ class Galerkin(Corrections):
             residual.obstacle or obstacle or self.coefficients.obstacle,
             residual.noisy,
         )
+
+    def _remaining(self, changes: list[Array]) -> Array:
+        """Estimate the error from the latest changes, as the tail of a geometric series."""
+        if self._whole():
+            return 2 * _REDUCTION * changes[-1]
+        wary = any(self.coefficients.leaks) or self.surprise.max() > 1
+        if len(changes) < (_WARY + 1 if wary else 2):
+            return np.full(len(changes[0]), np.inf)
+        if wary:
+            return np.max(changes[-_WARY:], axis=0)
+        rate = np.minimum(changes[-1] / (changes[-2] + 1e-300), 0.8)
+        return changes[-1] * np.maximum(0.5, rate / (1 - rate))
 
     def _lengths(self) -> Array:
         return np.array([dense.norm(core) for core in self.cores])
@@ -195,7 +218,9 @@ class Galerkin(Corrections):
         loads = np.array([sum(_tested(term, tests) for term in terms) for terms in residual.terms])
         floors = _SOLVE_SHARE * np.maximum(accuracy, share * self._lengths())
         right = -loads - projection.apply(vector)
-        move, unsolved = self.solver.solve(projection, right, _REDUCTION, self.moved, floors)
+        move, unsolved = self.solver.solve(
+            projection, right, _REDUCTION, self.moved, floors / self.surprise
+        )
         imbalance = np.zeros(len(vector))
         if any(self.floating):
             constants = (loads + projection.apply(vector + move)).reshape(len(vector), -1)[:, 0]
@@ -216,6 +241,7 @@ class Galerkin(Corrections):
 
     def _grow(self, residual: Residual, allowed: Array) -> bool:
         """Take in the leading factors of the smoothed residual; say whether the caps left room."""
+        self.outside[:] = 0.0
         if self._whole():
             return True
         space, vector = self.space, self._vector()
@@ -231,17 +257,19 @@ class Galerkin(Corrections):
                 left = np.sum([_sketched(term, tests, k, sketch) for term in terms], axis=0)
                 if vector.any():
                     left = left + space.projection.unprojected(vector, k, sketch, row)
-                floor = _NEGLIGIBLE * allowed[row] / self.amplification[row]
-                own.append((mode.smooth(left, smoother.diffusion[k].real, shifts), floor))
+                floor = _NEGLIGIBLE * allowed[row] / (self.amplification * self.surprise)[row]
+                own.append((mode.smooth(left, smoother.diffusion[k].real, shifts), floor, row))
                 if self.by_lines and (mode.line.local or mode.line.n <= _DENSE_LINE):
-                    own.append((solve_lines(space.projection.lines(k, row, shares), left), floor))
+                    lines = space.projection.lines(k, row, shares)
+                    own.append((solve_lines(lines, left), floor, row))
             directions.append(own)
         room = True
         for mode, own, cap in zip(self.modes, directions, self.caps):
             room &= len(mode.basis) < cap or len(mode.basis) == mode.line.n
             most = max(_GROWTH, len(mode.basis) // 2) // min(len(own), 2)
-            for vectors, floor in own:
-                mode.grow(vectors, min(most, cap - len(mode.basis)), floor=floor)
+            for vectors, floor, row in own:
+                outside = mode.grow(vectors, min(most, cap - len(mode.basis)), floor=floor)
+                self.outside[row] = math.hypot(self.outside[row], outside)
         widths = [(0, len(mode.basis) - r) for mode, r in zip(self.modes, self.cores.shape[1:])]
         if any(width for _, width in widths):
             self.cores = np.pad(self.cores, [(0, 0), *widths])
@@ -255,16 +283,6 @@ def _smoother(grid: Grid, scales: Scales) -> Spectrum:
     return Spectrum(
         grid, scales.diffusion.tolist(), scales.decay + max(scales.weakest, 0.1 * slowest)
     )
-
-
-def _remaining(changes: list[Array], whole: bool) -> Array:
-    """Estimate the error from the latest changes, as the tail of a geometric series."""
-    if whole:
-        return 2 * _REDUCTION * changes[-1]
-    if len(changes) < 2:
-        return np.full(len(changes[0]), np.inf)
-    rate = np.minimum(changes[-1] / (changes[-2] + 1e-300), 0.8)
-    return changes[-1] * np.maximum(0.5, rate / (1 - rate))
 
 
 def _stalled(changes: list[Array], allowed: Array) -> bool:

@@ -37,13 +37,16 @@ class Mode:
         if kept is not None:
             self.grow(kept, len(kept), 0.0)
 
-    def grow(self, vectors: Array, most: int, share: float = _TELLING, floor: float = 0.0) -> None:
-        """Take in the leading directions of the rows of `vectors` that are longer than `floor`."""
+    def grow(self, vectors: Array, most: int, share: float = _TELLING, floor: float = 0.0) -> float:
+        """Take in the leading directions of the rows of `vectors` that are longer than `floor`.
+
+        Returns the norm of all that lay outside the basis.
+        """
         if np.iscomplexobj(vectors):
             vectors = np.concatenate([vectors.real, vectors.imag])
         scale, before = dense.norm(vectors), len(self.basis)
         if not 0 < scale < np.inf or before == self.line.n:
-            return
+            return 0.0
         vectors = self._outside(vectors / scale)
         values, axes = np.linalg.eigh(bases.inner_products(vectors, vectors))
         values, axes = np.sqrt(np.abs(values[::-1])), axes[:, ::-1]
@@ -54,6 +57,7 @@ class Mode:
             values, axes = np.linalg.eigh(bases.inner_products(new, new))
             new = bases.combine((axes / np.sqrt(np.maximum(values, 0.25)))[:, values > 0.25].T, new)
             self.basis = np.concatenate([self.basis, new])
+        return scale * dense.norm(vectors)
 
     def _outside(self, vectors: Array) -> Array:
         for _ in range(2):
