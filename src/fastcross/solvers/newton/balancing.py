@@ -26,6 +26,7 @@ from .coefficients import Coefficients
 
 _ALIKE = math.log(2.0)  # rows this close in size are of one kind
 _OPPOSITE = 1e4  # beyond the logarithm of any float
+_WIDEST = 1e10  # a factor further from 1 would drown one of the two in rounding
 _KINDS = 4  # of rows that are scaled, at most
 _HINTS = 8  # of the sampled rows of a kind
 
@@ -96,6 +97,7 @@ class _Sizes:
             source = _Indicator(self, *self.levels[kind[[0, -1]]])
             source.hints, ratio = points[kind[:: 1 + len(kind) // _HINTS]], self.ratios[kind]
             ratio = ratio[len(ratio) // 2]
+            ratio *= np.clip(abs(ratio), 1 / _WIDEST, _WIDEST) / abs(ratio)
             # The error must leave every factor far from zero.
             accuracy = 0.1 * min(abs(ratio), 1 / abs(ratio))
             found = approximate(source, settings.cross_options(equation, accuracy, True, None))
