@@ -21,6 +21,7 @@ from .mixing import HELD, Entry, Window
 VANISHED = 1e-10
 
 _FINAL = 0.15  # of the tolerance: the accuracy at which a residual can confirm convergence
+_FAST = 0.1  # a rate of convergence that foretells the next residual
 _ROUNDING = 4e-15  # the finest relative accuracy that is ever asked for
 _RETUNINGS = 12  # at most, so that a problem with no solution ends
 _HALVINGS = 60  # of a step that the map finds too long
@@ -56,6 +57,7 @@ class _Iteration:
         self.first = 0.0  # the paper's ρ₀
         self.capped = False  # whether max_rank cut the last iterate
         self.checked = False  # whether the map has been evaluated with every check
+        self.underway = False  # whether the residual falls fast, and is still far from the end
         self.travel = 0.0  # how far the iterates have moved since the map last saw one
         self.retunings = 0
         self.vanishing = VANISHED * start.norm()
@@ -127,7 +129,8 @@ class _Iteration:
         while True:
             finest, final = self._finest(x), False
             if accuracy is not None and accuracy <= 2 * finest:
-                accuracy, final = min(max(accuracy, 0.5 * finest), finest), True
+                final = not (accuracy and self.underway)
+                accuracy = min(max(accuracy, 0.5 * finest), finest)
             # Only the first iterate's tolerance is known beforehand: later ones depend on secants.
             self.H.goal = self._tolerance(x) - finest / 4 if final and not self.history else 0.0
             value = self.H.evaluate(x, accuracy, final)
@@ -220,7 +223,9 @@ class _Iteration:
         # The next value must be as good as the iterate after it will be.
         x, residual, previous = window.entries[-1].x, window.residual, self.course.previous
         rate = residual / previous if previous < math.inf else 0.01
-        if self._may_end(x, rate * residual):
+        ends = self._may_end(x, rate * residual)
+        self.underway = rate < _FAST and not ends
+        if ends:
             return 0.0
         # A short step changes the residual little, and the change must stand out from the error.
         change = window.change / residual if len(window.entries) > 1 else self.H.damping
@@ -233,6 +238,8 @@ class _Iteration:
         H, x, residual = self.H, window.entries[-1].x, window.residual
         damping = H.damping * self.course.step_share
         accuracy = max(self._theta(window) * residual, self._finest(x))
+        if self.underway:  # the iterate after next need only be good enough for its image
+            accuracy = max(accuracy, 0.3 * self._finest(x) / H.retention)
         self.course.previous = residual or math.inf
         core = window.extrapolate(damping, 0.0 if H.gives_residual else 0.1 * _ROUNDING * x.norm())
         if dense.norm(core) < self.vanishing:

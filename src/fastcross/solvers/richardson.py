@@ -139,10 +139,11 @@ class Richardson(Map):
     def retention(self) -> float:
         # The contraction holds in the norm of the tolerance only for one unknown in a plain basis.
         plain = len(self.rows) == 1 and self.models[0].spectrum.orthonormal
-        if not plain or self._stepping or self.gives_residual or self.settings.prescribed:
+        if not plain or self.gives_residual or self.settings.prescribed:
             return 1.0
         least = 1e-3 if self.settings.preliminary else _LEAST_RETENTION
-        return min(max(2 * self.contraction, least), 1.0)
+        margin = 3 if self._stepping else 2
+        return min(max(margin * self.contraction, least), 1.0)
 
     @property
     def contraction(self) -> float:
@@ -330,9 +331,9 @@ class Richardson(Map):
 
 
 def _spectral_radius(gains: Array) -> float:
-    if len(gains) == 1 or not np.isfinite(gains).all():
-        return float(np.nan_to_num(gains, nan=np.inf, posinf=np.inf).max())
-    return float(np.abs(np.linalg.eigvals(gains)).max())
+    if not np.isfinite(gains).all():
+        return math.inf
+    return float(gains[0, 0] if len(gains) == 1 else np.abs(np.linalg.eigvals(gains)).max())
 
 
 def _sum(first: Tucker, second: Tucker) -> Tucker:
