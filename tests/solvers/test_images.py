@@ -49,3 +49,17 @@ def test_a_slope_that_the_quick_sample_misses_is_heeded(seed, monkeypatch):
     result = fc.solve_semilinear(source, GRID, rtol=rtol, rng=seed, vectorized=True)
     assert result.converged and dense.error(result.tensor, truth) <= rtol
     assert images and not any(images)
+
+
+def test_only_a_value_with_every_check_ends_a_run(monkeypatch):
+    checks, evaluate = [], Richardson.evaluate
+
+    def watched(H, x, accuracy, final):
+        checks.append(final)
+        return evaluate(H, x, accuracy, final)
+
+    monkeypatch.setattr(Richardson, "evaluate", watched)
+    for rtol in np.logspace(-2, -12, 11):
+        checks.clear()
+        assert fc.solve_semilinear(bratu, GRID, rtol=rtol, vectorized=True).converged
+        assert checks[-1] and not all(checks)
