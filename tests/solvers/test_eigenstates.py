@@ -251,5 +251,5 @@ def test_a_resolvent_inverts_its_operator(n, nodes, boundary):
 
 def test_a_run_keeps_to_the_memory_budget(monkeypatch):
     monkeypatch.setenv("FASTCROSS_MEMORY_GB", "0.02")
-    with pytest.raises(fc.TooLargeError, match="FASTCROSS_MEMORY_GB"):
-        solve(oscillator, fc.Grid((2**15 - 1, 30), (-6, 6)))
+    with pytest.raises(fc.TooLargeError, match=r"corrections.*FASTCROSS_MEMORY_GB"):
+        solve(oscillator, fc.Grid((2**17 - 1, 16), (-6, 6)))  # several times the budget
