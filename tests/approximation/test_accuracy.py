@@ -11,11 +11,7 @@ from numba import njit
 import fastcross as fc
 from studies.surveys import kinds
 from studies.surveys.accuracy import KINDS, hosvd_ranks, trial
-
-
-def relative_error(tensor, truth):
-    peak = np.abs(truth).max()
-    return np.linalg.norm(tensor.full() / peak - truth / peak) / np.linalg.norm(truth / peak)
+from studies.surveys.dense import error
 
 
 @njit
@@ -39,7 +35,7 @@ def test_the_papers_tensors(name, rtol):
     case = paper_tensor(name)
     result = case.run(rtol=rtol)
     assert result.converged
-    assert relative_error(result.tensor, case.truth) <= rtol
+    assert error(result.tensor, case.truth) <= rtol
     assert max(np.subtract(result.tensor.ranks, hosvd_ranks(case.truth, rtol))) <= 2
     for factor in result.tensor.factors:
         np.testing.assert_allclose(factor.T @ factor, np.eye(factor.shape[1]), atol=1e-13)
@@ -62,14 +58,14 @@ def test_the_fringe_of_a_hinted_needle_is_resolved(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_poles_of_a_ball_are_found(seed):
     ball = (((np.indices((120,) * 3) - 60) ** 2).sum(axis=0) <= 30**2).astype(float)
-    assert relative_error(fc.cross(ball, ball.shape, rng=seed).tensor, ball) < 1e-8
+    assert error(fc.cross(ball, ball.shape, rng=seed).tensor, ball) < 1e-8
 
 
 def test_a_lift_that_makes_a_mode_its_own_sketch():
     rng = np.random.default_rng(0)
     array = kinds.hilbert.py_func(*np.ix_(rng.permutation(1000), np.arange(300), [0]))
     array[rng.choice(1000, 9)] *= 1 + np.sin(rng.random((9, 1, 1)) * np.arange(300)[:, None])
-    assert relative_error(fc.cross(array, array.shape).tensor, array) < 1e-8
+    assert error(fc.cross(array, array.shape).tensor, array) < 1e-8
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -88,7 +84,7 @@ def test_low_rank_tensors_are_recovered_exactly(modes, imaginary, scale, seed):
     result = fc.cross(scale * array, array.shape, rtol=1e-10, rng=seed)
     assert result.converged
     assert list(result.tensor.ranks) == hosvd_ranks(array, 1e-10)
-    assert relative_error(result.tensor, scale * array) < 1e-10
+    assert error(result.tensor, scale * array) < 1e-10
 
 
 @pytest.mark.parametrize("shape", [(1, 10, 1), (1, 1, 1), (2, 2, 2), (1, 30_000, 1), (2, 9000, 2)])
@@ -96,9 +92,9 @@ def test_tiny_and_flat_shapes_from_too_high_a_rank(shape):
     rng = np.random.default_rng(0)
     start = fc.Tucker(rng.random((3, 3, 3)), [rng.random((n, 3)) for n in shape])
     truth = kinds.hilbert.py_func(*np.indices(shape))
-    assert relative_error(fc.cross(kinds.hilbert, shape, start=start).tensor, truth) <= 1e-8
-    assert relative_error(fc.cross(kinds.hilbert, shape).tensor, truth) <= 1e-8
-    assert relative_error(fc.cross_step(kinds.hilbert, shape, start), truth) <= 1e-3
+    assert error(fc.cross(kinds.hilbert, shape, start=start).tensor, truth) <= 1e-8
+    assert error(fc.cross(kinds.hilbert, shape).tensor, truth) <= 1e-8
+    assert error(fc.cross_step(kinds.hilbert, shape, start), truth) <= 1e-3
 
 
 @pytest.mark.parametrize("n", [5, 50, 2**20])
@@ -114,7 +110,7 @@ def test_all_zero_samples_give_the_zero_tensor_and_mention_hints(n):
 def test_the_search_goes_on_after_the_first_samples_are_zero():
     array = np.zeros((120,) * 3)
     array[50:53, 60:63, 70:73] = 1.0
-    assert relative_error(fc.cross(array, array.shape).tensor, array) < 1e-14
+    assert error(fc.cross(array, array.shape).tensor, array) < 1e-14
 
 
 @pytest.mark.parametrize("scale", [1.0, 1e-200, 1e200])
@@ -176,7 +172,7 @@ def test_warm_starts_pay_in_a_helmholtz_sweep(n, ndim, kappa):
         warm.append(fc.cross(green, axes, args=(offset, kappa), rtol=1e-4, start=start))
         cold.append(fc.cross(green, axes, args=(offset, kappa), rtol=1e-4))
         start = warm[-1].tensor
-    assert relative_error(start, green.py_func(np.ix_(*axes), offset, kappa)) <= 1e-4
+    assert error(start, green.py_func(np.ix_(*axes), offset, kappa)) <= 1e-4
     assert np.mean([result.iterations for result in warm[1:]]) <= 3
     assert sum(r.evaluations for r in warm[1:]) < sum(r.evaluations for r in cold[1:])
 
@@ -194,4 +190,4 @@ def test_one_pass_from_the_hosvd_is_nearly_as_good():
     best = fc.hosvd(truth, max_rank=8)
     tensor = fc.cross_step(kinds.hilbert, truth.shape, best)
     assert tensor.ranks == (8, 8, 8)
-    assert relative_error(tensor, truth) < 20 * relative_error(best, truth)
+    assert error(tensor, truth) < 20 * error(best, truth)

@@ -9,6 +9,7 @@ from numba import njit
 
 import fastcross as fc
 from fastcross.fields.field import as_guess, as_tensor
+from studies.surveys.dense import error
 from tests.tucker.samples import assert_close, random_tucker
 
 GRID = fc.Grid(
@@ -26,10 +27,6 @@ def hill(x, y, z):
 
 A = hill(*np.ix_(*GRID.axes))
 U = fc.Field(A, GRID, rtol=1e-13)
-
-
-def error(tensor, truth):
-    return np.linalg.norm(tensor.full() - truth) / np.linalg.norm(truth)
 
 
 @pytest.mark.parametrize(

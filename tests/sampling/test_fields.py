@@ -5,6 +5,7 @@ import pytest
 from numba import njit
 
 import fastcross as fc
+from studies.surveys.dense import error
 
 MODES = ["compiled", "plain", "vectorized"]
 
@@ -20,7 +21,7 @@ def smooth(grid, imaginary=0.0):
 
 def assert_close(result, truth):
     assert result.converged
-    assert np.linalg.norm(result.tensor.full() - truth) <= 1e-8 * np.linalg.norm(truth)
+    assert error(result.tensor, truth) <= 1e-8
 
 
 def shifted(array, grid, offset):
