@@ -32,6 +32,7 @@ class Survey(NamedTuple, Generic[T]):
     trial: Callable[[str, int], T]
     columns: dict[str, Callable[[list[T]], str]]
     kept_promise: Callable[[T], bool]
+    page: Path = PAGE
 
     def run(self, parser: argparse.ArgumentParser) -> None:
         """Print the table; with the default arguments, also write it into the docs."""
@@ -53,9 +54,9 @@ class Survey(NamedTuple, Generic[T]):
         print(lines[-1])
         if arguments == parser.parse_args([]):
             first, last = f"<!-- {self.marker} -->", f"<!-- /{self.marker} -->"
-            table, old = "\n".join([first, *lines, last]), PAGE.read_text("utf-8")
+            table, old = "\n".join([first, *lines, last]), self.page.read_text("utf-8")
             new = re.sub(f"{first}.*{last}", lambda _: table, old, flags=re.DOTALL)
-            PAGE.write_text(new, "utf-8")
+            self.page.write_text(new, "utf-8")
         if not all(map(self.kept_promise, everything)):
             raise SystemExit("some runs broke the promise")
 
