@@ -151,12 +151,12 @@ def stencil(
     )
     formula = Formula(kernel, checks.arguments(args), "stencil", vectorized)
     reader = Stencil(formula, grid, checks.integer("radius", radius, 0))
-    data = BoundaryData(boundary_values, boundary_flux, (formula.args, ()))
+    data = BoundaryData(boundary_values, boundary_flux, (formula.args, ()), hints=options.hints)
     # A second difference magnifies an error in the fields or their data by about n².
     fine = options.rtol / max(grid.shape) ** 2 / 10
     with collect_shortfalls() as shortfalls:
         tensors = [
-            as_tensor(f"fields[{j}]", field, grid, fine, formula.args, vectorized)
+            as_tensor(f"fields[{j}]", field, grid, fine, formula.args, vectorized, options.hints)
             for j, field in enumerate(fields)
         ]
     for j, field in enumerate(fields):

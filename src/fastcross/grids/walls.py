@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -50,6 +51,13 @@ class BoundaryData:
     arguments: tuple[tuple[Any, ...], ...] = ((),)
     chosen: Mapping[int, int] | None = None
     """By the `id` of a kernel, which of those it takes, where its parameters' names decide."""
+    hints: Array | None = None
+    """Nodes of the grid. Each names the point across from it on every face."""
+
+    def same_data(self, other: BoundaryData) -> bool:
+        """Say whether `other` holds the very same data, whatever its hints."""
+        ours, theirs = ((own.values, own.flux, own.arguments) for own in (self, other))
+        return all(map(operator.is_, ours, theirs))
 
     def faces(self, grid: Grid) -> list[Face]:
         """Return the faces of `grid` that have data."""
@@ -111,6 +119,19 @@ class BoundaryData:
             return kernel_source(lambda point: face.data(*point), domain, vectorized=True)
         return kernel_source(face.data, domain, self.takes(face.data, grid.ndim), name=face.name)
 
+    def hints_on(self, grid: Grid, face: Face, with_edges: bool) -> Array:
+        """Return the hints projected on `face`, as distinct indices of its `source`.
+
+        Those nearest to the face come first, since a cross looks closest at its first hints.
+        """
+        if self.hints is None:
+            return np.empty((0, grid.ndim), np.int64)
+        depths = self.hints[:, face.axis] * (-1 if face.side else 1)
+        points = self.hints[np.argsort(depths, kind="stable")]
+        points += [with_edges and bool(line.walls) for line in grid.lines]
+        points[:, face.axis] = 0
+        return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+
 
 class Faces(NamedTuple):
     """The data on each face, and why some could not be compressed, if so."""
@@ -126,8 +147,9 @@ def compress_faces(
     tensors, failure = [], None
     options = CrossOptions(max(_MARGIN * rtol, _FINEST), 0.0, (MAX_RANK,) * grid.ndim, rng)
     for face in data.faces(grid):
-        source = data.source(grid, face, edges and face.name == "boundary_values")
-        source.zero_search = 2**16
+        with_edges = edges and face.name == "boundary_values"
+        source = data.source(grid, face, with_edges)
+        source.zero_search, source.hints = 2**16, data.hints_on(grid, face, with_edges)
         outcome = approximate(source, options)
         if not outcome.converged and outcome.error > max(rtol, EXACT_DATA):
             failure = f"{outcome.status} (in {face.name} on axis {face.axis})"

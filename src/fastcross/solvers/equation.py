@@ -69,10 +69,19 @@ class Equation:
     scales: tuple[Tucker | None, ...] = ()
     """Factors on the kernel's values, for equations that have no other terms."""
 
+    def __post_init__(self) -> None:
+        # The hints change with the time and on a coarser grid, and the walls' must follow.
+        unknowns = tuple(
+            own._replace(boundary=dataclasses.replace(own.boundary, hints=self.hints))
+            for own in self.unknowns
+        )
+        object.__setattr__(self, "unknowns", unknowns)
+
     def replace(self, **changes: Any) -> Equation:
         """Return a changed equation, which keeps what was learned about the same stencil."""
         new = dataclasses.replace(self, **changes)
-        same_walls = all(a.boundary is b.boundary for a, b in zip(self.unknowns, new.unknowns))
+        pairs = zip(self.unknowns, new.unknowns)
+        same_walls = all(a.boundary.same_data(b.boundary) for a, b in pairs)
         if same_walls and new.grid is self.grid and "closures" in vars(self):
             vars(new)["closures"] = self.closures
         new.follow(self)

@@ -108,7 +108,7 @@ class Poisson:
             solution of mean zero is returned, and a mean in `f` that the flux does not balance is
             an error. This drops that mean instead, as data that balance only in the continuum need.
         hints : (m, d) array of int, optional
-            Indices inside small features of a kernel `f`.
+            Indices inside small features of a kernel `f`, or next to those of the boundary data.
         rtol, atol, max_rank, max_iter, max_evaluations, rank_step, probes, rng, vectorized, \
 callback, progress
             As in `cross`.
@@ -132,7 +132,7 @@ callback, progress
             f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")
         else:
             f = as_tensor("f", f, grid, 0.0).orthonormalize()
-        data = BoundaryData(boundary_values, boundary_flux, (args, ()))
+        data = BoundaryData(boundary_values, boundary_flux, (args, ()), hints=options.hints)
         boundary, failure = spectrum.boundary_terms(data, rtol, options.rng)
         guess = None if start is None else spectrum.forward(start.orthonormalize()).orthonormalize()
 

@@ -94,7 +94,7 @@ def solve(
         Further fields that the stencil reads.
     hints : (m, d) array of int, optional
         Indices inside features of the kernel, or of its derivatives, that cover less than 0.1% of
-        the nodes.
+        the nodes, and next to such features of the boundary data.
     preconditioner : "poisson", Poisson or None
         M. "poisson" inverts the constant-coefficient operator nearest to the stencil's Jacobian.
     alpha : float, optional
