@@ -290,3 +290,20 @@ def test_a_faulty_kernel(solver):
 def test_an_offset_past_the_radius():
     with pytest.raises(fc.KernelError, match="radius"):
         fc.solve(fourth_order, PLANE)
+
+
+@pytest.mark.parametrize("solver", [fc.solve, fc.solve_semilinear])
+def test_the_result_of_a_system_starts_another(solver):
+    def source(u, v, x, rate):
+        return rate - v, u - v
+
+    def residual(u, v, x, h, rate):
+        return u.laplacian() + rate - v.value, v.laplacian() + u.value - v.value
+
+    grid, kernel = fc.Grid((9, 8)), residual if solver is fc.solve else source
+    first = solver(kernel, grid, start=(0.0, 0.0), args=(1.0,))
+    second = solver(kernel, grid, start=first, args=(3.0,))
+    for u, v in zip(first.tensors, second.tensors, strict=True):  # the system is linear
+        np.testing.assert_allclose(v.full(), 3 * u.full(), rtol=1e-6)
+    with pytest.raises(ValueError, match="different grid"):
+        solver(kernel, fc.Grid((9, 8), (0, 2)), start=first, args=(3.0,))

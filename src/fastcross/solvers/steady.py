@@ -34,6 +34,13 @@ def _solve(equation: Equation, start: Any, settings: Settings, monitor: Monitor)
     return result
 
 
+def _unknowns_of(start: Any) -> Any:
+    """Return `start`, or its unknowns if it is the result of a system."""
+    if isinstance(start, SolveResult) and (start.others or getattr(start, "previous_tensors", ())):
+        return start.tensors if start.grid is None else start.fields
+    return start
+
+
 def _check_preconditioner(value: Any, grid: Grid) -> Spectrum | str | None:
     if isinstance(value, Poisson):
         if value.grid.shape != grid.shape:
@@ -90,6 +97,7 @@ def solve(
     start : Field, or all that `Field` accepts; optional
         Zero by default. A tuple or list of them makes a system: the kernel gets one argument per
         unknown and returns a tuple of as many values, and the tolerance holds for each unknown.
+        The result of a system stands for its fields.
     fields : tuple of the same
         Further fields that the stencil reads.
     hints : (m, d) array of int, optional
@@ -117,7 +125,7 @@ def solve(
     >>> float(solve(plate, Grid((31, 31))).tensor[15, 15].round(4))
     0.0736
     """
-    grid = require_grid("grid", grid)
+    grid, start = require_grid("grid", grid), _unknowns_of(start)
     options = anderson_options(
         grid.ndim,
         window=window,
@@ -205,7 +213,7 @@ progress
     >>> float(u[127, 127, 127].round(7))
     0.0585547
     """
-    grid = require_grid("grid", grid)
+    grid, start = require_grid("grid", grid), _unknowns_of(start)
     options = anderson_options(
         grid.ndim,
         window=window,
