@@ -135,3 +135,28 @@ def test_readings_that_do_not_exist(kernel, cause, compiled):
     grid = fc.Grid((9, 9), nodes=[wavy, "spectral"])
     with pytest.raises(fc.KernelError, match=cause):
         fc.stencil(njit(kernel) if compiled else kernel, grid, 1.0)
+
+
+@pytest.mark.parametrize("kind", ["compiled", "plain", "vectorized"])
+@pytest.mark.parametrize(
+    ("kernel", "cause"),
+    [
+        (lambda u, x, h: u.d(0, 0, 0, 0), "one or two integer axes"),
+        (lambda u, x, h: u.d(0, 1, 1), "one or two integer axes"),
+        (lambda u, x, h: u.laplacian().laplacian(), r"takes \.laplacian of a number"),
+        (lambda u, x, h: (x[0] * u.d(0)).d(0), r"takes \.d of a number"),
+    ],
+)
+def test_a_derivative_past_the_second_is_refused_with_a_way_out(kernel, cause, kind):
+    kernel = njit(kernel) if kind == "compiled" else kernel
+    with pytest.raises(fc.KernelError, match=f"{cause}.*another unknown of a system"):
+        fc.stencil(kernel, fc.Grid((8, 8)), 1.0, vectorized=kind == "vectorized")
+
+
+def test_evolve_does_not_advise_a_stencil_to_be_one():
+    def plate(u, x, h, t):
+        return u.laplacian().laplacian()
+
+    with pytest.raises(fc.KernelError, match="do not chain") as caught:
+        list(fc.evolve(plate, fc.Grid((8, 8)), 1.0, times=[1], stencil=True))
+    assert "stencil=True" not in str(caught.value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from ..checks import Array
 from ..errors import KernelError
 from ..tucker.tensor import Tucker
 from . import signatures
+from .advice import advising_on_derivatives
 from .compiled import CompiledKernel, Form
 from .domain import Domain
 from .extended import rounded
@@ -68,8 +70,12 @@ class FormulaSource(OperandSource):
             dtypes = tuple(operand.dtype for operand in operands)
             windows = tuple((window.readings.radius, window.extended) for window in self.windows)
             shape = Form(coordinates, dtypes, windows, outputs)
-            self.compiled = CompiledKernel(kernel, shape, domain, args, output)
+            with self._advising():
+                self.compiled = CompiledKernel(kernel, shape, domain, args, output)
         self.threaded = self.compiled is not None and not self.compiled.serial
+
+    def _advising(self) -> contextlib.AbstractContextManager[None]:
+        return advising_on_derivatives() if self.windows else contextlib.nullcontext()
 
     def read(self, request: Request) -> Array:
         return self.learning(super().read, request)
@@ -106,7 +112,8 @@ class FormulaSource(OperandSource):
     def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
         fibers = request.as_fibers()
         if self.compiled is None:
-            return self._interpret(fibers, planes)
+            with self._advising():
+                return self._interpret(fibers, planes)
         tables = tuple(window.readings.table for window in self.windows)
         return self.compiled(fibers, planes, tables)
 
