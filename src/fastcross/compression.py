@@ -125,7 +125,7 @@ def cross(
     )
     with Monitor("cross", callback, progress) as monitor:
         source = kernel_source(kernel, where, checks.arguments(args), vectorized, executor)
-        return report_cross(approximate(source, options, monitor), grid)
+        return report_cross(approximate(source, options, monitor), grid, [("kernel", kernel)])
 
 
 def cross_step(

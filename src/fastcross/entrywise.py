@@ -9,7 +9,7 @@ from . import checks
 from .approximation.adaptive import approximate
 from .approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
 from .compression import Callback, start_tensor
-from .fields.field import Field, as_tensor
+from .fields.field import Field, as_tensor, numbered
 from .fields.stencils import Stencil
 from .fields.zero_walls import warn_unless_zero
 from .grids.grid import Grid, require_grid
@@ -57,8 +57,9 @@ def apply(
     if not tensors:
         raise TypeError("apply needs at least one tensor after the kernel, got none")
     grid = next((tensor.grid for tensor in tensors if isinstance(tensor, Field)), None)
+    inputs = numbered("tensors", tensors)
     if grid is not None:
-        tensors = tuple(as_tensor(f"tensors[{j}]", item, grid) for j, item in enumerate(tensors))
+        tensors = tuple(as_tensor(name, item, grid) for name, item in inputs)
     shape, start = require_tucker("tensors[0]", tensors[0]).shape, start_tensor(start, grid)
     options = cross_options(
         shape,
@@ -80,7 +81,7 @@ def apply(
     with Monitor("apply", callback, progress) as monitor:
         formula = Formula(kernel, checks.arguments(args), vectorized=vectorized)
         source = FormulaSource(formula, operands, Domain(shape, (None,) * len(shape)))
-        return report_cross(approximate(source, options, monitor), grid)
+        return report_cross(approximate(source, options, monitor), grid, inputs)
 
 
 sampled.install(apply)
@@ -154,10 +155,11 @@ def stencil(
     data = BoundaryData(boundary_values, boundary_flux, (formula.args, ()), hints=options.hints)
     # A second difference magnifies an error in the fields or their data by about n².
     fine = options.rtol / max(grid.shape) ** 2 / 10
+    inputs = numbered("fields", fields)
     with collect_shortfalls() as shortfalls:
         tensors = [
-            as_tensor(f"fields[{j}]", field, grid, fine, formula.args, vectorized, options.hints)
-            for j, field in enumerate(fields)
+            as_tensor(name, field, grid, fine, formula.args, vectorized, options.hints)
+            for name, field in inputs
         ]
     for j, field in enumerate(fields):
         walls = BoundaryData() if j else data
@@ -170,7 +172,7 @@ def stencil(
             given = [] if j else [(face.axis, face.side) for face in data.faces(grid)]
             _check_bare(j, field, grid, source.windows[j], given)
     failure = shortfalls[0].status if shortfalls else reader.closures[0].failure
-    return report_cross(outcome.failing(failure), grid)
+    return report_cross(outcome.failing(failure), grid, inputs + data.inputs(grid))
 
 
 def _check_bare(j: int, tensor: Tucker, grid: Grid, operand: Any, given: list[Any]) -> None:

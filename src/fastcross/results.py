@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .approximation.outcome import Outcome
-from .fields.field import Field, field_of
+from .fields.field import Field, field_of, inherited_failure
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord, warn_if_short
 from .tucker.tensor import Tucker
@@ -44,7 +46,7 @@ class CrossResult(_Result):
     field : Field
         The tensor with its grid, if the run was given a `Grid` or a `Field`.
     converged : bool
-        Whether independent entries confirmed the tolerance.
+        Whether independent entries confirmed the tolerance, and all the input fields had converged.
     status : str
         Why the run stopped.
     error : float
@@ -143,8 +145,12 @@ class StepResult(SolveResult):
         return f"{super().__repr__()}, time {self.time:g}"
 
 
-def report_cross(outcome: Outcome, grid: Grid | None) -> CrossResult:
-    """Return the public form of a cross's outcome, with a warning if it stopped short."""
+def report_cross(
+    outcome: Outcome, grid: Grid | None, inputs: Sequence[tuple[str, Any]] = ()
+) -> CrossResult:
+    """Return the public form of an outcome, with a warning if it or a named input stopped short."""
+    if outcome.converged:
+        outcome = outcome.failing(inherited_failure(inputs))
     warn_if_short(outcome)
     return CrossResult(
         outcome.tensor,

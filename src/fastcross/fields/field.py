@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -264,6 +264,25 @@ def field_of(tensor: Tucker, grid: Grid, *origins: Any) -> Field:
     return field
 
 
+def inherited_failure(inputs: Iterable[tuple[str, Any]]) -> str | None:
+    """Return the status of the first named input that is a field or result that stopped short."""
+    short = (
+        f"{value.status} (in {name})"
+        for name, value in inputs
+        if _has_verdict(value) and not value.converged
+    )
+    return next(short, None)
+
+
+def numbered(name: str, values: Iterable[Any]) -> list[tuple[str, Any]]:
+    """Return the items of the argument `name`, each after its own name."""
+    return [(f"{name}[{j}]", value) for j, value in enumerate(values)]
+
+
+def _has_verdict(value: Any) -> bool:
+    return hasattr(value, "converged") and hasattr(value, "status")
+
+
 def _require_on(name: str, own: Grid, grid: Grid) -> None:
     if own != grid:
         cause = ", whose nodes differ" if repr(own) == repr(grid) else ""
@@ -277,7 +296,7 @@ def _compressed(name: str, value: Any, grid: Grid) -> Values | None:
     """Return what a `Tucker`, a field or a result holds, and None for anything else."""
     if isinstance(value, Tucker):
         return Values(require_tucker(name, value, grid.shape))
-    if not (hasattr(value, "converged") and hasattr(value, "status")):
+    if not _has_verdict(value):
         return None
     tensor = getattr(value, "tensor", None)
     if not isinstance(tensor, Tucker) or len(getattr(value, "tensors", ())) > 1:

@@ -90,6 +90,10 @@ class BoundaryData:
                 faces.append(Face(*places[places.index(place)], data, name))
         return faces
 
+    def inputs(self, grid: Grid) -> list[tuple[str, Any]]:
+        """Return the data of each face, after the name of their argument."""
+        return [(face.name, face.data) for face in self.faces(grid)]
+
     def takes(self, kernel: Any, ndim: int) -> tuple[Any, ...]:
         """Return the arguments that `kernel` takes after the coordinates."""
         if self.chosen and id(kernel) in self.chosen:

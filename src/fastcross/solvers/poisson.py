@@ -128,11 +128,12 @@ callback, progress
             probes=probes,
             rng=rng,
         )
+        data = BoundaryData(boundary_values, boundary_flux, (args, ()), hints=options.hints)
+        inputs = [("f", f), *data.inputs(grid)]
         if not isinstance(f, (Tucker, Field)) and (callable(f) or is_array_like(f)):
             f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")
         else:
             f = as_tensor("f", f, grid, 0.0).orthonormalize()
-        data = BoundaryData(boundary_values, boundary_flux, (args, ()), hints=options.hints)
         boundary, failure = spectrum.boundary_terms(data, rtol, options.rng)
         guess = None if start is None else spectrum.forward(start.orthonormalize()).orthonormalize()
 
@@ -149,7 +150,7 @@ callback, progress
                 outcome = invert(f, 0.0, options)
             else:
                 outcome = self._solve_kernel(f, invert, options)
-        return report_cross(self._above_noise(outcome, options).failing(failure), grid)
+        return report_cross(self._above_noise(outcome, options).failing(failure), grid, inputs)
 
     def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
         """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""

@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import checks
+from ..acceleration.endings import Ending
 from ..acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ..approximation.options import MAX_RANK
+from ..fields.field import inherited_failure, numbered
 from ..grids.grid import Grid, require_grid
 from ..progress import Monitor
 from ..records import SolveRecord, warn_if_short
@@ -22,13 +24,20 @@ from .roots import find_root
 from .spectral import Spectrum
 
 
-def _solve(equation: Equation, start: Any, settings: Settings, monitor: Monitor) -> SolveResult:
+def _solve(
+    equation: Equation, start: Any, fields: Sequence[Any], settings: Settings, monitor: Monitor
+) -> SolveResult:
+    inputs = numbered("fields", fields)
+    for own in equation.unknowns:
+        inputs += own.boundary.inputs(equation.grid)
     state = check_start(start, equation)
     with monitor:
         if isinstance(start, Tucker) or any(u.core.any() for u in state):
             run = find_root(equation, state, settings, monitor)
         else:
             run = solve_from_zero(equation, settings, monitor)
+    if run.ending is Ending.CONVERGED and (failure := inherited_failure(inputs)):
+        run = run._replace(ending=Ending.OBSTACLE, detail=failure)
     result = run.result(equation.grid)
     warn_if_short(result)
     return result
@@ -157,7 +166,7 @@ def solve(
         rng=rng,
         vectorized=vectorized,
     )
-    return _solve(equation, start, settings, Monitor("solve", callback, progress))
+    return _solve(equation, start, fields, settings, Monitor("solve", callback, progress))
 
 
 @serial_blas
@@ -245,4 +254,6 @@ progress
     )
     if len(equation.unknowns) == 1:
         Spectrum(grid, *equation.unknowns[0][:2])  # refuses a shift that is an eigenvalue
-    return _solve(equation, start, settings, Monitor("solve_semilinear", callback, progress))
+    return _solve(
+        equation, start, fields, settings, Monitor("solve_semilinear", callback, progress)
+    )

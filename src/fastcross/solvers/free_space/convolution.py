@@ -110,7 +110,7 @@ def coulomb(
     product = _Screened(forward(charges, sizes, even=True), kernel)
     with Monitor("coulomb", callback, progress) as monitor:
         outcome = restricted(product, grid.shape, _rest(options), monitor, even=True, real=False)
-    return report_cross(outcome, grid)
+    return report_cross(outcome, grid, [("density", density)])
 
 
 @serial_blas
@@ -178,7 +178,7 @@ def convolve(
                 "coulomb",
                 error.index,
             ) from error
-    return report_cross(outcome, grid)
+    return report_cross(outcome, grid, [("field", field), ("kernel", kernel)])
 
 
 def _convolve(
