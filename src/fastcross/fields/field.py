@@ -12,9 +12,10 @@ import numpy as np
 from .. import checks
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
 from ..errors import KernelError
-from ..grids.grid import Grid, require_grid
+from ..grids.grid import Grid, domain_of, require_grid
 from ..progress import Monitor
 from ..records import CrossRecord, collect_shortfalls, warn_if_short
+from ..sampling.kernels import warn_if_ambiguous
 from ..tucker import files, modes, ufuncs
 from ..tucker.operators import Arithmetic, refuse
 from ..tucker.tensor import Tucker, contract, require_tucker
@@ -332,6 +333,8 @@ def as_tensor(
         except KernelError as error:
             errors.append(error)
             continue
+        if callable(value) and not extra:
+            warn_if_ambiguous(name, value, domain_of(grid), tuple(args), vectorized)
         warn_if_short(values._replace(status=f"{values.status} (in {name})"))
         return values.tensor
     raise errors[0]

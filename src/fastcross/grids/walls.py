@@ -16,7 +16,7 @@ from ..approximation.stopping import EXACT_DATA
 from ..checks import Array
 from ..sampling import signatures
 from ..sampling.domain import Domain
-from ..sampling.kernels import kernel_source
+from ..sampling.kernels import kernel_source, warn_if_ambiguous
 from ..sampling.source import Source
 from ..tucker import dense
 from ..tucker.rounding import rounded_sum
@@ -94,6 +94,14 @@ class BoundaryData:
         """Return the data of each face, after the name of their argument."""
         return [(face.name, face.data) for face in self.faces(grid)]
 
+    def warn_if_ambiguous(self, grid: Grid) -> None:
+        """Warn of each kernel that does not get `args`, though it may be meant to."""
+        kernels = {id(face.data): face for face in self.faces(grid) if callable(face.data)}
+        for face in kernels.values():
+            if not self.takes(face.data, grid.ndim):
+                domain = _domain(grid, face, False)
+                warn_if_ambiguous(face.name, face.data, domain, self.arguments[0])
+
     def takes(self, kernel: Any, ndim: int) -> tuple[Any, ...]:
         """Return the arguments that `kernel` takes after the coordinates."""
         if self.chosen and id(kernel) in self.chosen:
@@ -109,14 +117,7 @@ class BoundaryData:
 
         With `with_edges`, each other axis also has its walls, which corner ghosts need.
         """
-        axes = [
-            np.r_[line.bounds[0], line.nodes, line.bounds[1]]
-            if with_edges and line.walls
-            else line.nodes
-            for line in grid.lines
-        ]
-        axes[face.axis] = np.array([grid.bounds[face.axis][face.side]])
-        domain = Domain(tuple(map(len, axes)), tuple(axes))
+        domain = _domain(grid, face, with_edges)
         if not callable(face.data):
             return kernel_source(lambda point: face.data, domain, vectorized=True)
         if isinstance(getattr(face.data, "grid", None), Grid):  # a field, which takes arrays
@@ -135,6 +136,17 @@ class BoundaryData:
         points += [with_edges and bool(line.walls) for line in grid.lines]
         points[:, face.axis] = 0
         return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+
+
+def _domain(grid: Grid, face: Face, with_edges: bool) -> Domain:
+    axes = [
+        np.r_[line.bounds[0], line.nodes, line.bounds[1]]
+        if with_edges and line.walls
+        else line.nodes
+        for line in grid.lines
+    ]
+    axes[face.axis] = np.array([grid.bounds[face.axis][face.side]])
+    return Domain(tuple(map(len, axes)), tuple(axes))
 
 
 class Faces(NamedTuple):

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..errors import KernelError
+from ..records import warn
 from . import signatures
 from .arrays import ArraySource, is_array_like
 from .compiled import CompiledSource
 from .domain import Domain
 from .interpreted import PythonSource
-from .source import Source
+from .labels import warn_if_mislabelled
+from .source import Points, Source
 
 
 def kernel_source(
@@ -30,6 +33,8 @@ def kernel_source(
         _require_whole(source.shape, domain, name)
         if args or executor is not None:
             raise ValueError(f"args and executor need a function, but {name} is an array")
+        if domain.cells:  # only a grid has them
+            warn_if_mislabelled(name, kernel, domain.axes)
         return source
     if executor is not None:
         if not hasattr(executor, "submit"):
@@ -40,6 +45,35 @@ def kernel_source(
     if signatures.is_compiled(kernel) and not vectorized:
         return CompiledSource(kernel, domain, args)
     return PythonSource(kernel, domain, args, vectorized)
+
+
+def warn_if_ambiguous(
+    name: str, kernel: Any, domain: Domain, args: tuple[Any, ...], vectorized: bool = False
+) -> None:
+    """Warn if a kernel that is called without `args` also works as `f(point, *args)`.
+
+    `lambda x, y: y` and `lambda p, a: a` differ in their names alone. So the name y silences the
+    warning, though no name ever changes the call.
+    """
+    ndim = len(domain.shape)
+    if len(args) + 1 != ndim or not signatures.accepts(kernel, ndim):
+        return
+    names = signatures.parameter_names(kernel)
+    if len(names) < 2 or names[1].strip("_").lower() == "y":
+        return
+    if signatures.accepts(kernel, ndim + len(args)):
+        return
+    try:
+        source = kernel_source(kernel, domain, args, vectorized)
+        values = source.read(Points(np.arange(1, 4)[:, None] * domain.shape // 4))
+    except KernelError:
+        return
+    if np.isfinite(values).any():
+        warn(
+            f"{name} is called without args, but its parameters ({', '.join(names)}) also work as "
+            "(point, *args); to get args, give it one parameter per coordinate before them, and "
+            "to do without, name its coordinates x, y"
+        )
 
 
 def array_source(array: Any, name: str = "kernel") -> Source:

@@ -45,6 +45,15 @@ def _range(kernel: Any) -> tuple[int, float]:
 _remembered_range = functools.lru_cache(maxsize=256)(_range)
 
 
+def parameter_names(kernel: Any) -> list[str]:
+    """Return the names of the positional parameters, as far as they have any."""
+    try:
+        parameters = inspect.signature(getattr(kernel, "py_func", kernel)).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+
+
 def accepts(kernel: Any, count: int) -> bool:
     """Say whether `kernel` can be called with `count` positional arguments."""
     least, most = parameter_range(kernel)

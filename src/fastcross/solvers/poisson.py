@@ -129,6 +129,7 @@ callback, progress
             rng=rng,
         )
         data = BoundaryData(boundary_values, boundary_flux, (args, ()), hints=options.hints)
+        data.warn_if_ambiguous(grid)
         inputs = [("f", f), *data.inputs(grid)]
         if not isinstance(f, (Tucker, Field)) and (callable(f) or is_array_like(f)):
             f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")

@@ -29,6 +29,7 @@ def _solve(
 ) -> SolveResult:
     inputs = numbered("fields", fields)
     for own in equation.unknowns:
+        own.boundary.warn_if_ambiguous(equation.grid)
         inputs += own.boundary.inputs(equation.grid)
     state = check_start(start, equation)
     with monitor:
