@@ -10,7 +10,7 @@ from . import checks
 from .approximation.adaptive import approximate
 from .approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
 from .approximation.single_pass import single_pass
-from .fields.field import as_guess
+from .fields.field import all_wrap, as_guess
 from .grids.grid import Grid, domain_of
 from .progress import Monitor
 from .records import CrossRecord
@@ -125,7 +125,8 @@ def cross(
     )
     with Monitor("cross", callback, progress) as monitor:
         source = kernel_source(kernel, where, checks.arguments(args), vectorized, executor)
-        return report_cross(approximate(source, options, monitor), grid, [("kernel", kernel)])
+        outcome = approximate(source, options, monitor)
+        return report_cross(outcome, grid, [("kernel", kernel)], all_wrap(kernel))
 
 
 def cross_step(

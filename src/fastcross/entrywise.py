@@ -9,7 +9,7 @@ from . import checks
 from .approximation.adaptive import approximate
 from .approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
 from .compression import Callback, start_tensor
-from .fields.field import Field, as_tensor, numbered
+from .fields.field import Field, all_wrap, as_tensor, numbered
 from .fields.stencils import Stencil
 from .fields.zero_walls import warn_unless_zero
 from .grids.grid import Grid, require_grid
@@ -57,7 +57,7 @@ def apply(
     if not tensors:
         raise TypeError("apply needs at least one tensor after the kernel, got none")
     grid = next((tensor.grid for tensor in tensors if isinstance(tensor, Field)), None)
-    inputs = numbered("tensors", tensors)
+    inputs, wraps = numbered("tensors", tensors), all_wrap(*tensors)
     if grid is not None:
         tensors = tuple(as_tensor(name, item, grid) for name, item in inputs)
     shape, start = require_tucker("tensors[0]", tensors[0]).shape, start_tensor(start, grid)
@@ -81,7 +81,7 @@ def apply(
     with Monitor("apply", callback, progress) as monitor:
         formula = Formula(kernel, checks.arguments(args), vectorized=vectorized)
         source = FormulaSource(formula, operands, Domain(shape, (None,) * len(shape)))
-        return report_cross(approximate(source, options, monitor), grid, inputs)
+        return report_cross(approximate(source, options, monitor), grid, inputs, wraps)
 
 
 sampled.install(apply)
@@ -164,7 +164,9 @@ def stencil(
         ]
     for j, field in enumerate(fields):
         walls = BoundaryData() if j else data
-        reader.add(closure(grid, walls, fine, options.rng, isinstance(field, Tucker)))
+        reader.add(
+            closure(grid, walls, fine, options.rng, isinstance(field, Tucker)), all_wrap(field)
+        )
     with Monitor("stencil", callback, progress) as monitor:
         source = reader.source_within(tensors, options)
         outcome = approximate(source, options, monitor)
@@ -173,7 +175,8 @@ def stencil(
             given = [] if j else [(face.axis, face.side) for face in data.faces(grid)]
             _check_bare(j, field, grid, source.windows[j], given)
     failure = shortfalls[0].status if shortfalls else reader.closures[0].failure
-    return report_cross(outcome.failing(failure), grid, inputs + data.inputs(grid))
+    inputs += data.inputs(grid)
+    return report_cross(outcome.failing(failure), grid, inputs, all_wrap(*fields))
 
 
 def _check_bare(j: int, tensor: Tucker, grid: Grid, operand: Any, given: list[Any]) -> None:

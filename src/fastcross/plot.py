@@ -12,7 +12,7 @@ import numpy as np
 
 from . import checks
 from .checks import Array
-from .fields.field import Field, as_tensor
+from .fields.field import Field, as_tensor, seen_by
 from .fields.pictures import draw_slice, require_axes
 from .grids.grid import Grid, require_grid
 from .records import CrossRecord, SolveRecord
@@ -69,7 +69,8 @@ def field(
     else:
         tensor = _tensor(tensor)
     if grid is not None:
-        tensor = as_tensor("tensor", tensor, require_grid("grid", grid))
+        values = as_tensor("tensor", tensor, require_grid("grid", grid))
+        tensor, grid = values, seen_by(tensor, grid)
     return draw_slice(tensor, grid, axes, index, resolution, colorbar, ax, style)
 
 

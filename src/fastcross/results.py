@@ -21,6 +21,8 @@ class _Result:
     converged: bool
     status: str
     grid: Grid | None = dataclasses.field(default=None, kw_only=True)
+    #: As for a `Field`.
+    wraps: bool = dataclasses.field(default=True, kw_only=True)
 
     @property
     def field(self) -> Field:
@@ -146,7 +148,7 @@ class StepResult(SolveResult):
 
 
 def report_cross(
-    outcome: Outcome, grid: Grid | None, inputs: Sequence[tuple[str, Any]] = ()
+    outcome: Outcome, grid: Grid | None, inputs: Sequence[tuple[str, Any]] = (), wraps: bool = True
 ) -> CrossResult:
     """Return the public form of an outcome, with a warning if it or a named input stopped short."""
     if outcome.converged:
@@ -161,4 +163,5 @@ def report_cross(
         outcome.evaluations,
         outcome.history,
         grid=grid,
+        wraps=wraps,
     )

@@ -12,7 +12,7 @@ from ..runtime.threads import serial_blas
 from ..tucker import modes
 from ..tucker.tensor import Tucker, contract
 from . import interpolation, quadrature
-from .field import Field, as_tensor, field_of
+from .field import Field, as_tensor, field_of, seen_by
 from .zero_walls import warn_unless_zero
 
 
@@ -59,7 +59,7 @@ def resample(tensor: Any, grid: Grid, new_grid: Grid, *, homogeneous: bool | Non
         new.nodes[: 0 if new == old else None] for old, new in zip(grid.lines, new_grid.lines)
     ]
     homogeneous = _has_zero_data(homogeneous, tensor, values, grid, places)
-    moved = interpolation.moved(values, grid, new_grid, homogeneous)
+    moved = interpolation.moved(values, seen_by(tensor, grid), new_grid, homogeneous)
     return field_of(moved, new_grid, tensor) if isinstance(tensor, Field) else moved
 
 
@@ -88,7 +88,7 @@ def interpolate(tensor: Any, grid: Grid, points: Any, *, homogeneous: bool | Non
     array([0.01, 1.  ])
     """
     values = as_tensor("tensor", tensor, require_grid("grid", grid))
-    given = interpolation.real_array("points", points)
+    grid, given = seen_by(tensor, grid), interpolation.real_array("points", points)
     if given.shape[-1:] != (grid.ndim,):
         raise ValueError(f"points must have shape (..., {grid.ndim}), got shape {given.shape}")
     places = interpolation.within_box("points has", grid, [given[..., k] for k in range(grid.ndim)])

@@ -27,11 +27,12 @@ _READ_WHOLE = 2**24
 
 
 class Values(NamedTuple):
-    """A tensor, and whether it meets the tolerance that it was made to."""
+    """A tensor with the other attributes of a `Field`."""
 
     tensor: Tucker
     converged: bool = True
     status: str = EXACT
+    wraps: bool = True
 
 
 def compress(

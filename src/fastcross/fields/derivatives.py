@@ -38,7 +38,7 @@ def _differentiate(line: Axis, factor: Array, order: int) -> Array:
     rows = factor
     for step in [2] * (order // 2) + [1] * (order % 2):
         rows = line.derivative(rows, step, FREE)
-    if order > 2 and line.local and line.walls and line.n >= order + 2:
+    if order > 2 and line.local and not line.periodic and line.n >= order + 2:
         # Differences of one-sided differences lose order, so these rows are taken in one step.
         reach = (order + 1) // 2
         for way in (slice(None), slice(None, None, -1)):

@@ -13,6 +13,7 @@ from .. import checks
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
 from ..errors import KernelError
 from ..grids.grid import Grid, domain_of, require_grid
+from ..grids.unwrapped import unwrapped
 from ..progress import Monitor
 from ..records import CrossRecord, collect_shortfalls, warn_if_short
 from ..sampling.kernels import warn_if_ambiguous
@@ -54,6 +55,9 @@ vectorized, executor, callback, progress
         False if this field, or one that it was computed from, stopped short of its tolerance.
     status : str
         How that run ended.
+    wraps : bool
+        False for a potential from `coulomb`, and for what is computed from it node by node. Such a
+        field is extrapolated at the ends of a periodic axis, as at a wall.
 
     Examples
     --------
@@ -68,6 +72,7 @@ vectorized, executor, callback, progress
     grid: Grid
     converged: bool
     status: str
+    wraps: bool = True
 
     def __init__(
         self,
@@ -155,8 +160,8 @@ vectorized, executor, callback, progress
     def __call__(self, *coordinates: Any) -> Any:
         """Return the values at one number or array per axis, which broadcast.
 
-        A point may lie anywhere in the closed box, and a periodic axis wraps around. A scattered
-        point costs O(r^d), and one of a mesh O(r).
+        A point may lie anywhere in the closed box, and a periodic axis wraps around if the field
+        `wraps`. A scattered point costs O(r^d), and one of a mesh O(r).
         """
         if len(coordinates) != self.grid.ndim:
             raise TypeError(
@@ -169,8 +174,9 @@ vectorized, executor, callback, progress
             np.broadcast_shapes(*shapes)
         except ValueError:
             raise ValueError(f"the coordinates must broadcast, got the shapes {shapes}") from None
-        inside = interpolation.within_box("the coordinates give the point", self.grid, arrays)
-        return interpolation.values_at(self.tensor, self.grid, inside)
+        grid = seen_by(self, self.grid)
+        inside = interpolation.within_box("the coordinates give the point", grid, arrays)
+        return interpolation.values_at(self.tensor, grid, inside)
 
     def on(self, grid: Grid) -> Field:
         """Return the field on another grid, on the same box or a part of it, at O(d·n·r²)."""
@@ -179,14 +185,16 @@ vectorized, executor, callback, progress
                 f"grid must have bounds within the field's, {list(self.grid.bounds)}, "
                 f"got {list(grid.bounds)}"
             )
-        return field_of(interpolation.moved(self.tensor, self.grid, grid), grid, self)
+        moved = interpolation.moved(self.tensor, seen_by(self, self.grid), grid)
+        return field_of(moved, grid, self)
 
     def diff(self, *axes: int) -> Field:
         """Differentiate once along each of `axes`: `u.diff(0, 0)` is ∂²u/∂x², at O(n·r²)."""
         if not axes:
             raise TypeError("axes must name at least one axis, as in diff(0) or diff(0, 1)")
         chosen = [modes.axis("axes", k, self.grid.ndim) for k in axes]
-        return field_of(derivatives.derivative(self.tensor, self.grid, chosen), self.grid, self)
+        tensor = derivatives.derivative(self.tensor, seen_by(self, self.grid), chosen)
+        return field_of(tensor, self.grid, self)
 
     def gradient(self) -> tuple[Field, ...]:
         """Return the first derivative along each axis."""
@@ -194,7 +202,8 @@ vectorized, executor, callback, progress
 
     def laplacian(self) -> Field:
         """Return the sum of the second derivatives, of at most twice the ranks."""
-        return field_of(derivatives.laplacian(self.tensor, self.grid), self.grid, self)
+        tensor = derivatives.laplacian(self.tensor, seen_by(self, self.grid))
+        return field_of(tensor, self.grid, self)
 
     def integral(self, axis: Any = None) -> Any:
         """Integrate over an axis, several, or all; this leaves a number, a 1-D array or a field."""
@@ -238,7 +247,7 @@ vectorized, executor, callback, progress
     ) -> Axes:
         """Draw a two-dimensional slice, as `plot.field` does."""
         return pictures.draw_slice(
-            self.tensor, self.grid, axes, index, resolution, colorbar, ax, style
+            self.tensor, seen_by(self, self.grid), axes, index, resolution, colorbar, ax, style
         )
 
     def to_xarray(self, resolution: int | Sequence[int | None] | None = None) -> Any:
@@ -250,7 +259,7 @@ vectorized, executor, callback, progress
             The number of evenly spaced points from wall to wall; None keeps an axis's nodes. By
             default all do, but past 2^24 entries the long axes get 2^(24/d) points.
         """
-        return pictures.data_array(self.tensor, self.grid, resolution)
+        return pictures.data_array(self.tensor, seen_by(self, self.grid), resolution)
 
     def save(self, path: files.Target) -> None:
         """Write the field with its grid for `load`, as `Tucker.save` does."""
@@ -261,8 +270,18 @@ def field_of(tensor: Tucker, grid: Grid, *origins: Any) -> Field:
     """Return a field that has converged if all `origins` have: the fields and runs it came from."""
     field = Field(tensor, grid)
     origin = next((item for item in origins if not item.converged), origins[0])
-    vars(field).update(converged=origin.converged, status=origin.status)
+    vars(field).update(converged=origin.converged, status=origin.status, wraps=all_wrap(*origins))
     return field
+
+
+def all_wrap(*values: Any) -> bool:
+    """Say whether none of `values` is a field or a result that does not wrap around."""
+    return all(getattr(value, "wraps", True) for value in values)
+
+
+def seen_by(value: Any, grid: Grid) -> Grid:
+    """Return the grid on which to differentiate and interpolate `value`."""
+    return grid if all_wrap(value) else unwrapped(grid)
 
 
 def inherited_failure(inputs: Iterable[tuple[str, Any]]) -> str | None:
@@ -304,7 +323,8 @@ def _compressed(name: str, value: Any, grid: Grid) -> Values | None:
         raise TypeError(f"{name} must be one field, got a result with several; pass one of .fields")
     if getattr(value, "grid", None) is not None:
         _require_on(name, value.grid, grid)
-    return Values(require_tucker(name, tensor, grid.shape), value.converged, value.status)
+    tensor = require_tucker(name, tensor, grid.shape)
+    return Values(tensor, value.converged, value.status, all_wrap(value))
 
 
 def as_tensor(

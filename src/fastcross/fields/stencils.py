@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ from ..approximation.options import CrossOptions
 from ..errors import KernelError
 from ..grids.grid import Grid, domain_of
 from ..grids.operands import GridOperand
+from ..grids.unwrapped import unwrapped
 from ..grids.walls import Closure
 from ..sampling.formulas import Formula, FormulaSource
 from ..sampling.source import Points
@@ -36,8 +38,10 @@ class Stencil:
         #: Whether offsets are read in extended precision; None while that has not been tried.
         self.extended: bool | None = None
 
-    def add(self, closure: Closure) -> None:
+    def add(self, closure: Closure, wraps: bool = True) -> None:
         """Describe the next field that the kernel takes."""
+        if not wraps:
+            closure = dataclasses.replace(closure, grid=unwrapped(closure.grid))
         self.closures.append(closure)
         self.readings.append(Readings(self.grid.ndim, self.radius))
 

@@ -77,7 +77,7 @@ class ThreePointAxis(Axis):
         """Return the ghost rows of a polynomial through `count` nodes, going outwards."""
         places = self._inwards(side, count)
         rows = (factor[::-1] if side else factor)[: len(places)]
-        return _lagrange(places[:, None], -np.arange(radius)).T @ (rows - rows[0]) + rows[0]
+        return lagrange(places[:, None], -np.arange(radius)).T @ (rows - rows[0]) + rows[0]
 
     def trace(self, factor: Array, side: int) -> Array:
         loss, share = self._closure(side)
@@ -153,7 +153,7 @@ class ThreePointAxis(Axis):
         """Return the four rows around each point, which may lie past the ends, and weights."""
         rows = self.nodes.searchsorted(points, "right") + np.arange(-2, 2)[:, None]
         turns, places = np.divmod(rows, self.n)
-        return rows, _lagrange(self.nodes[places] + turns * self.length, points)
+        return rows, lagrange(self.nodes[places] + turns * self.length, points)
 
     def _cubics(self, points: Array, homogeneous: bool) -> tuple[Array, Array]:
         """Return the four rows that each point depends on and their weights, each (4, m)."""
@@ -194,7 +194,7 @@ class ThreePointAxis(Axis):
         return nodes, weights
 
 
-def _lagrange(places: Array, points: Array) -> Array:
+def lagrange(places: Array, points: Array) -> Array:
     """Return the weight of each of the (k, m) `places` in the polynomial's value at m points."""
     weights = np.ones((len(places), len(points)))
     for i, own in enumerate(places):

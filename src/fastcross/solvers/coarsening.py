@@ -10,6 +10,7 @@ import numpy as np
 
 from ..acceleration.endings import FAILED, Ending, Run
 from ..errors import KernelError
+from ..fields.field import seen_by
 from ..fields.interpolation import moved
 from ..progress import Monitor
 from ..records import SolveRecord
@@ -72,7 +73,10 @@ def _coarsened(equation: Equation, settings: Settings) -> Equation | None:
     )
     if hints is not None:
         hints = hints * np.array(coarse.shape) // np.array(grid.shape)
-    fields = [Given(moved(field.tensor, grid, coarse), field.bare) for field in equation.fields]
+    fields = [
+        Given(moved(field.tensor, seen_by(field, grid), coarse), field.bare, wraps=field.wraps)
+        for field in equation.fields
+    ]
     return dataclasses.replace(equation, grid=coarse, fields=tuple(fields), hints=hints)
 
 

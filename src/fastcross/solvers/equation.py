@@ -47,6 +47,7 @@ class Given(NamedTuple):
     """Whether it has zero data at the walls; else it is extrapolated there."""
     failure: str | None = None
     """The status of its cross, if that stopped short."""
+    wraps: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +118,10 @@ class Equation:
     @cached_property
     def _stencil(self) -> Stencil:
         stencil = Stencil(self.formula, self.grid, self.radius)
-        others = [closure(self.grid, BoundaryData(), 0.0, self.rng, f.bare) for f in self.fields]
-        for own in (*self.closures, *others):
+        for own in self.closures:
             stencil.add(own)
+        for field in self.fields:
+            stencil.add(closure(self.grid, BoundaryData(), 0.0, self.rng, field.bare), field.wraps)
         return stencil
 
     @cached_property

@@ -10,7 +10,7 @@ from ..acceleration.fixed_point import AndersonOptions
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions
 from ..approximation.outcome import Outcome
 from ..approximation.stopping import Stop
-from ..fields.field import Field, as_guess, as_tensor
+from ..fields.field import Field, all_wrap, as_guess, as_tensor
 from ..grids.grid import Grid
 from ..grids.walls import BoundaryData
 from ..records import collect_shortfalls
@@ -154,7 +154,8 @@ def _check_fields(
                 f"fields[{j}]", field, grid, rtol, formula.args, formula.vectorized, hints
             )
         failure = f"{shortfalls[0].status} (in fields[{j}])" if shortfalls else None
-        given.append(Given(tensor.orthonormalize(), isinstance(field, Tucker), failure))
+        bare = isinstance(field, Tucker)
+        given.append(Given(tensor.orthonormalize(), bare, failure, all_wrap(field)))
     return tuple(given)
 
 

@@ -71,6 +71,7 @@ def coulomb(
 
     Each node's charge, by the grid's quadrature, is spread over its cell. That is of second order
     in the spacing. The cost is one FFT of length 2n per factor column, and one cross.
+    The potential is on the density's grid, but does not wrap around a periodic axis.
 
     Parameters
     ----------
@@ -110,7 +111,7 @@ def coulomb(
     product = _Screened(forward(charges, sizes, even=True), kernel)
     with Monitor("coulomb", callback, progress) as monitor:
         outcome = restricted(product, grid.shape, _rest(options), monitor, even=True, real=False)
-    return report_cross(outcome, grid, [("density", density)])
+    return report_cross(outcome, grid, [("density", density)], wraps=False)
 
 
 @serial_blas
