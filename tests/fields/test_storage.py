@@ -1,4 +1,4 @@
-"""A field's file: version 2 of the format."""
+"""A field's file: versions 2 and 3 of the format."""
 
 import io
 from pathlib import Path
@@ -18,9 +18,11 @@ GRID = fc.Grid(
 )
 FIELD = fc.Field(random_tucker(GRID.shape, (2, 3, 2), complex), GRID)
 
+UNWRAPPED = fc.load(Path(__file__).parents[1] / "data" / "version-3.npz")
+
 
 def content(u):
-    return bits(u.tensor), u.grid, u.grid.boundary, u.converged, u.status
+    return bits(u.tensor), u.grid, u.grid.boundary, u.converged, u.status, u.wraps
 
 
 def reloaded(u):
@@ -56,7 +58,7 @@ def test_a_shortfall_is_saved():
 
 
 def test_the_versions_that_are_written(tmp_path):
-    for version, thing in [(1, FIELD.tensor), (2, FIELD)]:
+    for version, thing in [(1, FIELD.tensor), (2, FIELD), (3, UNWRAPPED)]:
         thing.save(tmp_path / "file")
         with np.load(tmp_path / "file", allow_pickle=False) as file:
             assert dict(file)["version"] == version
@@ -68,6 +70,12 @@ def test_a_file_of_version_2():
     assert u.grid == GRID and u.converged
     x, y, z = np.ix_(*GRID.axes)
     assert_close(u.tensor, x + 10 * y + 100 * z)
+
+
+def test_a_file_of_version_3():
+    assert UNWRAPPED.grid == GRID and UNWRAPPED.converged and not UNWRAPPED.wraps
+    assert UNWRAPPED(0.5, 1.9, 1.0) == pytest.approx(0.5 + 19 + 100)  # past the last node
+    assert content(reloaded(UNWRAPPED)) == content(UNWRAPPED)
 
 
 @pytest.mark.parametrize(

@@ -263,7 +263,7 @@ vectorized, executor, callback, progress
 
     def save(self, path: files.Target) -> None:
         """Write the field with its grid for `load`, as `Tucker.save` does."""
-        storage.save(Values(self.tensor, self.converged, self.status), self.grid, path)
+        storage.save(Values(self.tensor, self.converged, self.status, self.wraps), self.grid, path)
 
 
 def field_of(tensor: Tucker, grid: Grid, *origins: Any) -> Field:

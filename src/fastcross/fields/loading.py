@@ -37,4 +37,4 @@ def load(path: files.Target) -> Tucker | Field:
         if version == files.VERSION:
             return tensor
         grid = storage.read_grid(archive, tensor.shape)
-        return field_of(tensor, grid, Values(tensor, *storage.read_verdict(archive)))
+        return field_of(tensor, grid, Values(tensor, *storage.read_attributes(archive, version)))

@@ -1,4 +1,4 @@
-"""What version 2 of the file format adds to a tensor: its grid and its verdict."""
+"""What versions 2 and 3 of the file format add to a tensor: its grid and its attributes."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from ..tucker import files
 from ..tucker.files import Fault
 from .conversion import Values
 
-VERSION = 2
+#: The newest version. It is written only if it is needed, so that older releases read the rest.
+VERSION = 3
 
 
 def save(values: Values, grid: Grid, path: files.Target) -> None:
@@ -23,23 +24,26 @@ def save(values: Values, grid: Grid, path: files.Target) -> None:
     # One condition for a whole axis is kept apart from a pair, whose nodes may lie elsewhere.
     pairs = [item if isinstance(item, tuple) else (item, "") for item in grid.boundary]
     nodes = portable_nodes(grid)
+    unwrapped = not values.wraps and any(line.periodic for line in grid.lines)
     files.save(
         values.tensor,
         path,
-        VERSION,
+        VERSION if unwrapped else 2,
         bounds=np.array(grid.bounds),
         boundary=np.array([["robin" if isinstance(e, Robin) else e for e in p] for p in pairs]),
         robin=np.array([[e.c if isinstance(e, Robin) else 0.0 for e in p] for p in pairs]),
         nodes=np.array([item if isinstance(item, str) else "stretched" for item in nodes]),
         converged=np.array(values.converged),
         status=np.array(values.status),
+        **({"wraps": np.array(False)} if unwrapped else {}),
         **{f"fractions_{k}": item for k, item in enumerate(nodes) if not isinstance(item, str)},
     )
 
 
-def read_verdict(archive: zipfile.ZipFile) -> tuple[bool, str]:
-    """Return a field's `converged` and `status`."""
-    return _entry(archive, "converged", "b", ()), _entry(archive, "status", "U", ())
+def read_attributes(archive: zipfile.ZipFile, version: int) -> tuple[bool, str, bool]:
+    """Return a field's `converged`, `status` and `wraps`."""
+    wraps = version < 3 or _entry(archive, "wraps", "b", ())
+    return _entry(archive, "converged", "b", ()), _entry(archive, "status", "U", ()), wraps
 
 
 def read_grid(archive: zipfile.ZipFile, shape: tuple[int, ...]) -> Grid:
