@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NEWEST := 3.14
+NEWEST_VENV ?= .venv-newest
 
-.PHONY: demo test lint accuracy bench bench-quick compare paper gallery docs clean
+.PHONY: demo test test-newest lint accuracy bench bench-quick compare paper gallery docs clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -29,6 +31,22 @@ demo: $(VENV)/.base
 test: $(VENV)/.extra-test
 	OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 \
 		$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+# The newest Python comes from conda-forge if it is not on the PATH.
+$(NEWEST_VENV)/bin/python:
+	if command -v python$(NEWEST) >/dev/null; then python$(NEWEST) -m venv $(NEWEST_VENV); \
+	else micromamba create --quiet --yes --prefix "$(abspath $(NEWEST_VENV))" \
+		--channel conda-forge python=$(NEWEST) pip; fi
+
+$(NEWEST_VENV)/.base: pyproject.toml | $(NEWEST_VENV)/bin/python
+	$(NEWEST_VENV)/bin/python -m pip install --quiet --editable . pytest
+	touch $@
+
+# What depends on the interpreter: code objects, pickles, and the example of each public solver.
+test-newest: $(NEWEST_VENV)/.base
+	OMP_WAIT_POLICY=passive $(NEWEST_VENV)/bin/python -m pytest \
+		tests/runtime/test_compiling.py tests/test_pickles.py \
+		src/fastcross/compression.py src/fastcross/entrywise.py src/fastcross/solvers
 
 lint: $(VENV)/.extra-lint
 	$(BIN)/ruff check .
@@ -71,4 +89,4 @@ docs: $(VENV)/.extra-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 clean:
-	rm -rf $(VENV) .asv build dist site
+	rm -rf $(VENV) $(NEWEST_VENV) .asv build dist site

@@ -20,7 +20,7 @@ from .inner import inner
 
 @compiled
 def middle():
-    return inner()
+    return inner() * len((1, 2)[1:])  # from Python 3.14 on, a slice is a constant of the code
 """,
     "inner": "import numba\ninner = numba.njit(lambda: 1)\n",
     "constants": "DIRECT = 10\nTHROUGH_MODULE = 100\n",

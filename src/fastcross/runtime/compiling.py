@@ -10,7 +10,6 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import inspect
-import marshal
 import sys
 import types
 from collections.abc import Callable, Iterator
@@ -57,19 +56,21 @@ def _ingredients(item: Any, package: str, names: list[str], seen: set[Any]) -> I
                 return
             seen.add(function)
             # The code is what runs if the file has since changed; the file holds any overloads.
-            yield marshal.dumps(function.__code__, 2)  # later formats depend on reference counts
+            yield from parts([function.__code__])
             with contextlib.suppress(OSError):
                 yield Path(function.__code__.co_filename).read_bytes()
             cells = [cell.cell_contents for cell in function.__closure__ or ()]
             used = [sys.modules.get(module), function.__defaults__, *cells]
             yield from parts(used, _names(function.__code__))
+    elif isinstance(item, types.CodeType):
+        yield from parts([item.co_code, item.co_names, item.co_consts])
     elif isinstance(item, (tuple, list)):
         yield from parts(item)
     elif isinstance(item, (set, frozenset)):
         yield from parts(sorted(item, key=repr))
     elif isinstance(item, np.ndarray):
         yield repr((item.dtype, item.shape)).encode() + item.tobytes()
-    elif isinstance(item, (int, float, complex, str, bytes, np.generic)):
+    elif isinstance(item, (int, float, complex, str, bytes, slice, np.generic)) or item is None:
         yield repr(item).encode()
 
 
