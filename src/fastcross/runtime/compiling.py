@@ -7,102 +7,51 @@ does, so the loops on the path of every cross leave those to their callers in Py
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
-import inspect
-import sys
-import types
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.extending import is_jitted
 
-from .pipeline import FullCompiler, LoopCompiler, SubroutineCompiler
+from .caching import enable_cache
+from .internals import private
+from .pipeline import FullCompiler, LoopCompiler, SubroutineCompiler, usable
+
+#: Under NUMBA_DISABLE_JIT the loops run as Python, and cannot call code that is written in LLVM.
+INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 # Reordering lets sums vectorize. The flags that assume finite numbers stay off.
 _REORDER = {"reassoc", "contract", "nsz"}
 _OPTIONS = {"fastmath": _REORDER, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IN_PLACE = {"_nrt": False, "no_rewrites": True}
+#: Options that only save time.
+_PRIVATE = {"_nrt", "no_rewrites", "no_cpython_wrapper", "no_cfunc_wrapper"}
 
 
-def _names(code: types.CodeType) -> list[str]:
-    """Return the globals and attributes that `code` names, in nested functions too."""
-    nested = [item for item in code.co_consts if isinstance(item, types.CodeType)]
-    return [*code.co_names, *(name for item in nested for name in _names(item))]
+def jit(function: Callable[..., Any], compiler: type, *signature: Any, **options: Any) -> Any:
+    """Return `numba.njit`'s dispatcher, with what this Numba has of `compiler` and `options`."""
+    if INTERPRETED:
+        return np.errstate(all="ignore")(function)  # compiled integers wrap silently, too
+    known = private("numba.core.cpu", "CPUTargetOptions")
+    options = {k: v for k, v in options.items() if k not in _PRIVATE or hasattr(known, k)}
+    if usable(compiler):
+        options["pipeline_class"] = compiler
+    return numba.njit(*signature, **options)(function)
 
 
-def _ingredients(item: Any, package: str, names: list[str], seen: set[Any]) -> Iterator[bytes]:
-    """Yield all of `package` that Numba builds into code which uses `item` and its `names`."""
-
-    def parts(items: Any, names: list[str] = names) -> Iterator[bytes]:
-        for part in items:
-            yield from _ingredients(part, package, names, seen)
-
-    if is_jitted(item):
-        yield from parts([sorted(item.targetoptions.items()), item.py_func])
-    elif isinstance(item, types.ModuleType):
-        if item.__name__.partition(".")[0] == package and (key := (item, *names)) not in seen:
-            seen.add(key)
-            yield from parts(vars(item)[name] for name in names if name in vars(item))
-    elif callable(item):
-        function = inspect.unwrap(item)  # an intrinsic wraps its definition
-        module = getattr(function, "__module__", None) or ""
-        if inspect.isfunction(function) and module.partition(".")[0] == package:
-            if function in seen:
-                return
-            seen.add(function)
-            # The code is what runs if the file has since changed; the file holds any overloads.
-            yield from parts([function.__code__])
-            with contextlib.suppress(OSError):
-                yield Path(function.__code__.co_filename).read_bytes()
-            cells = [cell.cell_contents for cell in function.__closure__ or ()]
-            used = [sys.modules.get(module), function.__defaults__, *cells]
-            yield from parts(used, _names(function.__code__))
-    elif isinstance(item, types.CodeType):
-        yield from parts([item.co_code, item.co_names, item.co_consts])
-    elif isinstance(item, (tuple, list)):
-        yield from parts(item)
-    elif isinstance(item, (set, frozenset)):
-        yield from parts(sorted(item, key=repr))
-    elif isinstance(item, np.ndarray):
-        yield repr((item.dtype, item.shape)).encode() + item.tobytes()
-    elif isinstance(item, (int, float, complex, str, bytes, slice, np.generic)) or item is None:
-        yield repr(item).encode()
-
-
-class _Cache(FunctionCache):
-    """Numba's disk cache, which by itself notices changes only in a function's own file."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        super().__init__(dispatcher.py_func)
-        self.dispatcher = dispatcher
-
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        package = self.dispatcher.__module__.partition(".")[0]
-        content = b"\0".join(_ingredients(self.dispatcher, package, [], set()))
-        return (*super()._index_key(signature, codegen), hashlib.sha256(content).hexdigest())
-
-
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use, through the disk cache where a folder for it is writable."""
-    defaults = _OPTIONS | {"nogil": True, "pipeline_class": FullCompiler}
-    dispatcher = numba.njit(**defaults | options)(function)
-    if is_jitted(dispatcher):  # it is not under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError):
-            dispatcher._cache = _Cache(dispatcher)
+def compiled(function: Callable[..., Any], compiler: type = FullCompiler, **options: Any) -> Any:
+    """Compile on first use, through the disk cache."""
+    dispatcher = jit(function, compiler, **_OPTIONS | {"nogil": True} | options)
+    if not INTERPRETED:
+        enable_cache(dispatcher)
     return dispatcher
 
 
 def in_place(function: Callable[..., Any]) -> Any:
     """Compile a loop that neither makes nor returns an array, and so needs no reference counts."""
-    return compiled(function, pipeline_class=LoopCompiler, **_IN_PLACE)
+    return compiled(function, LoopCompiler, **_IN_PLACE)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a part of `in_place` loops. Python must not call it: it has no wrapper for that."""
-    options = _OPTIONS | _IN_PLACE | {"no_cpython_wrapper": True}
-    return numba.njit(pipeline_class=SubroutineCompiler, **options)(function)
+    return jit(function, SubroutineCompiler, **_OPTIONS | _IN_PLACE, no_cpython_wrapper=True)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import sys
 import threading
 import weakref
 from collections.abc import Iterator
@@ -16,9 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import is_jitted
 
+from .internals import private
+
+_COMPILER_LOCK = private("numba.core.compiler_lock", "global_compiler_lock")
 _OPENMP_MODULE = "numba.np.ufunc.omppool"
 _PYTHON_CALL = "PyObject_CallFunctionObjArgs"  # how an `objmode` block is entered
 # Fields of /proc/<pid>/stat, counted from the one after the name, and a bit of the flags.
@@ -34,7 +35,7 @@ def _layer() -> str | None:
 
 
 def _uses_gnu_openmp() -> bool:
-    return _layer() == "omp" and sys.modules[_OPENMP_MODULE].openmp_vendor == "GNU"
+    return _layer() == "omp" and private(_OPENMP_MODULE, "openmp_vendor") in ("GNU", None)
 
 
 def _status(process: int | str) -> list[str]:
@@ -69,11 +70,15 @@ def _fragile() -> bool:
 def _links(version: Any, symbol: str) -> bool:
     """Say whether a compiled version of a function, or any code that it calls, uses `symbol`."""
     known = _symbols.setdefault(version.library, {})
-    if symbol not in known:
+    if symbol in known:
+        return known[symbol]
+    if _COMPILER_LOCK is not None and hasattr(version.library, "_get_module_for_linking"):
         # The module to link holds all that the function calls, even if it came from the disk cache.
-        with global_compiler_lock:
+        with _COMPILER_LOCK:
             module = version.library._get_module_for_linking()
             known[symbol] = any(function.name == symbol for function in module.functions)
+    else:  # code from the disk cache has neither metadata nor text, and may use anything
+        known[symbol] = version.metadata is None or symbol in version.library.get_llvm_str()
     return known[symbol]
 
 

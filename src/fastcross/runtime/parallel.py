@@ -18,7 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .compiling import compiled, subroutine
+from .compiling import compiled, jit, subroutine
 from .layers import claim_threads
 from .pipeline import FullCompiler, LoopCompiler
 
@@ -142,8 +142,7 @@ def _spread_address() -> int:
 @functools.lru_cache(maxsize=128)
 def _launcher(job_type: Any) -> Any:
     signature = types.intp(*_SPREAD.args, job_type)
-    options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": LoopCompiler}
-    return numba.njit(signature, **options)(_launch)
+    return jit(_launch, LoopCompiler, signature, nogil=True, no_cfunc_wrapper=True)
 
 
 class Worker:
@@ -155,8 +154,7 @@ class Worker:
     def __init__(self, function: Callable[[int, int], int], job_type: Any, *, thin: bool) -> None:
         """Compile `function`, which is `thin` if it only lends its arrays to optimized code."""
         options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": not thin}
-        compiler = LoopCompiler if thin else FullCompiler
-        self.dispatcher = numba.njit(pipeline_class=compiler, **options)(function)
+        self.dispatcher = jit(function, LoopCompiler if thin else FullCompiler, **options)
         self.address = _address(self.dispatcher, _WORKER)
         self.launch = _launcher(job_type)
 

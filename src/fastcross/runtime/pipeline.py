@@ -9,14 +9,27 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import operator
 from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import config
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba import config
 
+from .internals import private
+
+_Compiler: Any = private("numba.core.compiler", "Compiler") or object
+_Library: Any = private("numba.core.codegen", "JITCodeLibrary") or object
+#: What the classes below read or override in a library of code.
+_USED = operator.attrgetter("codegen._data_layout", "codegen._tm", "_final_module")
+_METHODS = (
+    "add_ir_module",
+    "enable_object_caching",
+    "_ensure_finalized",
+    "_get_module_for_linking",
+    "_optimize_final_module",
+    "_optimize_functions",
+)
 _WRAPPER = "wrapper"  # Numba's name for the module that unpacks the arguments from Python
 
 
@@ -31,7 +44,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class FullCompiler(Compiler):
+class FullCompiler(_Compiler):
     """Numba's compiler with the cycle collector paused, which would take a tenth of the time."""
 
     def compile_extra(self, function: Any) -> Any:
@@ -39,7 +52,7 @@ class FullCompiler(Compiler):
             return super().compile_extra(function)
 
 
-class _LoopCode(JITCodeLibrary):
+class _LoopCode(_Library):
     """Code that is optimized once, and vectorized but not unrolled."""
 
     def add_ir_module(self, module: Any) -> None:
@@ -78,11 +91,14 @@ class _SubroutineCode(_LoopCode):
 class LoopCompiler(FullCompiler):
     """For a function whose loops count no references."""
 
-    code: type[JITCodeLibrary] = _LoopCode
+    code: type[_LoopCode] = _LoopCode
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.code(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        with contextlib.suppress(AttributeError):  # then Numba makes its usual library
+            library = self.code(self.state.targetctx.codegen(), function.__qualname__)
+            _USED(library)
+            library.enable_object_caching()
+            self.state.library = library
         return super().compile_extra(function)
 
 
@@ -90,3 +106,12 @@ class SubroutineCompiler(LoopCompiler):
     """For such a function that only compiled code calls."""
 
     code = _SubroutineCode
+
+
+def usable(compiler: type) -> bool:
+    """Say whether this Numba has the classes and methods that `compiler` builds on."""
+    needed = [(_Compiler, "compile_extra")]
+    if issubclass(compiler, LoopCompiler):
+        needed += [(_Library, name) for name in _METHODS]
+        needed += [(llvm, "create_pipeline_tuning_options"), (llvm, "create_pass_builder")]
+    return all(hasattr(owner, name) for owner, name in needed)

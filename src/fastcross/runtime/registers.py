@@ -6,6 +6,7 @@ while it computes. The steps take addresses of float64 values, and strides in by
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -29,7 +30,9 @@ class _Emitter:
     def __init__(self, context: Any, builder: Any) -> None:
         self.builder = builder
         #: Whether the registers hold 256 numbers; otherwise the blocks are made for 64.
-        self.wide = "+avx512f" in context.codegen().magic_tuple()[2]
+        self.wide = False
+        with contextlib.suppress(AttributeError):
+            self.wide = "+avx512f" in context.codegen().magic_tuple()[2]
 
     def offset(self, address: Any, count: Any, stride: Any) -> Any:
         count, stride = (cgutils.intp_t(x) if isinstance(x, int) else x for x in (count, stride))

@@ -13,8 +13,12 @@ import pickle
 import types
 from typing import Any
 
-import numba.cloudpickle
 from numba.extending import is_jitted
+
+from .internals import private
+
+# The plain pickler refuses a copied function, and a parcel then holds Numba's own pickle.
+_Pickler: Any = private("numba.cloudpickle", "Pickler") or pickle.Pickler
 
 
 def _rebuild(
@@ -28,7 +32,7 @@ def _rebuild(
     return dispatcher
 
 
-class _Packer(numba.cloudpickle.Pickler):
+class _Packer(_Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.copies: dict[Any, types.FunctionType] = {}

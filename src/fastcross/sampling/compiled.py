@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba import types
-from numba.core.registry import cpu_target
 
 from ..checks import Array
 from ..errors import KernelError
@@ -88,7 +87,7 @@ def _cause(error: Exception) -> str:
 def _signature(kernel: Any, parameters: Sequence[Any]) -> Any:
     """Compile `kernel` and return the signature of the version that takes `parameters`."""
     name = signatures.name_of(kernel)
-    context = cpu_target.typing_context
+    context = kernel.typingctx
     try:
         signature = context.resolve_function_type(numba.typeof(kernel), tuple(parameters), {})
     except Exception as error:
@@ -195,7 +194,8 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
         moving.append(f"x{k} = {own} if moves[{k}] else c{k}")
     arguments += [*text, *[f"args[{j}]" for j in range(len(args))]]
     version, listed = kernel.overloads[signature.args], ", ".join(arguments)
-    raising = quick = f"value = kernel({listed}); {store}"
+    # Called by its name, an inline="always" kernel would be compiled with the loop's options.
+    raising = quick = f"value = (kernel,)[0]({listed}); {store}"
     if not form.windows and can_attempt(version):
         namespace["attempt"] = attempter(version)
         quick = f"value, raised = attempt(({listed},)); failed |= raised; {store}"

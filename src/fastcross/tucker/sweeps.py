@@ -11,7 +11,7 @@ import numpy as np
 
 from ..checks import Array
 from ..runtime import registers
-from ..runtime.compiling import in_place, subroutine
+from ..runtime.compiling import INTERPRETED, in_place, subroutine
 from ..runtime.registers import HEIGHT, LINE, WIDTH
 from ..runtime.threads import chunks, thread_map
 
@@ -118,6 +118,19 @@ def _require_fit(matrix: Array, vectors: Array, targets: tuple[Array, ...], meas
         raise ValueError("the matrix, the vectors and the targets of a sweep do not fit each other")
 
 
+def _plain_sweep(
+    product: Array, targets: tuple[Array, ...], measured: int, leverage: Array | None
+) -> Array:
+    """Do the rest of `sweep` in NumPy."""
+    for target, rows in zip(
+        targets, np.split(product, np.cumsum([len(t) for t in targets], dtype=int))
+    ):
+        target[...] = rows
+    if leverage is not None:
+        leverage[...] = (np.abs(product[:measured]) ** 2).sum(axis=0)
+    return product[:measured] @ product[:measured].conj().T
+
+
 def sweep(
     matrix: Array | None,
     vectors: Array,
@@ -135,6 +148,8 @@ def sweep(
     dtype, parts = vectors.dtype, vectors.itemsize // 8
     matrix = np.asarray(np.eye(len(vectors)) if matrix is None else matrix, dtype)
     _require_fit(matrix, vectors, targets, measured)
+    if INTERPRETED:
+        return _plain_sweep(matrix @ vectors, targets, measured, leverage)
     sources, places = _row_addresses(vectors), _row_addresses(*targets)
     weights, blocks = _blocks(matrix, len(places))
     length, side = parts * vectors.shape[1], _whole_blocks(measured)

@@ -7,6 +7,11 @@ NumPy runs the formulas for `ExtendedArray`; `emitting` turns them into LLVM cod
 
 from .arrays import ExtendedArray, rounded
 from .numba_type import ExtendedType, extended_type
-from .overloads import extended_sum
+
+try:
+    from .overloads import extended_sum
+except (ImportError, AttributeError):
+    # Without Numba's typing templates a kernel does not compile for these numbers, and gets floats.
+    extended_sum = None
 
 __all__ = ["ExtendedArray", "ExtendedType", "extended_sum", "extended_type", "rounded"]

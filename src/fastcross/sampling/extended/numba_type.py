@@ -10,9 +10,9 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, models, register_model
 
+from ...runtime.internals import private
 from .complexes import Complex, Number
 from .emitting import leaves
 from .pairs import Pair
@@ -29,7 +29,8 @@ class ExtendedType(types.Type):
         return common_type([self, other]) if is_number(other) else None
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if self.unify(context, other) == self else None
+        safe = getattr(private("numba.core.typeconv", "Conversion"), "safe", None)
+        return safe if self.unify(context, other) == self else None
 
 
 REAL, COMPLEX = ExtendedType(types.float64), ExtendedType(types.complex128)
