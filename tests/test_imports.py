@@ -11,15 +11,15 @@ SOURCE = Path(__file__).parents[1] / "src"
 LAYERS = [
     {"errors", "limits", "containers", "checks", "records", "progress"},
     {"runtime"},
-    {"tucker"},
+    {"tucker", "extended"},
     {"sampling"},
     {"approximation"},
-    {"grids", "grid"},
+    {"grids"},
     {"fields"},
     {"results"},
     {"acceleration"},
     {"solvers"},
-    {"compression", "entrywise", "plot", "__init__"},
+    {"compression", "entrywise", "plot", "former_modules", "__init__"},
 ]
 TREES = {
     ".".join(path.relative_to(SOURCE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))

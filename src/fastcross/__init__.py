@@ -1,6 +1,6 @@
 """Tucker cross approximation and PDE solvers for tensors far too large to store."""
 
-from . import plot
+from . import former_modules, plot
 from .acceleration.anderson import anderson
 from .compression import cross, cross_step
 from .entrywise import apply, stencil
@@ -14,9 +14,9 @@ from .records import CrossRecord, SolveRecord
 from .results import CrossResult, SolveResult, StepResult
 from .solvers.eigen.levels import eigenstates, ground_state
 from .solvers.eigen.results import EigenRecord, EigenResult
-from .solvers.free_space.convolution import convolve, coulomb
-from .solvers.poisson import Poisson
-from .solvers.steady import solve, solve_semilinear
+from .solvers.linear.free_space.convolution import convolve, coulomb
+from .solvers.linear.poisson import Poisson
+from .solvers.nonlinear.steady import solve, solve_semilinear
 from .solvers.time.evolution import evolve
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker
@@ -60,3 +60,5 @@ __all__ = [
     "solve_semilinear",
     "stencil",
 ]
+
+former_modules.register({name: globals()[name] for name in __all__})

@@ -23,7 +23,7 @@ TOLERANCES = (1e-4, 1e-9, 1e-3, 1e-6, 1e-8, 1e-5, 1e-7)  # the seeds take turns
 PROMISE = 10  # tolerances, within which a converged result lies
 CACHE = command.ROOT / "build" / "references"
 #: The library's limit on the size of a problem that it solves on the whole grid.
-DIRECT_LIMIT = "fastcross.solvers.newton.direct.MOST_NODES"
+DIRECT_LIMIT = "fastcross.solvers.nonlinear.newton.direct.MOST_NODES"
 
 
 class Trial(NamedTuple):

@@ -14,7 +14,7 @@ import scipy.special
 from numba import njit
 from numba.core.errors import TypingError
 
-from fastcross.sampling.extended import (
+from fastcross.extended import (
     ExtendedArray,
     emitting,
     extended_sum,

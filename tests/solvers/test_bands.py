@@ -6,8 +6,8 @@ import scipy.fft
 from numba import njit
 
 import fastcross as fc
-from fastcross.solvers.bands import Band
-from fastcross.solvers.spectral import Spectrum
+from fastcross.solvers.linear.bands import Band
+from fastcross.solvers.linear.spectral import Spectrum
 
 N = 2**14
 

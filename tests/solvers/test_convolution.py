@@ -9,7 +9,7 @@ from scipy.special import erf, erfc
 
 import fastcross as fc
 from fastcross.sampling.source import Block
-from fastcross.solvers.free_space.gaussians import GaussianSum
+from fastcross.solvers.linear.free_space.gaussians import GaussianSum
 
 
 def mesh(axes):

@@ -7,7 +7,7 @@ import pytest
 from numba import njit
 
 import fastcross as fc
-from fastcross.solvers import roots
+from fastcross.solvers.nonlinear import routing as roots
 from studies.harness import kernels
 
 CENTRE = 0.0585560545562  # of Bratu's problem in the continuum

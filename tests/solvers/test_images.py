@@ -6,7 +6,7 @@ import pytest
 
 import fastcross as fc
 from fastcross.acceleration.iteration import _Iteration
-from fastcross.solvers.richardson import Richardson
+from fastcross.solvers.nonlinear.richardson import Richardson
 from studies.surveys.solver_kinds.cases import box
 
 GRID = fc.Grid((40, 36, 33))

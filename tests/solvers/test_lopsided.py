@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from fastcross.solvers.newton import galerkin
-from fastcross.solvers.newton.jumps import leak
+from fastcross.solvers.nonlinear.newton import galerkin
+from fastcross.solvers.nonlinear.newton.jumps import leak
 from studies.surveys.solver_kinds.cases import box
 from studies.surveys.solvers import low_rank_only
 

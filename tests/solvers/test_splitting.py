@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from fastcross.solvers import richardson
+from fastcross.solvers.nonlinear import richardson
 
 
 def offsets(u, x, h):

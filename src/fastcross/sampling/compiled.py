@@ -15,13 +15,13 @@ from numba import types
 
 from ..checks import Array
 from ..errors import KernelError
+from ..extended import extended_type, rounded
 from ..runtime import layers
 from ..runtime.attempts import attempter, can_attempt
 from ..runtime.parallel import Worker, unpack
 from ..runtime.threads import thread_count
 from . import signatures
 from .domain import Domain
-from .extended import extended_type, rounded
 from .source import Fibers, Request, Source
 from .window import WindowType, open_window
 

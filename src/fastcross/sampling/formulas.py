@@ -12,12 +12,12 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..errors import KernelError
+from ..extended import rounded
 from ..tucker.tensor import Tucker
 from . import signatures
 from .advice import advising_on_derivatives
 from .compiled import CompiledKernel, Form
 from .domain import Domain
-from .extended import rounded
 from .interpreted import call_each, call_vectorized
 from .operands import Entries, Operand, OperandSource
 from .source import Fibers, Points, Request

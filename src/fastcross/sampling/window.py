@@ -30,7 +30,7 @@ from numba.extending import (
 
 from .. import checks, limits
 from ..checks import Array
-from .extended import ExtendedArray, extended_sum
+from ..extended import ExtendedArray, extended_sum
 
 _ABSENT, _WANTED = -1, -2
 _INLINE = {"jit_options": {"forceinline": True}}

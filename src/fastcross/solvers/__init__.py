@@ -1,1 +1,1 @@
-"""Solvers: transforms, Poisson, Anderson acceleration, nonlinear problems and time steps."""
+"""The solvers: linear, nonlinear, for eigenstates and in time, and the equation they share."""

@@ -17,7 +17,7 @@ from ..records import collect_shortfalls
 from ..sampling.formulas import Formula
 from ..tucker.tensor import Tucker, constant
 from .equation import Equation, Given, State, Unknown
-from .spectral import Spectrum, check_diffusion
+from .linear.spectral import Spectrum, check_diffusion
 
 _EARLY_PROBES = 512  # only the evaluation that ends a run needs the full check
 _ROUGH = 1e-4  # the relative accuracy of a first evaluation

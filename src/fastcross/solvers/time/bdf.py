@@ -15,9 +15,9 @@ from ...tucker.joint import JointBasis
 from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker
 from ..equation import norms
+from ..nonlinear.richardson import WarmStart
+from ..nonlinear.routing import find_root
 from ..problem import Settings
-from ..richardson import WarmStart
-from ..roots import find_root
 from .polynomials import cardinals, slopes
 from .scheme import Node, Obstacle, Past, Scheme, Trial
 from .timeline import Timeline

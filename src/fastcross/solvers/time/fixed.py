@@ -11,9 +11,9 @@ from ...runtime.threads import serial_blas
 from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker
 from ..equation import State
+from ..nonlinear.richardson import WarmStart
+from ..nonlinear.routing import find_root
 from ..problem import Settings
-from ..richardson import WarmStart
-from ..roots import find_root
 from .origin import Origin
 from .polynomials import cardinals
 from .timeline import Timeline

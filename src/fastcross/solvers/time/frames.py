@@ -21,7 +21,7 @@ from ...grids.walls import BoundaryData
 from ...sampling.source import Block, Source
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
-from ..spectral import Spectrum
+from ..linear.spectral import Spectrum
 
 _SPARE = 6  # random vectors that must add nothing to a frame before it counts as whole
 _MOMENTS = 24  # of the step, at least, at which the diffused tensors are sampled

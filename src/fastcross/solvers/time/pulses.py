@@ -15,8 +15,8 @@ from ...sampling.formulas import FormulaSource
 from ...sampling.source import Points
 from ...tucker import dense
 from ..equation import State
-from ..samples import sample_points
-from ..slopes import evaluate
+from ..nonlinear.jacobian import evaluate
+from ..nonlinear.samples import sample_points
 from .polynomials import cardinals
 from .timeline import Timeline
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...checks import Array
 from ..equation import State
+from ..nonlinear.jacobian import evaluate
+from ..nonlinear.samples import sample_points
 from ..problem import Settings
-from ..samples import sample_points
-from ..slopes import evaluate
 from .timeline import Timeline
 
 

@@ -13,7 +13,7 @@ from ...checks import Array
 from ...errors import KernelError
 from ...tucker.tensor import Tucker
 from ..equation import Equation, State, norms
-from ..slopes import Differences
+from ..nonlinear.jacobian import Differences
 
 _GAP = 1e-5  # between two singular values; those of a smooth field fall more gently
 _FAINTEST = 1e-12  # of an unknown: anything less is rounding

@@ -1,0 +1,1 @@
+"""Linear problems with constant coefficients: Poisson, and convolutions in free space."""

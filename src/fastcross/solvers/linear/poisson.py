@@ -1,0 +1,203 @@
+"""The direct Poisson solver: transform the factors, cross the quotient, transform back."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ... import checks
+from ...approximation.adaptive import approximate
+from ...approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
+from ...approximation.outcome import Outcome
+from ...approximation.stopping import EXACT_DATA
+from ...fields.field import Field, as_guess, as_tensor
+from ...grids.grid import Grid, domain_of, require_grid
+from ...grids.walls import BoundaryData
+from ...progress import Monitor
+from ...records import CrossRecord
+from ...results import CrossResult, report_cross
+from ...runtime.threads import serial_blas
+from ...sampling.arrays import is_array_like
+from ...sampling.kernels import kernel_source
+from ...sampling.source import Source
+from ...sampling.weighted import unweighted, weighted
+from ...tucker.tensor import Tucker, scaled
+from .spectral import Spectrum, check_diffusion
+
+_DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
+
+#: Solves for a right side, given its relative error.
+_Invert = Callable[[Tucker, float, CrossOptions], Outcome]
+
+
+class Poisson:
+    """Solves `diffusion·Δv − shift·v = f` on a grid, with the Laplacian of its axes.
+
+    A solve costs one transform of each factor column of f and of v, and one cross.
+
+    Parameters
+    ----------
+    grid : Grid
+    diffusion : float, or one per axis
+        Positive; or one complex number.
+    shift : float or complex
+
+    Examples
+    --------
+    >>> v = Poisson(Grid((255,) * 3)).solve(lambda x, y, z: -1.0).tensor
+    >>> float(v[127, 127, 127].round(5))
+    0.05621
+    """
+
+    def __init__(self, grid: Grid, *, diffusion: Any = 1.0, shift: complex = 0.0) -> None:
+        self.grid = require_grid("grid", grid)
+        self.diffusion, self.shift = diffusion, checks.number("shift", shift)
+        self._spectrum = Spectrum(grid, check_diffusion(diffusion, grid.ndim), self.shift)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"grid": self.grid, "diffusion": self.diffusion, "shift": self.shift}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Poisson.__init__(self, state["grid"], diffusion=state["diffusion"], shift=state["shift"])
+
+    def __repr__(self) -> str:
+        return f"Poisson({self.grid}, diffusion={self.diffusion}, shift={self.shift})"
+
+    @serial_blas
+    def solve(
+        self,
+        f: Any,
+        *,
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        start: Any = None,
+        args: Sequence[Any] = (),
+        boundary_values: Any = None,
+        boundary_flux: Any = None,
+        remove_mean: bool = False,
+        hints: Any = None,
+        max_rank: int | Sequence[int] | None = MAX_RANK,
+        max_iter: int = MAX_ITER,
+        max_evaluations: int | None = None,
+        rank_step: int = 4,
+        probes: int = PROBES,
+        rng: Any = 0,
+        vectorized: bool = False,
+        callback: Callable[[CrossRecord], Any] | None = None,
+        progress: bool | None = None,
+    ) -> CrossResult:
+        """Return v, to a tolerance on its error against the exact discrete solution.
+
+        Parameters
+        ----------
+        f : Field, or all that `Field` accepts
+        start : Field, or all that `Field` accepts; optional
+            A similar solution. It saves rounds of the cross, but costs its own transforms, which
+            outweigh them on grids of more than a few thousand points a side.
+        args : tuple
+            Passed to `f`, and to the boundary kernels if they have parameters for them.
+        boundary_values : kernel of the coordinates, number or dict, optional
+            v on the Dirichlet faces; 0 by default. A dict gives single faces, under keys such as
+            `(0, "low")` and `(2, "high")`.
+        boundary_flux : kernel of the coordinates, number or dict, optional
+            The outward normal derivative of v on the Neumann faces, and q on the Robin faces; 0 by
+            default.
+        remove_mean : bool
+            With only Neumann and periodic boundaries and no shift the problem is singular: the
+            solution of mean zero is returned, and a mean in `f` that the flux does not balance is
+            an error. This drops that mean instead, as data that balance only in the continuum need.
+        hints : (m, d) array of int, optional
+            Indices inside small features of a kernel `f`, or next to those of the boundary data.
+        rtol, atol, max_rank, max_iter, max_evaluations, rank_step, probes, rng, vectorized, \
+callback, progress
+            As in `cross`.
+        """
+        grid, spectrum, args = self.grid, self._spectrum, checks.arguments(args)
+        start = None if start is None else as_guess(start, grid, args, vectorized)
+        options = cross_options(
+            grid.shape,
+            rtol=rtol,
+            atol=atol,
+            start=start,
+            hints=hints,
+            max_rank=max_rank,
+            max_iter=max_iter,
+            max_evaluations=max_evaluations,
+            rank_step=rank_step,
+            probes=probes,
+            rng=rng,
+        )
+        data = BoundaryData(boundary_values, boundary_flux, (args, ()), hints=options.hints)
+        data.warn_if_ambiguous(grid)
+        inputs = [("f", f), *data.inputs(grid)]
+        if not isinstance(f, (Tucker, Field)) and (callable(f) or is_array_like(f)):
+            f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")
+        else:
+            f = as_tensor("f", f, grid, 0.0).orthonormalize()
+        boundary, failure = spectrum.boundary_terms(data, rtol, options.rng)
+        guess = None if start is None else spectrum.forward(start.orthonormalize()).orthonormalize()
+
+        def invert(right: Tucker, error: float, options: CrossOptions) -> Outcome:
+            terms = [spectrum.forward(scaled(right, -1.0)), *boundary]
+            if spectrum.singular and not remove_mean:
+                spectrum.require_zero_mean("f", terms, max(rtol, 2 * error))
+            return spectrum.invert(
+                terms, dataclasses.replace(options, start=guess), monitor
+            ).outcome
+
+        with Monitor("Poisson", callback, progress) as monitor:
+            if isinstance(f, Tucker):
+                outcome = invert(f, 0.0, options)
+            else:
+                outcome = self._solve_kernel(f, invert, options)
+        return report_cross(self._above_noise(outcome, options).failing(failure), grid, inputs)
+
+    def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
+        """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""
+        floor = self._spectrum.noise
+        if not (floor and outcome.converged):
+            return outcome
+        norm = outcome.tensor.norm()
+        if floor * norm <= options.tolerance(norm):
+            return outcome
+        return outcome._replace(error=max(outcome.error, floor)).failing(
+            f"not converged: rounding in the eigenvectors of the axes may leave an error of "
+            f"{floor:.1e}; raise rtol above it, or stretch the nodes less"
+        )
+
+    def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> Outcome:
+        """Compress the right side as finely as the solution turns out to need, and solve."""
+        growth, share, spent = self._spectrum.growth, _DATA_SHARE, 0
+        weights = self._spectrum.weights()
+        source = weighted(source, weights)
+
+        def adjusted(**changes: Any) -> CrossOptions:
+            budget = options.max_evaluations and max(options.max_evaluations - spent, 0)
+            return dataclasses.replace(options, max_evaluations=budget, **changes)
+
+        rtol, atol, previous = share**2 * options.rtol, share * options.atol / growth, None
+        caps = tuple(max(cap, MAX_RANK) for cap in options.caps)
+        for _ in range(3):
+            settings = adjusted(rtol=rtol, atol=atol, start=previous, caps=caps, rank_step=4)
+            data = approximate(source, dataclasses.replace(settings, max_iter=MAX_ITER))
+            spent += data.evaluations
+            solution = invert(
+                unweighted(data.tensor, weights),
+                data.error,
+                adjusted(rtol=(1 - share) * options.rtol, atol=(1 - share) * options.atol),
+            )
+            spent += solution.evaluations
+            solution, norm = solution._replace(evaluations=spent), solution.tensor.norm()
+            allowed = share * options.tolerance(norm) / growth
+            if data.error == 0:
+                return solution if norm else solution._replace(status=data.status)
+            if data.absolute_error <= allowed or data.error <= EXACT_DATA:
+                return solution
+            if not (solution.converged and data.converged):
+                break
+            rtol, atol, previous = 0.1 * EXACT_DATA, 0.5 * allowed, data.tensor
+        status = solution.status if data.converged else f"{data.status} (in f)"
+        if solution.converged and data.converged:
+            status = "not converged: f could not be compressed finely enough; loosen the tolerance"
+        return solution.failing(status)._replace(error=max(solution.error, min(data.error, 1.0)))

@@ -1,0 +1,1 @@
+"""Steady nonlinear problems: a preconditioned Richardson iteration, and Newton's method."""

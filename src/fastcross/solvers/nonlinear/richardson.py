@@ -1,0 +1,344 @@
+"""The map that Tucker-AA accelerates: a Richardson step with constant coefficients."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...acceleration.fixed_point import Evaluation, Map, Tuning
+from ...approximation.options import PROBES, CrossOptions
+from ...approximation.outcome import Outcome
+from ...approximation.stopping import Stop
+from ...checks import Array
+from ...errors import KernelError
+from ...fields.stencils import NOISE_MARGIN
+from ...sampling.weighted import unweighted
+from ...tucker.rounding import rounded_sum
+from ...tucker.tensor import Tucker, scaled
+from ..equation import Equation, State, centred, norms, same
+from ..linear.spectral import Inverse
+from ..problem import Settings, obstacle
+from .jacobian import Differences
+from .kernel_cross import Shifted, cross_above
+from .preconditioner import Model, choose_step, fit_model, mismatch
+from .samples import sample_points
+from .splitting import source_gains, splits
+from .stacking import Stacking
+
+#: A bound on the contraction up to which the residual vouches for the error.
+CERTAIN = 0.85
+
+# A contraction that a new model should improve on, at the cost of the window.
+_WORTH_REFITTING = 0.25
+# A margin for slopes that no sample met: up to a contraction of ½, an image keeps the promise.
+_LEAST_RETENTION = 0.1
+_TRUSTED = 8.0  # the factor by which one step may stiffen the equation
+# The share of an evaluation's accuracy for a stencil's cross; the rest is for the inverse.
+_RESIDUAL_SHARE = 0.7
+_SOURCE_SHARE = 0.4  # the same for a source
+# A quotient hides no feature: its terms' factors show each row that matters. So its probes only
+# measure an error, and one that is a small share of the tolerance.
+_QUOTIENT_PROBES = PROBES // 4
+
+
+@dataclass
+class WarmStart:
+    """What one solve leaves for the next one of a similar equation."""
+
+    sources: dict[int, Tucker] = dataclasses.field(default_factory=dict)
+    quotients: dict[int, Tucker | None] = dataclasses.field(default_factory=dict)
+    expected: float | None = None
+    """A guess at the first residual."""
+
+
+class Richardson(Map):
+    """`H(u) = u + M⁻¹·residual(u)`, where M is the model of the negated Jacobian.
+
+    For a pointwise kernel M is `shift + s − diffusion·Δ`, so H(u) is M⁻¹ of `kernel + s·u` and u is
+    never differenced. The stabiliser s makes H contract faster, and exist on singular grids. A
+    stencil whose diffusion is constant takes this *source form* too, less its Laplacian.
+
+    Attributes
+    ----------
+    contraction : float
+        A bound on the factor by which H passes an error on. It rests on a quick sample until
+        `certify` is called.
+    imbalance, uncertainty : ndarray
+        The norm of the constant that was dropped from each floating equation, and its error.
+    blank : bool
+        Whether the kernel was zero at every sample.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        settings: Settings,
+        differences: Differences | None,
+        floating: list[bool],
+        warm: WarmStart,
+        limit: float,
+    ) -> None:
+        """`limit` is the contraction beyond which the map refuses an iterate."""
+        self.equation, self.settings, self.floating = equation, settings, floating
+        self.differences, self.warm, self.limit = differences, warm, limit
+        self.rows = range(len(floating))
+        self.replaceable = not settings.prescribed
+        self.stacking = Stacking(np.ones(len(floating)))
+        self.imbalance, self.uncertainty = np.zeros((2, len(floating)))
+        self.noise = [0.0] * len(floating)  # in each kernel's values, as found by its crosses
+        self.blank = False
+        self.failure: str | None = None
+        self.terms: list[list[Tucker]] = []
+        self.watched: dict[int, Shifted] = {}
+        self._adopt(self._fit(differences))
+        self.amplification = self._amplification(None)
+
+    def _fit(self, differences: Differences | None) -> list[Model]:
+        rows = [None] * len(self.rows) if differences is None else differences.sample
+        return [fit_model(self.equation, i, rows[i], self.floating[i]) for i in self.rows]
+
+    def _compare(self, models: list[Model]) -> tuple[Array, float]:
+        """Return the matrix that bounds how errors are passed on, and the worst rotation."""
+        if self.differences is None:
+            return np.full((len(models),) * 2, np.inf), 0.0
+        rows = self.differences.sample
+        pairs = [mismatch(self.equation, i, models[i], rows[i]) for i in self.rows]
+        return np.array([gains for gains, _ in pairs]), max(rotation for _, rotation in pairs)
+
+    def _adopt(self, models: list[Model]) -> None:
+        self.models, (self.gains, rotation) = models, self._compare(models)
+        given, alpha = self.settings.preconditioner, self.settings.alpha
+        self.steps = [choose_step(model, given, alpha, rotation) for model in models]
+        self.damping = min(step.damping for step in self.steps)
+        self.gives_residual = self._needs_residual()
+        if self.equation.is_stencil:
+            self.terms = []
+
+    def _needs_residual(self) -> bool:
+        """Say whether the kernel is a stencil that has no source form, as far as it was sampled."""
+        if not self.equation.is_stencil:
+            return False
+        if self.differences is None or self.settings.prescribed:
+            return True
+        rows = zip(self.rows, self.models, self.differences.sample)
+        return not all(splits(self.equation, *row) for row in rows)
+
+    @property
+    def _stepping(self) -> bool:
+        return self.equation.unknowns[0].forcing is not None
+
+    @property
+    def return_image(self) -> bool:
+        # Errors add up over time steps, so the better of two confirmed values is worth keeping.
+        return self._stepping and not self.gives_residual and self.contraction < 0.5
+
+    @property
+    def retention(self) -> float:
+        # The contraction holds in the norm of the tolerance only for one unknown in a plain basis.
+        plain = len(self.rows) == 1 and self.models[0].spectrum.orthonormal
+        if not plain or self.gives_residual or self.settings.prescribed:
+            return 1.0
+        least = 1e-3 if self.settings.preliminary else _LEAST_RETENTION
+        margin = 3 if self._stepping else 2
+        return min(max(margin * self.contraction, least), 1.0)
+
+    @property
+    def contraction(self) -> float:
+        return _spectral_radius(self.gains)
+
+    def _amplification(self, state: State | None) -> float:
+        """Return the error per unit of residual, each against its own tolerance."""
+        scales, shortfall = self.stacking.scales, max(step.amplification for step in self.steps)
+        errors: Array = scales / (1 - CERTAIN)
+        if self.contraction <= CERTAIN:
+            errors = np.linalg.solve(np.eye(len(scales)) - self.gains, scales)
+        if state is None or len(state) == 1:
+            return shortfall * float(np.max(errors / scales))
+        own, whole = self.equation.tolerances(state), math.hypot(*(norms(state) / scales))
+        common = max(float(self.equation.floors.min()), self.equation.rtol * whole)
+        return shortfall * common * float(np.max(errors[own > 0] / own[own > 0], initial=0.0))
+
+    def retune(self, x: Tucker) -> Tuning:
+        before = self.differences, self.gains
+        trusted = _TRUSTED * max(self.contraction, 1.0)
+        self._differentiate(self.stacking.split(x, 0.0))
+        if self.contraction > trusted:
+            self.differences, self.gains = before
+            return Tuning.TOO_FAR
+        tuning = Tuning.KEPT
+        if self.differences is not None and self.contraction > _WORTH_REFITTING:
+            try:
+                models = self._fit(self.differences)
+            except ValueError:
+                models = self.models
+            better = _spectral_radius(self._compare(models)[0])
+            if better < 0.7 * self.contraction and better <= self.limit:
+                self._adopt(models)
+                tuning = Tuning.CHANGED
+        if not self.gives_residual and self._needs_residual():
+            self.gives_residual, tuning = True, Tuning.CHANGED
+        return tuning if self.contraction <= self.limit else Tuning.REFUSED
+
+    def _differentiate(self, state: State) -> None:
+        try:
+            self.differences = Differences(self.equation, state)
+        except KernelError:
+            self.differences = None
+        self.gains, _ = self._compare(self.models)
+
+    def rescale(self, start: State) -> None:
+        """Find the size of each unknown of a system, by a few rough steps if need be."""
+        state, sizes = start, norms(start)
+        for _ in range(0 if self.warm.expected is not None and sizes.all() else len(start)):
+            values = [self._evaluate(state, i, None, False).tensor for i in self.rows]
+            state = tuple(map(_sum, state, values)) if self.gives_residual else tuple(values)
+            if (sizes := norms(state)).all():
+                break
+        self.stacking = Stacking(np.where(sizes, sizes, sizes.max() or 1.0) / (sizes.max() or 1.0))
+
+    def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
+        scales, part = self.stacking.scales, 0.0
+        if len(scales) > 1 and accuracy is not None:
+            part, accuracy = 0.05 * accuracy, 0.9 * accuracy / math.sqrt(len(scales))
+        state = self.stacking.split(x, part)
+        self.blank, self.latest = True, state
+        values = [
+            self._evaluate(state, i, accuracy and accuracy * scales[i], final) for i in self.rows
+        ]
+        tensors = tuple(value.tensor for value in values)
+        self.amplification = self._amplification(tuple(map(_longer, state, tensors)))
+        return Evaluation(
+            self.stacking.join(tensors, part),
+            math.hypot(*[value.error / scale for value, scale in zip(values, scales)]),
+            max(value.cross_iterations for value in values),
+            next(filter(None, (value.obstacle for value in values)), None),
+            any(value.noisy for value in values),
+            values[0].residual,
+        )
+
+    def _evaluate(self, state: State, row: int, accuracy: float | None, final: bool) -> Evaluation:
+        equation, model = self.equation, self.models[row]
+        spectrum, gain = self.steps[row].spectrum, self.steps[row].gain
+        weights = spectrum.weights(walls=equation.is_stencil) if spectrum else [None]
+        growth = abs(gain) * (spectrum.growth if spectrum else 1.0)
+        share = _RESIDUAL_SHARE if equation.is_stencil else _SOURCE_SHARE
+        share = share if spectrum else 1.0
+        needed = accuracy and share * accuracy / growth
+        floor = self._noise_floor(state, row, needed)
+        gains = np.zeros(1) if self.gives_residual else source_gains(equation, row, model)
+        assert gains is not None
+        self.watched[row] = source = Shifted(equation.source(state, row), gains)
+        options = self.settings.cross_options(equation, needed, final, self.warm.sources.get(row))
+        kernel, noisy = cross_above(floor, source, weights, options)
+        if kernel.stop is Stop.NOISE:
+            self.noise[row] = kernel.absolute_error / 2
+        self.warm.sources[row], self.blank = kernel.tensor, self.blank and kernel.stop is Stop.ZERO
+        error = growth * kernel.absolute_error
+        rest = accuracy and max((1 - share) * accuracy, 0.1 * error)
+        self.uncertainty[row] = kernel.absolute_error
+        options = self.settings.cross_options(equation, rest, final, self.warm.quotients.get(row))
+        inverse, self.warm.quotients[row], distance = self._invert(
+            state, row, unweighted(kernel.tensor, weights), options, error
+        )
+        # A step is corrected by the next one, but the image of a source has to be right by itself.
+        blur = 0.0 if self.gives_residual else model.spectrum.noise * inverse.tensor.norm()
+        return Evaluation(
+            inverse.tensor,
+            error + blur + inverse.absolute_error,
+            len(kernel.history),
+            obstacle(kernel, inverse),
+            noisy or inverse.stop is Stop.NOISE or blur > (accuracy or math.inf),
+            distance,
+        )
+
+    def _noise_floor(self, state: State, row: int, needed: float | None) -> float:
+        """Return the finest accuracy for a kernel's cross, by its rounding and the last crosses."""
+        equation = self.equation
+        known = NOISE_MARGIN * self.noise[row] * equation.is_stencil
+        floor = equation.noise_floor(state, row, needed)
+        if self.differences is not None and self.differences.stale:
+            self.noise, known = [0.0] * len(state), 0.0
+            self._differentiate(state)
+        return max(floor, known)
+
+    def _invert(
+        self, state: State, row: int, kernel: Tucker, options: CrossOptions, error: float
+    ) -> Inverse:
+        """Apply M⁻¹ to the kernel's values and the known terms; the kernel adds `error` to that."""
+        equation, (spectrum, gain, *_) = self.equation, self.steps[row]
+        basis, floating = spectrum or self.models[row].spectrum, self.floating[row]
+        if self.gives_residual:
+            plain = [scaled(term, gain) for term in (kernel, *equation.linear_terms(state, row))]
+            terms = list(map(basis.forward, plain)) if spectrum or floating else []
+        else:
+            terms = [basis.forward(scaled(kernel, gain)), *self._known_terms(row)]
+        if floating:
+            self.imbalance[row] = abs(sum(term[(0,) * term.ndim] for term in terms) / gain)
+        if spectrum is None:
+            step = rounded_sum(plain) if len(plain) > 1 else plain[0]
+            step = centred(step, equation.grid) if floating else step
+            return Inverse(Outcome(step, True, "", 0.0, 0, [], Stop.CONVERGED, 0.0), None)
+        options = dataclasses.replace(options, probes=min(options.probes, _QUOTIENT_PROBES))
+        if floating and not spectrum.singular:
+            outcome, quotient, _ = spectrum.invert(terms, options)
+            return Inverse(
+                outcome._replace(tensor=centred(outcome.tensor, equation.grid)), quotient
+            )
+        likely = max(self.warm.expected or math.inf, error) < self.goal
+        suits = likely and len(state) == 1 and not (self.gives_residual or self.return_image)
+        return spectrum.invert(
+            terms, options, None, (state[0], self.goal - error) if suits else None
+        )
+
+    def _known_terms(self, row: int) -> list[Tucker]:
+        """Return the boundary data and the forcing of an equation in source form, transformed."""
+        if not self.terms:
+            for own, step in zip(self.equation.unknowns, self.steps):
+                spectrum, equation = step.spectrum, self.equation
+                assert spectrum is not None
+                terms, failure = spectrum.boundary_terms(own.boundary, equation.rtol, equation.rng)
+                if own.forcing is not None:
+                    terms.append(spectrum.forward(scaled(own.forcing, step.gain)))
+                self.terms.append(terms)
+                self.failure = self.failure or failure
+        return self.terms[row]
+
+    def certify(self) -> bool:
+        """Say whether the last residual bounds the error, by the slopes at every check of it.
+
+        The planes of the entries that checked the crosses are at hand, so this costs little.
+        """
+        assumed = self._amplification(self.latest)
+        if self.differences is None or not same(self.differences.state, self.latest):
+            self._differentiate(self.latest)
+        if (differences := self.differences) is None or self.contraction > CERTAIN:
+            return False
+        for row, source in list(self.watched.items()):
+            try:
+                if (seen := source.seen()) is None:
+                    slopes = differences.at(sample_points(self.equation, thorough=True))[row]
+                else:
+                    slopes = differences.of(source.kernel, *seen, source.kernel.combine(*seen))
+            except KernelError:
+                return False
+            gains, _ = mismatch(self.equation, row, self.models[row], slopes)
+            self.gains[row] = np.maximum(self.gains[row], gains)
+            del self.watched[row]
+        return self.contraction <= CERTAIN and self._amplification(self.latest) <= 2 * assumed
+
+
+def _spectral_radius(gains: Array) -> float:
+    if not np.isfinite(gains).all():
+        return math.inf
+    return float(gains[0, 0] if len(gains) == 1 else np.abs(np.linalg.eigvals(gains)).max())
+
+
+def _sum(first: Tucker, second: Tucker) -> Tucker:
+    return rounded_sum([first, second], rtol=1e-4)
+
+
+def _longer(first: Tucker, second: Tucker) -> Tucker:
+    return first if first.norm() >= second.norm() else second
