@@ -10,12 +10,13 @@ SOURCE = Path(__file__).parents[1] / "src"
 #: From the bottom up. A module may import from its own layer and from those before it.
 LAYERS = [
     {"errors", "limits", "containers", "checks", "records", "progress"},
+    {"status", "convergence"},
     {"runtime"},
     {"tucker", "extended"},
     {"sampling"},
     {"approximation"},
     {"grids"},
-    {"fields"},
+    {"fields", "operators"},
     {"results"},
     {"acceleration"},
     {"solvers"},

@@ -9,13 +9,14 @@ from ..errors import NonFiniteError, TooLargeError
 from ..progress import Monitor
 from ..records import SolveRecord
 from ..runtime.threads import serial_blas
+from ..status import Status
 from ..tucker import dense
 from ..tucker.rounding import distance
 from ..tucker.tensor import Tucker, assemble, constant
 from .course import Course
-from .endings import Ending, Run
 from .fixed_point import AndersonOptions, Evaluation, Map, Tuning
 from .mixing import HELD, Entry, Window
+from .run import Run
 
 #: Iterates that shrink by this much are probably heading for zero.
 VANISHED = 1e-10
@@ -78,25 +79,25 @@ class _Iteration:
             except TooLargeError as error:
                 if not self.history:
                     raise
-                return self._end(Ending.MEMORY, f" ({error})")
+                return self._end(Status.MEMORY, f" ({error})")
             else:
                 self._record(x, window, final)
                 answer = self._answer(x, window.residual, value) if final else None
                 halted = self._report(*answer or (x, window.residual), value.cross_iterations)
                 if answer is not None:
                     self.fallback = answer
-                    return self._end(Ending.CONVERGED)
+                    return self._end(Status.CONVERGED)
                 if (run := self._failure(x, window, value, final)) is not None:
                     return run
             if halted or len(self.history) >= self.options.max_iter:
-                return self._end(Ending.CALLBACK if halted else Ending.ITERATIONS)
+                return self._end(Status.CALLBACK if halted else Status.ITERATIONS)
             if window is None or self.course.jumped(window):
                 window = self.course.retreat(self.H, overflowed=window is None)
                 if window is None:
-                    return self._end(Ending.DIVERGED, cause)
+                    return self._end(Status.DIVERGED, cause)
             following, accuracy = self._step(window)
             if following is None:
-                return self._end(Ending.STALLED)
+                return self._end(Status.STALLED)
             x = following
 
     def _tolerance(self, x: Tucker) -> float:
@@ -194,26 +195,26 @@ class _Iteration:
         """Return the failed run, if more iterations would not help."""
         H, course, residual = self.H, self.course, window.residual
         if self._ran_away(x):
-            return self._end(Ending.DIVERGED)
+            return self._end(Status.DIVERGED)
         # What hinders the map at a wild iterate is not what hinders the run.
         if residual <= 3 * course.least:
             unresolved = value.error > max(0.7 * self._tolerance(x), residual / 3)
             if unresolved or (course.idle >= _BLOCKED and residual < 30 * value.error):
                 if value.obstacle:
-                    return self._end(Ending.OBSTACLE, value.obstacle)
+                    return self._end(Status.OBSTACLE, value.obstacle)
                 if value.noisy:
-                    return self._end(Ending.NOISE, floor=max(residual, value.error))
+                    return self._end(Status.NOISE, floor=max(residual, value.error))
             if self.capped and course.idle >= _BLOCKED:
-                return self._end(Ending.RANK)
+                return self._end(Status.RANK)
         floor = 30 * _ROUNDING * x.norm() / H.damping
         if final and course.idle >= 2 and residual < floor:
             # Rounding may also hide the drift towards a solution that does not exist.
             settled = residual * self._growth() < 1e-6 * x.norm()
-            return self._end(Ending.NOISE, floor=floor) if settled else self._end(Ending.STALLED)
+            return self._end(Status.NOISE, floor=floor) if settled else self._end(Status.STALLED)
         patience = max(_PATIENCE, 4 * self.options.window) / min(1.0, max(H.damping, 0.1))
         patience = max(patience, _PLAIN_GAIN / H.damping * (course.least < 0.5 * self.first))
         if course.idle >= patience or (H.replaceable and course.slow()):
-            return self._end(Ending.DIVERGED if course.setbacks else Ending.STALLED)
+            return self._end(Status.DIVERGED if course.setbacks else Status.STALLED)
         return None
 
     def _theta(self, window: Window) -> float:
@@ -273,7 +274,7 @@ class _Iteration:
             self.course, self.retunings = Course(), self.retunings + 1
         return tuning
 
-    def _end(self, ending: Ending, detail: str = "", floor: float = 0.0) -> Run:
+    def _end(self, ending: Status, detail: str = "", floor: float = 0.0) -> Run:
         tensor, residual = self.fallback
         reachable = _HEADROOM * floor * self._growth()
         return Run((tensor,), ending, residual, self.history, detail, reachable)

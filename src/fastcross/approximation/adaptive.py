@@ -9,6 +9,7 @@ from ..progress import Monitor
 from ..records import CrossRecord
 from ..runtime.threads import serial_blas
 from ..sampling.source import Source
+from ..status import Status
 from . import stopping, whole
 from .averaging import Averaging, NoShelf
 from .growth import Growth
@@ -17,7 +18,6 @@ from .options import CrossOptions
 from .outcome import Check, Outcome, conclude
 from .sampler import CheaperWhole, OutOfEvaluations, Sampler, StartOver
 from .skeleton import OutOfMemory, Skeleton
-from .stopping import Stop
 
 _BEFORE_LIFTING = 0.6  # of the accepted error: one more round costs less than a second lift
 _EARLY_SHARE = 0.5  # of the entries; past that, a skeleton that takes in the noise costs no more
@@ -39,7 +39,7 @@ def approximate(source: Source, options: CrossOptions, monitor: Monitor | None =
     while True:
         try:
             check, stop = _sample(Inspection(Skeleton(sampler, options, hints), hints), history)
-            if sampler.loaded and stop in (Stop.CONVERGED, Stop.ZERO):
+            if sampler.loaded and stop in (Status.CONVERGED, Status.ZERO):
                 check, stop = whole.confirm(check, sampler, options)
         except StartOver as surprise:
             hints = np.concatenate([[surprise.index], hints])
@@ -52,7 +52,7 @@ def approximate(source: Source, options: CrossOptions, monitor: Monitor | None =
     return conclude(*whole.read(sampler), options, sampler, history)
 
 
-def _sample(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check, Stop]:
+def _sample(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check, Status]:
     """Run the cross; return its last model, even if it was cut short, and why it ended."""
     try:
         check, stop = _c2d(inspection, history)
@@ -61,14 +61,14 @@ def _sample(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check, 
     return check or inspection.salvage(), stop
 
 
-def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | None, Stop]:
+def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | None, Status]:
     """Run rounds until one ends the run; return the check that did, and why."""
     skeleton = inspection.skeleton
     growth = Growth(skeleton)
     if not any(len(mode.values) for mode in skeleton.modes):
         first = inspection.search()
         if first.error == 0:
-            return first, Stop.ZERO
+            return first, Status.ZERO
         skeleton.chase(inspection.culprits(first), 0.01 * first.error)
     growth.begin()
     averaged = 0  # the rank at which averaging was last tried
@@ -76,7 +76,7 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
         settled, error = growth.round()
         check, stop = _verify(inspection, growth) if settled else (None, None)
         if stop is not None:
-            if stop is not Stop.CONVERGED and (noise := growth.floor_below_tolerance(check)):
+            if stop is not Status.CONVERGED and (noise := growth.floor_below_tolerance(check)):
                 ending = _average(inspection, noise, growth.tolerance, _LAST_SHARE, history)
                 return ending or (check, stop)
             return check, stop
@@ -103,17 +103,17 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
 
 def _report(
     skeleton: Skeleton, history: list[CrossRecord], error: float, ranks: tuple[int, ...]
-) -> Stop | None:
+) -> Status | None:
     """Record a round; return why it must be the last, if it must."""
     history.append(CrossRecord(len(history) + 1, error, ranks, skeleton.sampler.evaluations))
     if skeleton.sampler.monitor.report(history[-1]):
-        return Stop.CALLBACK
-    return Stop.ITERATIONS if len(history) >= skeleton.options.max_iter else None
+        return Status.CALLBACK
+    return Status.ITERATIONS if len(history) >= skeleton.options.max_iter else None
 
 
 def _average(
     inspection: Inspection, noise: float, tolerance: float, share: float, history: list[CrossRecord]
-) -> tuple[Check, Stop] | None:
+) -> tuple[Check, Status] | None:
     """Try to converge by averaging; None leaves the run to the skeleton again."""
     averaging = Averaging(inspection, noise, tolerance, share)
     try:
@@ -127,18 +127,18 @@ def _average(
         return None
     except (OutOfEvaluations, OutOfMemory) as shortage:
         return None if averaging.best is None else (averaging.best, _reason(shortage))
-    return check, Stop.CONVERGED
+    return check, Status.CONVERGED
 
 
-def _reason(shortage: Exception) -> Stop:
-    return Stop.MEMORY if isinstance(shortage, OutOfMemory) else Stop.EVALUATIONS
+def _reason(shortage: Exception) -> Status:
+    return Status.MEMORY if isinstance(shortage, OutOfMemory) else Status.EVALUATIONS
 
 
-def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Stop | None]:
+def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Status | None]:
     """Test a settled skeleton; return what was found, and why the run ends if it does."""
     if 0 in inspection.skeleton.ranks:
         found = inspection.search()
-        return found, Stop.ZERO if found.error == 0 else None
+        return found, Status.ZERO if found.error == 0 else None
     accuracy = 0.0
     if (early := inspection.on_sketches()) is not None:
         if inspection.excess(early) > _BEFORE_LIFTING and not growth.obstacle(early):
@@ -148,4 +148,4 @@ def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Stop 
     check = inspection.on_all_rows(accuracy)
     if check is None:
         return None, growth.after_failed_lift()
-    return check, Stop.CONVERGED if inspection.excess(check) <= 1 else growth.obstacle(check)
+    return check, Status.CONVERGED if inspection.excess(check) <= 1 else growth.obstacle(check)

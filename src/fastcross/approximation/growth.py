@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from .. import limits
+from ..status import Status
 from ..tucker import dense
 from . import stopping
 from .mode import ROUNDING
 from .outcome import Check
 from .skeleton import Skeleton
-from .stopping import Stop
 
 _AIM = 0.08  # of the tolerance: the error at which the block stops asking for fibers
 _ABOVE_NOISE = 1.5
@@ -47,7 +47,7 @@ class Growth:
         for mode, cap in zip(skeleton.modes, skeleton.options.caps):
             cap += 6 + min(cap // 6, 10)  # so that the truncation has something to choose from
             mode.cap = int(max(min(mode.n, cap, room), 1))
-            self.reasons.append(Stop.MEMORY if room < cap else Stop.RANK)
+            self.reasons.append(Status.MEMORY if room < cap else Status.RANK)
 
     def begin(self) -> None:
         """Choose the first block's rows. A warm start knows the ranks, so it needs few spares."""
@@ -154,14 +154,14 @@ class Growth:
         fallen = max(math.log(norm / error), 1e-3)
         return rank * math.log(error / self.target) / fallen
 
-    def obstacle(self, check: Check) -> Stop | None:
+    def obstacle(self, check: Check) -> Status | None:
         """Return why the error that `check` found cannot be lowered, if it cannot."""
         if self.blocked:
             k = max(self.blocked, key=self.blocked.__getitem__)
             if check.error < 10 * self.blocked[k] or self.strikes >= 3:
                 return self.reasons[k]
         floor = max(1e-14, 8 * self.noise) * check.model.norm
-        return Stop.NOISE if self.at_floor and check.error < floor * 2**self.strikes else None
+        return Status.NOISE if self.at_floor and check.error < floor * 2**self.strikes else None
 
     def floor_below_tolerance(self, check: Check | None) -> float:
         """Return the error that stopped the growth before a shelf could show, if it may be noise.
@@ -177,7 +177,7 @@ class Growth:
     def _may_average(self, norm: float) -> bool:
         return self.skeleton.options.averaging and self.tolerance > stopping.EXACT_DATA * norm > 0
 
-    def after_failed_lift(self) -> Stop | None:
+    def after_failed_lift(self) -> Status | None:
         """Return why better sketches will not help: they keep finding rows that a cap shuts out."""
         reasons = [why for mode, why in zip(self.skeleton.modes, self.reasons) if mode.capped]
         self.strikes += bool(reasons)

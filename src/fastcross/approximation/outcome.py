@@ -9,13 +9,29 @@ import numpy as np
 
 from ..errors import NonFiniteError
 from ..records import CrossRecord
+from ..status import Status
 from ..tucker import bases
 from ..tucker.tensor import Tucker, assemble, constant
 from . import stopping
 from .model import Model, WholeModel
 from .options import CrossOptions
 from .sampler import Sampler
-from .stopping import Stop
+
+_WORDING = {
+    Status.CONVERGED: "converged: the estimated error {size} is within the tolerance",
+    Status.RANK: (
+        "not converged: the ranks reached max_rank={caps} with the error at {size}; raise "
+        "max_rank or loosen the tolerance, unless the tensor is not of low rank"
+    ),
+    Status.NOISE: (
+        "not converged: the kernel's values have a noise floor, from rounding or otherwise, that "
+        "holds the error at {size}; raise rtol or atol above it"
+    ),
+    Status.MEMORY: (
+        "not converged: the ranks outgrew the memory budget with the error at {size}; "
+        "loosen the tolerance, or raise FASTCROSS_MEMORY_GB if the machine has room"
+    ),
+}
 
 
 class Check(NamedTuple):
@@ -41,14 +57,16 @@ class Outcome(NamedTuple):
     error: float
     evaluations: int
     history: list[CrossRecord]
-    stop: Stop
+    stop: Status
     absolute_error: float
 
     def failing(self, status: str | None) -> Outcome:
         """Return the outcome as not converged, if there is a `status` to say why."""
         return self if status is None else self._replace(converged=False, status=status)
 
-    def restated(self, tensor: Tucker, error: float, stop: Stop, options: CrossOptions) -> Outcome:
+    def restated(
+        self, tensor: Tucker, error: float, stop: Status, options: CrossOptions
+    ) -> Outcome:
         """Return the outcome of the same run after more was done to its tensor."""
         last = self.history[-1]._replace(error=error, ranks=tensor.ranks)
         return _outcome(tensor, stop, [*self.history[:-1], last], options, self.absolute_error)
@@ -56,23 +74,23 @@ class Outcome(NamedTuple):
 
 def conclude(
     check: Check,
-    stop: Stop,
+    stop: Status,
     options: CrossOptions,
     sampler: Sampler,
     history: list[CrossRecord],
 ) -> Outcome:
     """Return the outcome of a run that ended with `check`, for the reason `stop`."""
-    scale, reported = sampler.scale or 1.0, stop in (Stop.CALLBACK, Stop.ITERATIONS)
+    scale, reported = sampler.scale or 1.0, stop.interrupted
     if check.model.core.size:
         tensor, error, stop = _truncate(check, stop, options, scale)
         relative = error / max(check.model.norm, error)
     else:
         tensor, error = constant(sampler.shape), check.error
         tensor = assemble(tensor.core.astype(sampler.dtype), tensor.factors)
-        relative = 0.0 if stop is Stop.ZERO else 1.0
+        relative = 0.0 if stop is Status.ZERO else 1.0
     if not options.rank_step:
         tensor = _padded(tensor, options.caps, options.rng)
-        stop = Stop.FIXED if stop is Stop.RANK else stop
+        stop = Status.FIXED if stop is Status.RANK else stop
 
     # A run that was stopped between rounds has reported its last one already.
     if reported:
@@ -84,18 +102,19 @@ def conclude(
 
 
 def _outcome(
-    tensor: Tucker, stop: Stop, history: list[CrossRecord], options: CrossOptions, absolute: float
+    tensor: Tucker, stop: Status, history: list[CrossRecord], options: CrossOptions, absolute: float
 ) -> Outcome:
     _, error, _, evaluations = history[-1]
     caps = options.caps[0] if len(set(options.caps)) == 1 else options.caps
-    status = stop.value.format(error=error, evaluations=evaluations, caps=caps)
-    converged = stop in (Stop.CONVERGED, Stop.ZERO)
-    return Outcome(tensor, converged, status, error, evaluations, history, stop, absolute)
+    status = _WORDING.get(stop, stop.value).format(
+        measure="error", size=f"{error:.1e}", evaluations=evaluations, caps=caps
+    )
+    return Outcome(tensor, stop.converged, status, error, evaluations, history, stop, absolute)
 
 
 def _truncate(
-    check: Check, stop: Stop, options: CrossOptions, scale: float
-) -> tuple[Tucker, float, Stop]:
+    check: Check, stop: Status, options: CrossOptions, scale: float
+) -> tuple[Tucker, float, Status]:
     """Return the final tensor, its error, and the reason that holds after truncation."""
     model = check.model
     if not math.isfinite(model.norm * scale):
@@ -109,9 +128,9 @@ def _truncate(
     allowed = (budget or 0.3 * error) if options.rank_step else 0.0
     core, factors, lost = model.truncate(allowed, options.caps)
     if check.thorough and budget and lost <= budget * (1 + 1e-9):
-        stop = Stop.CONVERGED
-    elif stop is Stop.CONVERGED:
-        stop = Stop.RANK if lost > max(budget, error) else Stop.NOISE
+        stop = Status.CONVERGED
+    elif stop is Status.CONVERGED:
+        stop = Status.RANK if lost > max(budget, error) else Status.NOISE
     return assemble(core * scale, factors), math.hypot(error, lost), stop
 
 

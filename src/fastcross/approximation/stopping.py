@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 import math
 import statistics
 import sys
@@ -25,38 +24,6 @@ _NOISE_BELOW = 1e-4  # a plateau above this relative level is taken for high ran
 _FLAT = 1.2  # levels within this factor of the latest ones belong to the same floor
 #: Standard errors, for a mean square. One lucky probe in a feature then counts 1/ACCEPTED² times.
 _CONFIDENCE = 1 / ACCEPTED**2 - 1
-
-
-class Stop(enum.Enum):
-    """Why a cross ended; the value says so to the user."""
-
-    CONVERGED = "converged: the estimated error {error:.1e} is within the tolerance"
-    ZERO = (
-        "converged to the zero tensor: all {evaluations:,} samples were zero; if the kernel has "
-        "a small feature, pass an index inside it in hints"
-    )
-    RANK = (
-        "not converged: the ranks reached max_rank={caps} with the error at {error:.1e}; raise "
-        "max_rank or loosen the tolerance, unless the tensor is not of low rank"
-    )
-    FIXED = (
-        "not converged: rank_step=0 holds the ranks at {caps}, with the error at {error:.1e}; "
-        "raise rank_step or loosen the tolerance"
-    )
-    NOISE = (
-        "not converged: the kernel's values have a noise floor, from rounding or otherwise, that "
-        "holds the error at {error:.1e}; raise rtol or atol above it"
-    )
-    ITERATIONS = "not converged: max_iter was reached with the error at {error:.1e}; raise max_iter"
-    EVALUATIONS = (
-        "not converged: max_evaluations does not allow the next samples, with the error at "
-        "{error:.1e}; raise max_evaluations"
-    )
-    MEMORY = (
-        "not converged: the ranks outgrew the memory budget with the error at {error:.1e}; "
-        "loosen the tolerance, or raise FASTCROSS_MEMORY_GB if the machine has room"
-    )
-    CALLBACK = "not converged: the callback stopped the run with the error at {error:.1e}"
 
 
 def truncation_budget(error: float, tolerance: float, scatter: float = SCATTER) -> float:

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from .. import limits
+from ..status import Status
 from ..tucker import dense
 from . import stopping
 from .model import Model, WholeModel
 from .options import CrossOptions
 from .outcome import Check
 from .sampler import Sampler
-from .stopping import Stop
 
 _SAMPLED_SHARE = 0.25  # of a stored array; a cross that needs more tends to need all of it
 _LEAST_CROSS = 2  # times the probes: about what a cross of modest rank samples
@@ -44,16 +44,16 @@ def plan(sampler: Sampler, probes: int) -> bool:
     return sampler.allowance <= _LEAST_CROSS * probes
 
 
-def read(sampler: Sampler) -> tuple[Check, Stop]:
+def read(sampler: Sampler) -> tuple[Check, Status]:
     """Return every entry as a model with no error, whose truncation is the HOSVD."""
     sampler.scale = 0.0  # what was sampled before is dropped
     values = sampler.read_whole()
     if not values.any():
-        return Check(Model.zero(sampler.shape), 0.0, True), Stop.ZERO
-    return Check(WholeModel(values), 0.0, True), Stop.CONVERGED
+        return Check(Model.zero(sampler.shape), 0.0, True), Status.ZERO
+    return Check(WholeModel(values), 0.0, True), Status.CONVERGED
 
 
-def confirm(check: Check, sampler: Sampler, options: CrossOptions) -> tuple[Check, Stop]:
+def confirm(check: Check, sampler: Sampler, options: CrossOptions) -> tuple[Check, Status]:
     """Hold a converged model to every entry of a loaded array, and give it up if it fails."""
     model = check.model
     if model.core.size:
@@ -63,5 +63,5 @@ def confirm(check: Check, sampler: Sampler, options: CrossOptions) -> tuple[Chec
         del errors
         accepted = stopping.ACCEPTED * options.tolerance(model.norm, sampler.scale)
         if error <= max(accepted, (1 + check.scatter) * check.error):
-            return check._replace(error=error), Stop.CONVERGED
+            return check._replace(error=error), Status.CONVERGED
     return read(sampler)

@@ -9,12 +9,12 @@ from .. import checks
 from ..acceleration.fixed_point import AndersonOptions
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions
 from ..approximation.outcome import Outcome
-from ..approximation.stopping import Stop
 from ..fields.field import Field, all_wrap, as_guess, as_tensor
 from ..grids.grid import Grid
 from ..grids.walls import BoundaryData
 from ..records import collect_shortfalls
 from ..sampling.formulas import Formula
+from ..status import Status
 from ..tucker.tensor import Tucker, constant
 from .equation import Equation, Given, State, Unknown
 from .linear.spectral import Spectrum, check_diffusion
@@ -67,7 +67,7 @@ class Settings:
 def obstacle(*outcomes: Outcome) -> str | None:
     """Return the status of an inner cross that a higher rank or more memory would have helped."""
     for outcome in outcomes:
-        if outcome.stop in (Stop.RANK, Stop.MEMORY):
+        if outcome.stop in (Status.RANK, Status.MEMORY):
             return f"{outcome.status} (in a cross inside the iteration)"
     return None
 

@@ -12,7 +12,7 @@ import numpy as np
 from ... import checks
 from ...approximation.options import MAX_RANK, CrossOptions
 from ...approximation.outcome import Outcome
-from ...approximation.stopping import EXACT_DATA, Stop
+from ...approximation.stopping import EXACT_DATA
 from ...checks import Array
 from ...grids.axis import Axis
 from ...grids.eigenbases import transform
@@ -21,6 +21,7 @@ from ...grids.walls import BoundaryData, compress_faces
 from ...progress import Monitor
 from ...sampling.source import Block
 from ...sampling.weighted import Weights
+from ...status import Status
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
 from .quotients import Quotient, eigenvalues
@@ -230,9 +231,9 @@ class Spectrum:
         core, rotations, lost = dense.truncate(tensor.core, room, options.caps)
         factors = [bases.combine(r.T, f.T).T for r, f in zip(rotations, tensor.factors)]
         stop, error = outcome.stop, error + lost
-        if stop in (Stop.CONVERGED, Stop.NOISE):
-            stop = Stop.RANK if lost > room else Stop.NOISE
-            stop = Stop.CONVERGED if error <= tolerance else stop
+        if stop in (Status.CONVERGED, Status.NOISE):
+            stop = Status.RANK if lost > room else Status.NOISE
+            stop = Status.CONVERGED if error <= tolerance else stop
         relative = math.hypot(outcome.absolute_error, lost) / norm if norm else outcome.error
         ending = outcome.restated(assemble(core, factors), relative, stop, options)
         return Inverse(

@@ -8,12 +8,12 @@ import math
 from ...approximation.adaptive import approximate
 from ...approximation.options import PROBES, CrossOptions
 from ...approximation.outcome import Outcome
-from ...approximation.stopping import Stop
 from ...checks import Array
 from ...sampling.formulas import FormulaSource
 from ...sampling.operands import OperandSource
 from ...sampling.source import Points, Request, Source, size
 from ...sampling.weighted import Weights, weighted
+from ...status import Status
 from .jacobian import Planes
 
 _NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
@@ -27,7 +27,7 @@ def cross_above(
         rounds = min(options.max_iter, _NOISY_ROUNDS)
         options = dataclasses.replace(options, atol=floor, max_iter=rounds)
     outcome = approximate(weighted(source, weights), options)
-    return outcome, noisy or outcome.stop is Stop.NOISE
+    return outcome, noisy or outcome.stop is Status.NOISE
 
 
 class Relay(OperandSource):

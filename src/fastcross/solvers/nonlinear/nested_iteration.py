@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from ...acceleration.endings import FAILED, Ending, Run
+from ...acceleration.run import Run
 from ...errors import KernelError
 from ...fields.field import seen_by
 from ...fields.interpolation import moved
 from ...progress import Monitor
 from ...records import SolveRecord
+from ...status import Status
 from ...tucker import dense
 from ...tucker.tensor import constant
 from ..equation import Equation, Given, norms
@@ -52,13 +53,13 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
         warm = WarmStart(expected=dense.norm(norms(start)) / size**2)
         with contextlib.suppress(KernelError):
             run = find_root(equation, start, settings, monitor, warm=warm)
-            if run.ending not in FAILED:
+            if not run.ending.lost:
                 return run
-    elif coarse.ending in FAILED and max(rough.grid.shape) > _COARSEST:
+    elif coarse.ending.lost and max(rough.grid.shape) > _COARSEST:
         shadow = _Shadow(monitor, coarse.history, math.sqrt(zero[0].size / coarse.state[0].size))
         run = find_root(equation, zero, settings, shadow)
         if shadow.matches >= _SHADOWED:
-            return run._replace(ending=Ending.STALLED, detail=", as it did on a coarser grid")
+            return run._replace(ending=Status.STALLED, detail=", as it did on a coarser grid")
         return run
     return find_root(equation, zero, settings, monitor)
 

@@ -11,11 +11,11 @@ import numpy as np
 from ...acceleration.fixed_point import Evaluation, Map, Tuning
 from ...approximation.options import PROBES, CrossOptions
 from ...approximation.outcome import Outcome
-from ...approximation.stopping import Stop
 from ...checks import Array
 from ...errors import KernelError
 from ...fields.stencils import NOISE_MARGIN
 from ...sampling.weighted import unweighted
+from ...status import Status
 from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker, scaled
 from ..equation import Equation, State, centred, norms, same
@@ -233,9 +233,12 @@ class Richardson(Map):
         self.watched[row] = source = Shifted(equation.source(state, row), gains)
         options = self.settings.cross_options(equation, needed, final, self.warm.sources.get(row))
         kernel, noisy = cross_above(floor, source, weights, options)
-        if kernel.stop is Stop.NOISE:
+        if kernel.stop is Status.NOISE:
             self.noise[row] = kernel.absolute_error / 2
-        self.warm.sources[row], self.blank = kernel.tensor, self.blank and kernel.stop is Stop.ZERO
+        self.warm.sources[row], self.blank = (
+            kernel.tensor,
+            self.blank and kernel.stop is Status.ZERO,
+        )
         error = growth * kernel.absolute_error
         rest = accuracy and max((1 - share) * accuracy, 0.1 * error)
         self.uncertainty[row] = kernel.absolute_error
@@ -250,7 +253,7 @@ class Richardson(Map):
             error + blur + inverse.absolute_error,
             len(kernel.history),
             obstacle(kernel, inverse),
-            noisy or inverse.stop is Stop.NOISE or blur > (accuracy or math.inf),
+            noisy or inverse.stop is Status.NOISE or blur > (accuracy or math.inf),
             distance,
         )
 
@@ -280,7 +283,7 @@ class Richardson(Map):
         if spectrum is None:
             step = rounded_sum(plain) if len(plain) > 1 else plain[0]
             step = centred(step, equation.grid) if floating else step
-            return Inverse(Outcome(step, True, "", 0.0, 0, [], Stop.CONVERGED, 0.0), None)
+            return Inverse(Outcome(step, True, "", 0.0, 0, [], Status.CONVERGED, 0.0), None)
         options = dataclasses.replace(options, probes=min(options.probes, _QUOTIENT_PROBES))
         if floating and not spectrum.singular:
             outcome, quotient, _ = spectrum.invert(terms, options)

@@ -7,13 +7,14 @@ import math
 
 import numpy as np
 
-from ...acceleration.endings import FAILED, Ending, Run
 from ...acceleration.iteration import accelerate
+from ...acceleration.run import Run
 from ...checks import Array
 from ...errors import KernelError
 from ...progress import Monitor
 from ...records import SolveRecord
 from ...runtime.threads import serial_blas
+from ...status import Status
 from ...tucker import dense
 from ...tucker.tensor import assemble
 from ..equation import Equation, State, centred, norms, same
@@ -35,7 +36,6 @@ from .samples import TYPICAL
 _WORTH_TRYING = 3.0
 _CLOSE = 1e-2  # of an iterate: the residual at which a failed run still leaves a good start
 _FINAL_TRUNCATION = 0.7  # of the tolerance
-_STOPPED = (Ending.CALLBACK, Ending.ITERATIONS)
 _BLANK = "; the kernel was zero at every sample, so name any small feature of it in hints"
 
 
@@ -54,10 +54,10 @@ def find_root(
     if not search.settled:
         run = search.by_newton(run)
     assert run is not None
-    if run.ending is Ending.CONVERGED:
+    if run.ending is Status.CONVERGED:
         search.require_balance(run.state)
         if failure := search.failure or equation.failure:
-            return run._replace(ending=Ending.OBSTACLE, detail=failure)
+            return run._replace(ending=Status.OBSTACLE, detail=failure)
     return run
 
 
@@ -90,17 +90,17 @@ class _Search:
                 raise
             run = self._accelerate(H, self.start, warm)
         self.failure, self.imbalance = H.failure, np.maximum(H.imbalance - 3 * H.uncertainty, 0.0)
-        if run.ending in _STOPPED or settings.anderson.reduction:
+        if run.ending.interrupted or settings.anderson.reduction:
             self.settled = True
-        elif self._crosses_pole(run.state) or (H.contraction > limit and run.ending in FAILED):
-            return run._replace(state=self.start, ending=Ending.STALLED)
-        elif run.ending is Ending.CONVERGED:
+        elif self._crosses_pole(run.state) or (H.contraction > limit and run.ending.lost):
+            return run._replace(state=self.start, ending=Status.STALLED)
+        elif run.ending is Status.CONVERGED:
             self.settled = H.certify()
         elif H.contraction <= CERTAIN:
-            final = [Ending.RANK, Ending.MEMORY]
-            final += [] if direct.suits(equation, last_resort=True) else [Ending.OBSTACLE]
+            final = [Status.RANK, Status.MEMORY]
+            final += [] if direct.suits(equation, last_resort=True) else [Status.OBSTACLE]
             self.settled = run.ending in final
-        return run._replace(detail=_BLANK) if H.blank and run.ending is Ending.CONVERGED else run
+        return run._replace(detail=_BLANK) if H.blank and run.ending is Status.CONVERGED else run
 
     def _accelerate(self, H: Richardson, start: State, warm: WarmStart) -> Run:
         options, count = self.settings.anderson, len(start)
@@ -133,7 +133,7 @@ class _Search:
         if before is not None and before.residual <= _CLOSE * dense.norm(norms(before.state)):
             start = before.state
         # To check a solution takes one rough correction, for which a factorization is dear.
-        checking = before is not None and before.ending is Ending.CONVERGED
+        checking = before is not None and before.ending is Status.CONVERGED
         rows = self.differences.sample if self.differences else []
         doubled = any(row.values.dtype.kind == "c" for row in rows)  # as it may turn out
         if direct.trivial(equation) or (direct.suits(equation, False, doubled) and not checking):
@@ -142,7 +142,7 @@ class _Search:
             run = self._newton(Galerkin, start, history)
         except Outpriced:
             return self._newton(direct.Direct, start, history)
-        hindered = run.ending in (Ending.OBSTACLE, Ending.NOISE)
+        hindered = run.ending in (Status.OBSTACLE, Status.NOISE)
         if hindered and direct.suits(equation, last_resort=True):
             return self._newton(direct.Direct, run.state, history)
         return run
@@ -156,15 +156,15 @@ class _Search:
             equation = balanced(equation, start, self.settings, self.floating)
         run = (newton := iteration(Newton)).run(start)
         for relaxation in (Relaxation, SeparateRelaxation)[: len(start)]:
-            if run.ending not in FAILED:
+            if not run.ending.lost:
                 break
             relaxed = iteration(relaxation).run(self.start)
-            if relaxed.ending is Ending.CONVERGED:
+            if relaxed.ending is Status.CONVERGED:
                 again = (newton := iteration(Newton)).run(relaxed.state)
-                run = run if again.ending in FAILED else again
-            elif relaxed.ending in _STOPPED:
+                run = run if again.ending.lost else again
+            elif relaxed.ending.interrupted:
                 run = run._replace(ending=relaxed.ending)
-        if run.ending is Ending.CONVERGED:
+        if run.ending is Status.CONVERGED:
             self.imbalance = newton.correction.imbalance
             if not any(u.core.any() for u in run.state) and not newton.solver.lossless:
                 run = run._replace(detail=_BLANK)
@@ -179,8 +179,8 @@ class _Search:
             )
             state.append(assemble(core, [f @ r for f, r in zip(u.factors, rotations)]))
             excess = max(excess, lost if lost > max(tolerance, 1e-14 * u.norm()) else 0.0)
-        if excess and run.ending is Ending.CONVERGED:
-            run = run._replace(ending=Ending.RANK, residual=excess)
+        if excess and run.ending is Status.CONVERGED:
+            run = run._replace(ending=Status.RANK, residual=excess)
         return run._replace(state=tuple(state))
 
     def require_balance(self, state: State) -> None:

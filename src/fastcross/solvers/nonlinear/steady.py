@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ... import checks
-from ...acceleration.endings import Ending
 from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ...approximation.options import MAX_RANK
 from ...fields.field import inherited_failure, numbered
@@ -15,6 +14,7 @@ from ...progress import Monitor
 from ...records import SolveRecord, warn_if_short
 from ...results import SolveResult
 from ...runtime.threads import serial_blas
+from ...status import Status
 from ...tucker.tensor import Tucker
 from ..equation import Equation
 from ..linear.poisson import Poisson
@@ -37,8 +37,8 @@ def _solve(
             run = find_root(equation, state, settings, monitor)
         else:
             run = solve_from_zero(equation, settings, monitor)
-    if run.ending is Ending.CONVERGED and (failure := inherited_failure(inputs)):
-        run = run._replace(ending=Ending.OBSTACLE, detail=failure)
+    if run.ending is Status.CONVERGED and (failure := inherited_failure(inputs)):
+        run = run._replace(ending=Status.OBSTACLE, detail=failure)
     result = run.result(equation.grid)
     warn_if_short(result)
     return result

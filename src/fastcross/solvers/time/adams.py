@@ -18,10 +18,10 @@ import numpy as np
 
 from ... import limits
 from ...approximation.adaptive import approximate
-from ...approximation.stopping import Stop
 from ...checks import Array
 from ...errors import NonFiniteError
 from ...sampling.source import Source
+from ...status import Status
 from ...tucker import dense
 from ...tucker.tensor import Tucker
 from ..equation import Equation, State
@@ -167,7 +167,7 @@ class ExponentialAdams(Scheme):
             if status := obstacle(outcome) or equation.failure:
                 raise Obstacle(status, final=True)
             # Noise is left to the estimate of the error, which sees it as a rough N.
-            if not outcome.converged and outcome.stop is not Stop.NOISE:
+            if not outcome.converged and outcome.stop is not Status.NOISE:
                 raise Obstacle(f"{outcome.status} (in a cross of the source)")
             self.sources[i] = outcome.tensor
         return list(self.sources.values())

@@ -6,10 +6,10 @@ import dataclasses
 
 import numpy as np
 
-from ...acceleration.endings import Ending
 from ...approximation.options import MAX_RANK
 from ...checks import Array
 from ...progress import Monitor
+from ...status import Status
 from ...tucker import dense
 from ...tucker.joint import JointBasis
 from ...tucker.rounding import rounded_sum
@@ -59,10 +59,10 @@ class BackwardDifferences(Scheme):
         equation = self.timeline.at(time, shift, forcings).replace(rtol=rtol, atol=atol)
         settings = dataclasses.replace(self.settings, anderson=options)
         run = find_root(equation, past[0].state, settings, Monitor(), tuple(guess), self.warm)
-        if run.ending is not Ending.CONVERGED and not (
-            run.ending is Ending.NOISE and run.residual <= allowances.min()
+        if run.ending is not Status.CONVERGED and not (
+            run.ending is Status.NOISE and run.residual <= allowances.min()
         ):
-            final = run.ending in (Ending.RANK, Ending.MEMORY)
+            final = run.ending in (Status.RANK, Status.MEMORY)
             raise Obstacle(run.result().status, final)
         errors = [
             _errors([u, *own], [time, *times], accuracy) / (_LOCAL_ERROR * allowance)

@@ -12,13 +12,14 @@ import pyfftw
 from ....approximation.adaptive import approximate
 from ....approximation.options import MAX_RANK, CrossOptions
 from ....approximation.outcome import Outcome
-from ....approximation.stopping import EXACT_DATA, Stop
+from ....approximation.stopping import EXACT_DATA
 from ....checks import Array
 from ....grids.boundaries import NAMED
 from ....grids.eigenbases import transform
 from ....grids.transforms import FourierBasis
 from ....progress import Monitor
 from ....sampling.source import Source
+from ....status import Status
 from ....tucker import dense, modes
 from ....tucker.joint import JointBasis
 from ....tucker.tensor import Tucker, assemble
@@ -106,9 +107,9 @@ def restricted(
     room = max(0.98 * tolerance - 1.3 * error, 0.3 * error)
     core, rotations, lost = dense.truncate(core, room, options.caps)
     stop = outcome.stop
-    if stop in (Stop.CONVERGED, Stop.NOISE):
-        stop = Stop.RANK if lost > room else Stop.NOISE
-        stop = Stop.CONVERGED if error + lost <= tolerance else stop
+    if stop in (Status.CONVERGED, Status.NOISE):
+        stop = Status.RANK if lost > room else Status.NOISE
+        stop = Status.CONVERGED if error + lost <= tolerance else stop
     relative = math.hypot(error, lost) / max(norm, error) if norm else outcome.error
     ending = outcome.restated(assemble(core, joint.factors(rotations)), relative, stop, options)
     return ending._replace(absolute_error=error + lost)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ....checks import Array
+from ....operators.kronecker import KroneckerSum
+from ....operators.projection import LARGE, Projection
 from ....tucker import dense
 from . import krylov
 from .krylov import Product
-from .operators import LARGE, Projection, Term
 
 _FACTORED = 1200  # entries of the cores, up to which their matrix is factored
 _PRODUCTS = 120  # in the first turn of a preconditioner; the later ones are longer
@@ -34,7 +35,7 @@ class CoreSolver:
 
     Parameters
     ----------
-    typical : list of Term
+    typical : KroneckerSum
     weakest, contrast : ndarray
         Each equation's least answer to a unit field, and the typical operator's over that.
     floating : list of bool
@@ -44,7 +45,7 @@ class CoreSolver:
 
     def __init__(
         self,
-        typical: list[Term],
+        typical: KroneckerSum,
         weakest: Array,
         contrast: Array,
         floating: list[bool],
@@ -125,7 +126,7 @@ class CoreSolver:
         ]
         true, typical = (
             np.abs(np.einsum("...ii->i...", projection.diagonal(terms, turns)))
-            for terms in (projection.terms, self.typical)
+            for terms in (projection.terms, self.typical.terms)
         )
         floors = self.weakest.reshape(-1, *[1] * len(turns))
         ratios, backs = (typical + floors) / (true + floors), [turn.T for turn in turns]
@@ -141,7 +142,7 @@ class CoreSolver:
     def _constant(self, projection: Projection) -> Product:
         first = (0,) * len(projection.shape)
         blocks, own = (
-            projection.diagonal(self.typical),
+            projection.diagonal(self.typical.terms),
             projection.diagonal(projection.terms)[first],
         )
         blocks = blocks.astype(np.result_type(blocks, own))

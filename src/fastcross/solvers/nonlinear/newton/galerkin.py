@@ -17,20 +17,23 @@ from .... import limits
 from ....approximation.options import MAX_RANK
 from ....checks import Array
 from ....grids.grid import Grid
+from ....operators.projection import Projection
+from ....operators.second_derivative import ritz_pairs, shifted_solve, smoothest
+from ....operators.subspace import Subspace, remainder
 from ....tucker import bases, dense
-from ....tucker.tensor import Tucker, assemble
+from ....tucker.tensor import Tucker
 from ...equation import Equation, State
 from ...linear.spectral import Spectrum
 from ...problem import Settings
 from ..jacobian import Differences
 from ..samples import sample_points
 from . import direct
+from .assembly import assemble_jacobian
 from .coefficients import ACCURACY, Coefficients, Scales
 from .cores import CoreSolver
 from .corrections import Correction, Corrections, Outpriced
-from .operators import Projection, jacobian_terms
+from .enrichment import banded_sketch, solve_lines
 from .residuals import Residual
-from .subspace import Mode, banded_sketch, leading_factors, solve_lines
 
 _RESIDUAL_SHARE = 0.3  # of a step's error, for the cross of the residual
 _NEGLIGIBLE = 0.03  # of a step's error: a direction that promises less is not taken in
@@ -49,6 +52,7 @@ _PRODUCTS = 300  # that a correction takes in all, roughly
 _ROUNDS = 40
 _IDLE = 4  # rounds in which the change does not fall, before the solve has stalled
 _DENSE_LINE = 512  # nodes, up to which an axis with a dense derivative is solved along
+_TELLING = 3e-3  # of the leading new direction: the weakest that is taken in
 _VECTORS = 80  # of the size of the cores, that a round may hold
 
 _STALLED = (
@@ -75,7 +79,8 @@ class Galerkin(Corrections):
     def __init__(self, equation: Equation, settings: Settings, floating: list[bool]) -> None:
         super().__init__(equation, settings, floating)
         self.coefficients = Coefficients(equation, settings, floating)
-        self.modes = [Mode(line) for line in equation.grid.lines]
+        self.lines = equation.grid.lines
+        self.subspace = self.origin = Subspace(tuple(map(smoothest, self.lines)))
         self.caps = [max(cap, MAX_RANK) for cap in settings.anderson.caps]
         self.residual: Residual | None = None
         self.solver: CoreSolver | None = None
@@ -85,7 +90,7 @@ class Galerkin(Corrections):
         #: and the factor by which rounds have moved further than `amplification` allows for that.
         self.surprise = np.ones(len(floating))
         self.by_lines = equation.radius > 1  # the smoothers are of second order
-        self.cores = np.zeros((len(floating), *[1] * len(self.modes)))
+        self.cores = np.zeros((len(floating), *self.subspace.ranks))
 
     def linearize(self, differences: Differences) -> bool:
         self.request = sample_points(self.equation, thorough=True)
@@ -93,14 +98,13 @@ class Galerkin(Corrections):
         first = self.residual is None
         changed = self.coefficients.update(differences, self.request, self.rows) or first
         if changed and not differences.stale:
-            typical, self.terms = jacobian_terms(self.equation, self.coefficients)
+            typical, self.operator = assemble_jacobian(self.equation, self.coefficients)
             grid, scales = self.equation.grid, self.coefficients.scales
             self.smoothers = [_smoother(grid, own) for own in scales]
             weakest = np.array([own.weakest for own in scales])
             self.growth = math.prod(line.eigenbasis.skew for line in grid.lines) / weakest
             contrast = np.array([own.smallest + own.gap for own in self.smoothers]) / weakest
-            doubled = any(term.conjugate for term in self.terms)
-            self.budget = direct.cost(self.equation, doubled)
+            self.budget = direct.cost(self.equation, self.operator.conjugates)
             if contrast.max() > _MOST_CONTRAST and self.budget < np.inf:
                 raise Outpriced
             self.amplification = contrast + np.array([own.feedback for own in scales]) / weakest
@@ -143,8 +147,10 @@ class Galerkin(Corrections):
             elif _stalled(changes, allowed):
                 break
         errors += blur + self._lengths() * ACCURACY * max(self.coefficients.excess - 10, 0.0)
-        factors, kept = [mode.basis.T for mode in self.modes], 0.1 * np.minimum(errors, allowed)
-        step = [assemble(core.copy(), factors).round(atol=e) for core, e in zip(self.cores, kept)]
+        kept = 0.1 * np.minimum(errors, allowed)
+        step = [
+            self.subspace.tensor(core.copy()).round(atol=e) for core, e in zip(self.cores, kept)
+        ]
         return Correction(
             tuple(step),
             errors,
@@ -156,7 +162,7 @@ class Galerkin(Corrections):
 
     def _remaining(self, changes: list[Array]) -> Array:
         """Estimate the error from the latest changes, as the tail of a geometric series."""
-        if self._whole():
+        if self.subspace.whole:
             return 2 * _REDUCTION * changes[-1]
         wary = any(self.coefficients.leaks) or self.surprise.max() > 1
         if len(changes) < (_WARY + 1 if wary else 2):
@@ -168,9 +174,6 @@ class Galerkin(Corrections):
 
     def _lengths(self) -> Array:
         return np.array([dense.norm(core) for core in self.cores])
-
-    def _whole(self) -> bool:
-        return all(len(mode.basis) == mode.line.n for mode in self.modes)
 
     def _refine(self, residual: Residual, accuracies: Array) -> bool:
         """Make each equation's terms that good, or rough at 0; say whether any have changed."""
@@ -187,19 +190,20 @@ class Galerkin(Corrections):
         self._refine(residual, _RESIDUAL_SHARE * likely / self.growth)
         self._prune(_CARRIED * self._lengths())
         for terms in residual.terms:
-            probes = [rng.standard_normal((_PROBES, mode.line.n)) for mode in self.modes]
-            for k, mode in enumerate(self.modes):
-                mode.grow(np.sum([_fibers(term, probes, k) for term in terms], axis=0), _PROBES)
-        self.cores = np.zeros((len(state), *[len(mode.basis) for mode in self.modes]))
+            probes = [rng.standard_normal((_PROBES, line.n)) for line in self.lines]
+            for k in range(len(probes)):
+                fibers = np.sum([_fibers(term, probes, k) for term in terms], axis=0)
+                self.subspace = self.subspace.extended(k, fibers, 0.0, _PROBES, _TELLING)
+        self.cores = np.zeros((len(state), *self.subspace.ranks))
         self.moved = np.full(len(state), np.inf)
         self._project()
         return residual
 
     def _project(self) -> None:
         limits.require_memory("Newton's step", _VECTORS * 8 * self.cores.size)
-        rotations, levels = zip(*[mode.waves() for mode in self.modes])
-        trials = [bases.combine(r.T, mode.basis).T for r, mode in zip(rotations, self.modes)]
-        projection = Projection(self.terms, self.equation.grid.lines, trials, len(self.cores))
+        rotations, levels = zip(*map(ritz_pairs, self.lines, self.subspace.stacks))
+        trials = [bases.combine(r.T, stack).T for r, stack in zip(rotations, self.subspace.stacks)]
+        projection = Projection(self.operator, trials)
         if _PRODUCTS * projection.cost > self.budget:
             raise Outpriced
         self.space = _Space([*rotations], [*levels], projection)
@@ -232,22 +236,19 @@ class Galerkin(Corrections):
     def _prune(self, allowed: Array) -> None:
         """Drop the directions that hold little of the cores."""
         scaled = np.array([core / (error or 1.0) for core, error in zip(self.cores, allowed)])
-        for k, (mode, kept) in enumerate(zip(self.modes, leading_factors(scaled, 1.0, self.caps))):
-            before = mode.basis
-            if kept.shape[1] < len(before) - 1:
-                mode.restart(kept)
-                change = bases.inner_products(mode.basis, before)
-                self.cores = dense.multiply_mode(self.cores, change, k + 1)
+        kept, self.subspace = self.subspace.leading(scaled, 1.0), self.origin
+        for k, stack in enumerate(kept.stacks):
+            self.subspace = self.subspace.extended(k, stack)
 
     def _grow(self, residual: Residual, allowed: Array) -> bool:
         """Take in the leading factors of the smoothed residual; say whether the caps left room."""
         self.outside[:] = 0.0
-        if self._whole():
+        if self.subspace.whole:
             return True
         space, vector = self.space, self._vector()
         tests = [test.T for test in space.projection.tests]
         directions = []
-        for k, mode in enumerate(self.modes):
+        for k, line in enumerate(self.lines):
             own = []
             for row, (terms, smoother) in enumerate(zip(residual.terms, self.smoothers)):
                 pairs = list(zip(smoother.diffusion, space.levels))
@@ -258,21 +259,25 @@ class Galerkin(Corrections):
                 if vector.any():
                     left = left + space.projection.unprojected(vector, k, sketch, row)
                 floor = _NEGLIGIBLE * allowed[row] / (self.amplification * self.surprise)[row]
-                own.append((mode.smooth(left, smoother.diffusion[k].real, shifts), floor, row))
-                if self.by_lines and (mode.line.local or mode.line.n <= _DENSE_LINE):
-                    lines = space.projection.lines(k, row, shares)
+                own.append(
+                    (shifted_solve(line, left, smoother.diffusion[k].real, shifts), floor, row)
+                )
+                if self.by_lines and (line.local or line.n <= _DENSE_LINE):
+                    lines = space.projection.line_matrices(k, row, shares)
                     own.append((solve_lines(lines, left), floor, row))
             directions.append(own)
         room = True
-        for mode, own, cap in zip(self.modes, directions, self.caps):
-            room &= len(mode.basis) < cap or len(mode.basis) == mode.line.n
-            most = max(_GROWTH, len(mode.basis) // 2) // min(len(own), 2)
+        for k, (own, cap, rank) in enumerate(zip(directions, self.caps, self.subspace.ranks)):
+            room &= rank < cap or rank == self.lines[k].n
+            most = max(_GROWTH, rank // 2) // min(len(own), 2)
             for vectors, floor, row in own:
-                outside = mode.grow(vectors, min(most, cap - len(mode.basis)), floor=floor)
-                self.outside[row] = math.hypot(self.outside[row], outside)
-        widths = [(0, len(mode.basis) - r) for mode, r in zip(self.modes, self.cores.shape[1:])]
-        if any(width for _, width in widths):
-            self.cores = np.pad(self.cores, [(0, 0), *widths])
+                stack = self.subspace.stacks[k]
+                rest = remainder(stack, vectors)
+                self.outside[row] = math.hypot(self.outside[row], dense.norm(rest))
+                count = min(most, cap - len(stack))
+                self.subspace = self.subspace.extended(k, vectors, floor, count, _TELLING)
+        if self.subspace.ranks != self.cores.shape[1:]:
+            self.cores = self.subspace.padded(self.cores)
             self._project()
         return room
 

@@ -10,12 +10,13 @@ import math
 
 import numpy as np
 
-from ....acceleration.endings import Ending, Run
 from ....acceleration.iteration import VANISHED
+from ....acceleration.run import Run
 from ....checks import Array
 from ....errors import KernelError, TooLargeError
 from ....progress import Monitor
 from ....records import SolveRecord
+from ....status import Status
 from ....tucker import dense
 from ....tucker.rounding import rounded_sum
 from ....tucker.tensor import constant
@@ -67,11 +68,11 @@ class Newton:
         except TooLargeError as error:
             if not self.history:
                 raise
-            return self._end(Ending.MEMORY, f" ({error})")
+            return self._end(Status.MEMORY, f" ({error})")
         except KernelError as error:
             if not self.history:
                 raise
-            return self._end(Ending.DIVERGED, f" ({error})")
+            return self._end(Status.DIVERGED, f" ({error})")
 
     def _iterate(self, x: State) -> Run:
         known: Correction | None = None
@@ -88,7 +89,7 @@ class Newton:
             vanishes = (lengths + norms(x) == 0) & (self.correction.obstacle is None)
             if np.all(vanishes | (lengths + errors <= allowed)):
                 self.best, self.least = end, dense.norm(lengths)
-                return self._end(Ending.CONVERGED)
+                return self._end(Status.CONVERGED)
             if (run := self._interrupted(halted)) is not None:
                 return run
             if np.all(lengths <= tolerances):
@@ -96,14 +97,14 @@ class Newton:
             if (run := self._blocked(lengths, tolerances)) is not None:
                 return run
             if (damped := self._damp(x, end, path, straight)) is None:
-                return self._end(Ending.STALLED)
+                return self._end(Status.STALLED)
             x, known = damped
             if self.floored and self.equation.extend(x):
                 self.floored, known, x = 0, None, (*x,)
 
     def _interrupted(self, halted: bool) -> Run | None:
         if halted or len(self.history) >= self.solver.settings.anderson.max_iter:
-            return self._end(Ending.CALLBACK if halted else Ending.ITERATIONS)
+            return self._end(Status.CALLBACK if halted else Status.ITERATIONS)
         return None
 
     def _differences(self, x: State) -> Differences:
@@ -158,18 +159,18 @@ class Newton:
         correction = self.correction
         unresolved = np.any(correction.errors > np.maximum(0.7 * tolerances, lengths / 3))
         if correction.obstacle and (unresolved or self.floored >= _FLOOR_STEPS):
-            return self._end(Ending.OBSTACLE, correction.obstacle)
+            return self._end(Status.OBSTACLE, correction.obstacle)
         if correction.singular and (self.floored >= _FLOOR_STEPS or self.idle >= _SHORT_STEPS):
-            return self._end(Ending.STALLED, ", and the Jacobian is singular")
+            return self._end(Status.STALLED, ", and the Jacobian is singular")
         if (correction.noisy and unresolved) or self.floored >= _FLOOR_STEPS:
             if (floor := dense.norm(lengths + correction.errors)) > _LOUDEST * dense.norm(
                 norms(self.best)
             ):
-                return self._end(Ending.STALLED)
-            return self._end(Ending.NOISE, floor=floor)
+                return self._end(Status.STALLED)
+            return self._end(Status.NOISE, floor=floor)
         folding = self.short > 1 and dense.norm(lengths) > _FOLDING * self.least
         if folding or self.idle >= _FULL_STEPS or min(self.idle, self.short) >= _SHORT_STEPS:
-            return self._end(Ending.STALLED)
+            return self._end(Status.STALLED)
         return None
 
     def _damp(
@@ -212,5 +213,5 @@ class Newton:
             return y, after
         return None
 
-    def _end(self, ending: Ending, detail: str = "", floor: float = 0.0) -> Run:
+    def _end(self, ending: Status, detail: str = "", floor: float = 0.0) -> Run:
         return Run(self.best, ending, self.least, self.history, detail, _HEADROOM * floor)

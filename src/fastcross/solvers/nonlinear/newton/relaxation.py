@@ -11,7 +11,8 @@ import contextlib
 
 import numpy as np
 
-from ....acceleration.endings import Ending, Run
+from ....acceleration.run import Run
+from ....status import Status
 from ...equation import State, norms
 from ..jacobian import Differences
 from ..preconditioner import fit_model
@@ -49,8 +50,8 @@ class Relaxation(Newton):
                 break
             x = self._move(x, self.correction.step, path.reach(_WILD))
             if np.all(lengths <= _SETTLED * norms(x)):
-                return self._end(Ending.CONVERGED)._replace(state=x)
-        return self._end(Ending.DIVERGED)
+                return self._end(Status.CONVERGED)._replace(state=x)
+        return self._end(Status.DIVERGED)
 
 
 class SeparateRelaxation(Relaxation):

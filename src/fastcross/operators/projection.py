@@ -1,9 +1,8 @@
-"""A Jacobian as a short sum of terms that act mode by mode, and its projection on product bases."""
+"""The Galerkin projection of a sum of Kronecker products on one basis per mode."""
 
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,154 +10,72 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ....checks import Array
-from ....grids.axis import ZERO, Axis
-from ....grids.matrices import operation_matrix
-from ....grids.operands import KEEP, Operation, Part, tabulate
-from ....runtime.threads import chunks, thread_map
-from ....sampling.window import Derivative, Reading
-from ....tucker import bases, dense
-from ....tucker.rounding import rounded_sum
-from ....tucker.tensor import Tucker, assemble, constant
-from ...equation import Equation
-from .coefficients import Coefficients, Key
-
-#: A sum of operations on a factor, with their signs.
-Difference = tuple[tuple[float, Operation], ...]
+from ..checks import Array
+from ..grids.axis import ZERO, Axis
+from ..grids.matrices import operation_matrix
+from ..grids.operands import tabulate
+from ..runtime.threads import chunks, thread_map
+from ..tucker import bases, dense
+from .kronecker import MERGING, Difference, KroneckerSum, KroneckerTerm
 
 #: Entries, from which the products with a core are worth threads and single precision.
 LARGE = 2**14
 
 _SLABS = 4  # of a large product, which the threads share
 _DIAGONAL = 1e-9  # of two diagonal entries: a coupling between them that is only rounding
-_MERGING = 1e-10  # of a term: what may be lost in joining it with others
-
-
-class Term(NamedTuple):
-    """`Σ core[a, b, …]·A₀[a] ⊗ A₁[b] ⊗ …`, where `A_k[a] = Σ_j diag(weights[k][j, :, a])·D_kj`."""
-
-    row: int
-    unknown: int
-    conjugate: bool
-    core: Array
-    weights: list[Array]
-    differences: list[tuple[Difference, ...]]
-
-
-def jacobian_terms(equation: Equation, coefficients: Coefficients) -> tuple[list[Term], list[Term]]:
-    """Return the terms with typical constants for their coefficients, and the true terms."""
-    grid, known = equation.grid, []
-    for row, own in enumerate(equation.unknowns):
-        values: dict[Reading, complex] = {
-            Derivative((k, k)): d for k, d in enumerate(own.diffusion)
-        }
-        for reading, value in {**values, (0,) * grid.ndim: -own.shift}.items():
-            known.append((Key(row, row, reading, 0, False), constant(grid.shape, value)))
-    constants, varying = [*known], []
-    for key, tensor in coefficients.tensors.items():
-        # Less its background, an inclusion has a lower rank, and constants cost next to nothing.
-        typical = coefficients.typical[key]
-        rest = rounded_sum([tensor, typical], [1.0, -1.0], atol=_MERGING * tensor.norm())
-        if rest.norm() <= _MERGING * tensor.norm():
-            constants.append((key, tensor))
-        elif rest.core.size < tensor.core.size:
-            constants.append((key, typical))
-            varying.append((key, rest))
-        else:
-            varying.append((key, tensor))
-    return _terms([*known, *coefficients.typical.items()]), _terms(constants) + _terms(varying)
-
-
-def _terms(coefficients: list[tuple[Key, Tucker]]) -> list[Term]:
-    """Return terms in which those that differ along one axis alone share their other factors."""
-    groups: dict[tuple[object, ...], list[tuple[Tucker, Difference]]] = {}
-    for key, tensor in coefficients:
-        block, parts = (key.row, key.unknown, key.conjugate), key.parts(tensor.ndim)
-        for (mode, others), difference in _by_mode(parts if tensor.core.any() else []).items():
-            groups.setdefault((block, mode, others), []).append((tensor, difference))
-    return [_merged(*key, members) for key, members in groups.items()]  # type: ignore[arg-type,call-arg]
-
-
-def _by_mode(parts: list[Part]) -> dict[tuple[int, tuple[Operation, ...]], Difference]:
-    """Gather the parts that differ in the last mode that they act on."""
-    gathered: dict[tuple[int, tuple[Operation, ...]], Difference] = {}
-    for sign, operations in parts:
-        mode = max([k for k, own in enumerate(operations) if own != KEEP], default=-1)
-        others = tuple(KEEP if k == mode else own for k, own in enumerate(operations))
-        gathered[mode, others] = (*gathered.get((mode, others), ()), (sign, operations[mode]))
-    return gathered
-
-
-def _merged(
-    block: tuple[int, int, bool],
-    mode: int,
-    others: tuple[Operation, ...],
-    members: list[tuple[Tucker, Difference]],
-) -> Term:
-    """Join weights whose differences along `mode` vary, by stacking them in that mode."""
-    kinds = list(dict.fromkeys(difference for _, difference in members))
-    sizes = np.array([max(t.norm() for t, own in members if own == kind) for kind in kinds])
-    stacked = []
-    for tensor, difference in members:
-        factors = list(tensor.factors)
-        unit = np.eye(len(kinds))[:, [kinds.index(difference)]]
-        factors[mode] = np.kron(unit, factors[mode])
-        stacked.append(assemble(tensor.core / (unit[:, 0] @ sizes), factors))
-    joint = rounded_sum(stacked, rtol=_MERGING) if len(stacked) > 1 else stacked[0]
-    weights = [factor[None] for factor in joint.factors]
-    weights[mode] = weights[mode].reshape(len(kinds), -1, joint.ranks[mode])
-    weights[mode] = weights[mode] * (sizes / sizes.max())[:, None, None]
-    differences: list[tuple[Difference, ...]] = [(((1.0, own),),) for own in others]
-    differences[mode] = tuple(kinds)
-    return Term(*block, joint.core * sizes.max(), weights, differences)
 
 
 class _Chain(NamedTuple):
     """A projected term as `scale` times a tensor train; see `_chain`."""
 
-    term: Term
+    term: KroneckerTerm
     links: list[Array]
     closing: Array
     scale: float = 1.0
 
 
 class Projection:
-    """The terms between real trial bases and the test bases `widths·trial`.
+    """An operator between real trial bases, as (n, r) arrays, and the test bases `widths·trial`.
 
     A vector holds one core per unknown, along its first axis.
     """
 
-    def __init__(
-        self, terms: list[Term], lines: Sequence[Axis], trials: list[Array], count: int
-    ) -> None:
-        self.terms, self.axes, self.trials, self.count = terms, lines, trials, count
+    def __init__(self, operator: KroneckerSum, trials: list[Array]) -> None:
+        terms, lines = operator.terms, operator.lines
+        self.terms, self.axes, self.trials, self.count = terms, lines, trials, operator.count
         self.tests = [trial * _widths(line) for line, trial in zip(lines, trials)]
         self.shape = tuple(trial.shape[1] for trial in trials)
         self.images = [
-            _differences(line, trial, {own for term in terms for own in term.differences[k]})
+            _differences(line, trial, {each for term in terms for each in term.differences[k]})
             for k, (line, trial) in enumerate(zip(lines, trials))
         ]
         self.matrices = [[self._matrices(term, k) for k in range(len(lines))] for term in terms]
         self.dtype = np.result_type(float, *[term.core for term in terms])
         self.chains: list[_Chain] = []
         simple = []
-        for term, own in zip(terms, self.matrices):
-            if term.row == term.unknown and not term.conjugate and all(map(_is_diagonal, own)):
+        for term, projected in zip(terms, self.matrices):
+            if (
+                term.row == term.unknown
+                and not term.conjugate
+                and all(map(_is_diagonal, projected))
+            ):
                 simple.append(term)
                 continue
-            links, rest = _chain(term.core, own)
-            closing = np.tensordot(rest, own[-1], 1).transpose(1, 0, 2).reshape(self.shape[-1], -1)
+            links, rest = _chain(term.core, projected)
+            closing = (
+                np.tensordot(rest, projected[-1], 1).transpose(1, 0, 2).reshape(self.shape[-1], -1)
+            )
             self.chains.append(_Chain(term, links, closing))
         self.factors = np.moveaxis(np.einsum("...ii->...i", self.diagonal(simple)), -1, 0).copy()
 
-    def _matrices(self, term: Term, mode: int) -> Array:
+    def _matrices(self, term: KroneckerTerm, mode: int) -> Array:
         """Return the projected `A_k[a]`, for all a."""
         test, images = self.tests[mode].T, self.images[mode]
         return np.array(
             [
                 sum(
-                    bases.inner_products(test, images[own].T * weights[:, a])
-                    for weights, own in zip(term.weights[mode], term.differences[mode])
+                    bases.inner_products(test, images[difference].T * weights[:, a])
+                    for weights, difference in zip(term.weights[mode], term.differences[mode])
                 )
                 for a in range(term.core.shape[mode])
             ]
@@ -167,11 +84,11 @@ class Projection:
     @property
     def cost(self) -> float:
         """About the multiplications in one product."""
-        links = [link for _, own, closing, _ in self.chains for link in (*own, closing)]
+        links = [link for chain in self.chains for link in (*chain.links, chain.closing)]
         return sum(link.size for link in links) * math.prod(self.shape) / max(self.shape)
 
     def apply(self, vector: Array, single: bool = False) -> Array:
-        """Return the projected Jacobian times a vector, with `single` at twice the speed.
+        """Return the projected operator times a vector, with `single` at twice the speed.
 
         Its rounding is then that of float32, and the vector must be of moderate size.
         """
@@ -195,15 +112,17 @@ class Projection:
     def _single_chains(self) -> list[_Chain]:
         chains = []
         for term, links, closing, _ in self.chains:
-            sizes = [float(np.abs(own).max()) or 1.0 for own in (*links, closing)]
+            sizes = [float(np.abs(link).max()) or 1.0 for link in (*links, closing)]
             *links, closing = (
-                (own / size).astype(_single(own.dtype))
-                for own, size in zip((*links, closing), sizes)
+                (link / size).astype(_single(link.dtype))
+                for link, size in zip((*links, closing), sizes)
             )
             chains.append(_Chain(term, links, closing, math.prod(sizes)))
         return chains
 
-    def diagonal(self, terms: list[Term], turns: Sequence[Array] | None = None) -> Array:
+    def diagonal(
+        self, terms: Sequence[KroneckerTerm], turns: Sequence[Array] | None = None
+    ) -> Array:
         """Return for each entry of a core the matrix by which `terms` couple the unknowns there.
 
         `turns` rotate the bases first.
@@ -211,13 +130,13 @@ class Projection:
         tests, images = self.tests, self.images
         if turns is not None:
             tests = [test @ turn for test, turn in zip(tests, turns)]
-            images = [{key: own[key] @ turn for key in own} for own, turn in zip(images, turns)]
+            images = [{key: old[key] @ turn for key in old} for old, turn in zip(images, turns)]
         dtype = np.result_type(float, *[term.core for term in terms])
         out = np.zeros((*self.shape, self.count, self.count), dtype)
         for term in terms:
             if not term.conjugate:
                 diagonals: list[Any] = [
-                    sum((test * image[own]).T @ w for w, own in zip(weights, differences))
+                    sum((test * image[each]).T @ w for w, each in zip(weights, differences))
                     for test, image, weights, differences in zip(
                         tests, images, term.weights, term.differences
                     )
@@ -225,31 +144,31 @@ class Projection:
                 out[..., term.row, term.unknown] += dense.multiply(term.core, diagonals)
         return out
 
-    def lines(self, mode: int, row: int, shares: Array) -> list[scipy.sparse.csc_array]:
+    def line_matrices(self, mode: int, row: int, shares: Array) -> list[scipy.sparse.csc_array]:
         """Return one equation's operator along `mode`, averaged over the other modes' entries.
 
         There is one for each column of `shares`, which weights those entries.
         """
         line = self.axes[mode]
         matrices = [scipy.sparse.csr_array((line.n, line.n))] * shares.shape[1]
-        for term, own in zip(self.terms, self.matrices):
+        for term, projected in zip(self.terms, self.matrices):
             if (term.row, term.unknown, term.conjugate) != (row, row, False):
                 continue
-            diagonals = [np.einsum("aii->ia", each) for each in own]
+            diagonals = [np.einsum("aii->ia", each) for each in projected]
             diagonals[mode] = np.eye(term.core.shape[mode])
             means = dense.unfold(dense.multiply(term.core, diagonals), mode) @ shares
             for weights, difference in zip(term.weights[mode], term.differences[mode]):
                 plain = sum(sign * operation_matrix(line, each) for sign, each in difference)
                 scaled = [scipy.sparse.diags_array(weights @ mean) @ plain for mean in means.T]
-                matrices = list(map(operator.add, matrices, scaled))
+                matrices = [old + new for old, new in zip(matrices, scaled)]
         return [matrix.tocsc() for matrix in matrices]
 
     def matrix(self) -> Array:
         """Return the whole matrix, for terms that take no conjugate."""
         size, ndim, count = math.prod(self.shape), len(self.shape), self.count
         out = np.zeros((count, *self.shape, count, *self.shape), self.dtype)
-        for term, own in zip(self.terms, self.matrices):
-            pairs = dense.multiply(term.core, [m.reshape(len(m), -1).T for m in own])
+        for term, projected in zip(self.terms, self.matrices):
+            pairs = dense.multiply(term.core, [m.reshape(len(m), -1).T for m in projected])
             pairs = pairs.reshape(np.repeat(self.shape, 2))
             place: Any = (term.row, *[slice(None)] * ndim, term.unknown)
             out[place] += pairs.transpose([*range(0, 2 * ndim, 2), *range(1, 2 * ndim, 2)])
@@ -262,10 +181,10 @@ class Projection:
         """
         dtype = np.result_type(vector, self.dtype)
         out = np.zeros((sketch.shape[1], len(self.trials[mode])), dtype)
-        for term, own in zip(self.terms, self.matrices):
+        for term, projected in zip(self.terms, self.matrices):
             if term.row != row:
                 continue
-            order = [*own[:mode], *own[mode + 1 :], own[mode]]
+            order = [*projected[:mode], *projected[mode + 1 :], projected[mode]]
             chain, rest = _chain(np.moveaxis(term.core, mode, -1), order)
             core = np.moveaxis(vector[term.unknown], mode, -1)
             partial = sketch.T @ _pass(chain, core.conj() if term.conjugate else core)
@@ -292,9 +211,9 @@ def _widths(line: Axis) -> Array | float:
 
 
 def _differences(line: Axis, factor: Array, wanted: set[Difference]) -> dict[Difference, Array]:
-    table, starts = tabulate(line, factor, {own for each in wanted for _, own in each}, ZERO)
+    table, starts = tabulate(line, factor, {op for each in wanted for _, op in each}, ZERO)
     return {
-        each: np.asfortranarray(sum(sign * table[starts[own] :][: line.n] for sign, own in each))
+        each: np.asfortranarray(sum(sign * table[starts[op] :][: line.n] for sign, op in each))
         for each in wanted
     }
 
@@ -305,14 +224,16 @@ def _chain(core: Array, matrices: Sequence[Array]) -> tuple[list[Array], Array]:
     A link maps a bond and an index of its mode to a new index and the next bond.
     """
     links, rest = [], core.reshape(1, -1)
-    for own in matrices[:-1]:
+    for stack in matrices[:-1]:
         bond = len(rest)
-        left, values, right = np.linalg.svd(rest.reshape(bond * len(own), -1), full_matrices=False)
-        keep = values >= _MERGING * values[0]
-        link = np.einsum(
-            "bac,aij->icbj", left[:, keep].reshape(bond, len(own), -1), own, optimize=True
+        left, values, right = np.linalg.svd(
+            rest.reshape(bond * len(stack), -1), full_matrices=False
         )
-        links.append(link.reshape(own.shape[1] * keep.sum(), -1))
+        keep = values >= MERGING * values[0]
+        link = np.einsum(
+            "bac,aij->icbj", left[:, keep].reshape(bond, len(stack), -1), stack, optimize=True
+        )
+        links.append(link.reshape(stack.shape[1] * keep.sum(), -1))
         rest = values[keep, None] * right[keep]
     return links, rest
 

@@ -1,0 +1,45 @@
+"""An iteration that has ended, and what the user is told of it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..grids.grid import Grid
+from ..records import SolveRecord
+from ..results import SolveResult
+from ..status import Status
+from ..tucker.tensor import Tucker
+
+
+class Run(NamedTuple):
+    """An iteration that has ended."""
+
+    state: tuple[Tucker, ...]
+    ending: Status
+    residual: float
+    history: list[SolveRecord]
+    detail: str = ""
+    reachable: float = 0.0
+    """At a noise floor, an absolute tolerance that lies safely above it."""
+
+    def result(self, grid: Grid | None = None) -> SolveResult:
+        """Return the run as the user gets it."""
+        norm = math.hypot(*[tensor.norm() for tensor in self.state])
+        relative = f"{self.residual / norm:.1e} of the solution" if norm else f"{self.residual:.1e}"
+        name, limit = ("rtol", self.reachable / norm) if norm else ("atol", self.reachable)
+        power = 10.0 ** math.ceil(math.log10(limit)) if 0 < limit < math.inf else 0.0
+        advice = f"; {name}={power:.0e} can be reached" * (self.ending is Status.NOISE)
+        status = self.ending.describe("residual", relative, self.detail + advice)
+        first, *others = self.state
+        converged, count = self.ending is Status.CONVERGED, len(self.history)
+        return SolveResult(
+            first,
+            converged,
+            status,
+            self.residual,
+            count,
+            self.history,
+            grid=grid,
+            others=(*others,),
+        )
