@@ -18,7 +18,7 @@ from .galerkin import confinement
 from .kinetic import Kinetic
 from .residuals import Residuals
 from .resolvents import Resolvent
-from .states import States, outside
+from .states import RESOLVED, States, outside
 
 _DIGITS = 3e-3  # of the largest direction of a mode: smaller ones are left out
 _SLIGHT = 0.3  # of the accuracy needed: so are these
@@ -60,9 +60,13 @@ class Enrichment:
         self.resolvents = [Resolvent(kinetic, k) for k in range(kinetic.grid.ndim)]
 
     def widened(
-        self, residuals: Residuals, potential: Source, shifts: Array, goals: Array
+        self, residuals: Residuals, potential: Source, shifts: Array, goals: Array, stiff: bool
     ) -> States:
-        """Return the states in bases that hold their corrections, each down to its goal."""
+        """Return the states in bases that hold their corrections, each down to its goal.
+
+        Inside the walls of a `stiff` potential the correction is the residual over V, which no
+        solve along an axis gives. The bases then also take the factors of V·u as they are.
+        """
         states, modes = residuals.states, range(len(self.resolvents))
         fitted, joint = self._profiles(states, potential), residuals.joint_bases()
         rows = max(n * (r + q) for n, r, q in zip(potential.shape, states.ranks, joint.ranks))
@@ -94,6 +98,8 @@ class Enrichment:
             span = np.vstack([joint.stacks[k], beyond])
             directions.append(self._solved(k, stack, span, fibers, others, profiles[k], most))
         wider = states.extended(directions, _SLIGHT)
+        if stiff:
+            wider = wider.extended(joint.stacks, RESOLVED)
         if self.kinetic.symmetric:
             return wider
         # Without the left eigenvectors, a residual outside the bases would leave an error inside.

@@ -11,6 +11,7 @@ from ... import limits
 from ...checks import Array
 from ...sampling.source import Block, Fibers, Source
 from ...tucker import bases, dense
+from .preconditioners import FastDiagonalisation, Jacobi, marginal
 from .quadrature import quadrature
 from .states import States
 
@@ -20,6 +21,8 @@ _LEAST_NODES = 1.4  # per function of a basis, whatever the size of the lattice
 _QUANTILES = 4  # of each mode's density, whose products sample the states'
 _MOST_NODES = 4  # per function; more would cost more than the rounds that they save
 _COPIES = 4  # of that lattice, held at once
+# Walls this far above the separable operator would cost LOBPCG about the root of it in steps.
+_STIFF = 100.0
 
 
 def confinement(mean: Array, least: Array) -> Array:
@@ -73,7 +76,8 @@ class Galerkin:
         self.known: tuple[Array, Array] | None = None
         self.offset = 0.0
         self.load(potential.read(self.lattice))
-        self._separate()
+        #: The contrast is how far walls outweigh the best sum over the axes; 1 if that serves.
+        self.preconditioner, self.contrast = self._preconditioner(scale, rng)
 
     def load(self, values: Array) -> None:
         """Take over the potential's values on the lattice."""
@@ -116,43 +120,41 @@ class Galerkin:
         trusted = np.where(ranks[:, None] <= ranks, inner, inner.T)
         self.known = known, defects + (trusted / 2 - inner) @ known
 
-    def _separate(self) -> None:
-        """Fit a sum of one operator per axis, and diagonalise it for `precondition`."""
+    def _preconditioner(
+        self, scale: float, rng: np.random.Generator
+    ) -> tuple[FastDiagonalisation | Jacobi, float]:
+        """Fit a sum of one operator per axis, and see what that leaves of the potential."""
         states, ndim = self.states, self.values.ndim
         densities = []
         for k, samples in enumerate(self.samples):
-            marginal = states.marginal(k) if len(states) else np.eye(samples.shape[1])
-            density = np.abs(((samples @ marginal) * samples).sum(axis=1)) + 1e-300
+            own = states.marginal(k) if len(states) else np.eye(samples.shape[1])
+            density = np.abs(((samples @ own) * samples).sum(axis=1)) + 1e-300
             densities.append(density / density.sum())
         # The quadrature's error is in proportion to the values, so their median is taken out too.
         quantiles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
         typical = [np.cumsum(own).searchsorted(quantiles) for own in densities]
         self.offset = float(np.median(self.values[np.ix_(*typical)]))
         self.values -= self.offset
-        spectra, self.rotations = [], []
+        matrices, profiles = [], []
         for k, (samples, matrix) in enumerate(zip(self.samples, self.matrices)):
-            means = [np.eye(len(own)) if j == k else own[None] for j, own in enumerate(densities)]
-            mean = dense.multiply(self.values, means).ravel()
             least = self.values.min(axis=tuple(j for j in range(ndim) if j != k))
-            profile = confinement(mean, least)
-            values, rotation = np.linalg.eigh(
-                (matrix + matrix.T) / 2 + samples.T * profile @ samples
-            )
-            spectra.append(values - values[0])
-            self.rotations.append(rotation)
-        self.spectrum = functools.reduce(np.add.outer, spectra)
+            profiles.append(confinement(marginal(self.values, densities, k), least))
+            matrices.append((matrix + matrix.T) / 2 + samples.T * profiles[k] @ samples)
+        separable = FastDiagonalisation(matrices)
+        if self.values.max() <= _STIFF * scale:
+            return separable, 1.0
+        walls = np.maximum(self.values - functools.reduce(np.add.outer, profiles), 0.0)
+        jacobi = Jacobi(separable, walls, self.samples, rng)
+        contrast = jacobi.contrast(scale)
+        return (jacobi, contrast) if contrast > _STIFF else (separable, 1.0)
 
     def precondition(self, vectors: Array, shifts: Array, near: Array | None = None) -> Array:
-        """Divide each row by its shift plus the separable operator's distance from a level.
+        """Divide each row by its shift plus the operator's distance from a level, roughly.
 
         That is the mean level of the state in the same row of `near`, and else the lowest.
         """
-        out, inverses = np.empty_like(vectors), [rotation.T for rotation in self.rotations]
+        out, ranks = np.empty_like(vectors), self.states.ranks
         for j, (vector, shift) in enumerate(zip(vectors, shifts)):
-            divisors = self.spectrum
-            if near is not None:
-                state = dense.multiply(near[j].reshape(self.states.ranks), inverses)
-                divisors = np.abs(divisors - np.vdot(state**2, divisors))
-            spectrum = dense.multiply(vector.reshape(self.states.ranks), inverses)
-            out[j] = dense.multiply(spectrum / (divisors + shift), self.rotations).ravel()
+            state = None if near is None else near[j].reshape(ranks)
+            out[j] = self.preconditioner(vector.reshape(ranks), shift, state).ravel()
         return out

@@ -85,6 +85,7 @@ class Iteration(ABC):
         self.spared = 0  # the size up to which a basis is not truncated
         self.searched = np.full(k, np.inf)  # the levels at the last search
         self.steady = False  # whether the guards have settled
+        self.contrast = 1.0  # the highest that a round has met; see `Galerkin`
         self.obstacle: str | None = None
 
     @abstractmethod
@@ -179,9 +180,11 @@ class Iteration(ABC):
 
     def _truncations(self) -> Array:
         """Return by how much each state may move before the next round."""
-        return np.where(
+        moves = np.where(
             self.levels > self.floor, np.minimum(_LEFT * self.levels, ROUGH), self.floor
         )
+        # What truncation leaves inside a wall counts by its energy.
+        return np.maximum(moves / math.sqrt(self.contrast), _FINEST)
 
     def _caps(self) -> list[int]:
         """Return the most that the shared bases may hold; `max_rank` is for each state."""
@@ -196,10 +199,11 @@ class Iteration(ABC):
         goals = levels * np.minimum(gaps / shifts, 1.0)
         units = _LENIENCY * levels * np.minimum(gaps, self._separations())
         residuals = Residuals(before, self.potential, values, units, anchors, self.rng)
-        before = self.enrichment.widened(residuals, self.potential, shifts, goals)
+        before = self.enrichment.widened(residuals, self.potential, shifts, goals, self.contrast > 1)
         galerkin = Galerkin(
             before, self.potential, anchors, values[0], scales.min(), self.accuracy, self.rng
         )
+        self.contrast = max(self.contrast, galerkin.contrast)
         images = residuals.images(before, values[0])
         shortfalls = self.solve(galerkin, images, shifts, goals)
 
