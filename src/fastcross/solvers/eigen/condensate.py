@@ -24,13 +24,12 @@ from .kinetic import Kinetic
 from .lobpcg import STEPS
 from .potential import Potential
 from .search import Search
-from .states import States
+from .states import RESOLVED, States
 
 _GAP = 1e-2  # of the energy scale: assumed for the energy's curvature, which is not measured
 _ASYMMETRY = 0.05  # of higher states in the first guess, so that it cannot rest on a saddle
 _SEED = 0.3  # of a state that a search has found, mixed into the present one
 _RIPPLE = 1e-3  # of the peak: values of the other sign that are put down to a spectral axis
-_FOLDS = 2  # times that u is replaced by |u|; larger ripples come back each time
 _LONGEST_STEP = 0.2  # radians; a longer one might leap over the barrier around a local minimum
 _TRIALS = 8  # of a line search
 _FLAT = 0.1  # of the first slope: where a line search ends
@@ -60,8 +59,9 @@ class Condensate(Iteration):
         guess: States | None,
         settings: Settings,
     ) -> None:
-        self.formula, self.kinetic, self.folds = formula, kinetic, 0
-        self.folded: States | None = None
+        self.formula, self.kinetic = formula, kinetic
+        self.folded: States | None = None  # |u| for the last u that changed sign
+        self.signed: Tucker | None = None  # that u, until a state of one sign follows
         self.fields = [Operand([field.orthonormalize()]) for field in fields]
         self._load(constant(kinetic.grid.shape, 1.0))
         super().__init__(1, Search(self.potential, settings.hints, settings.rng), settings)
@@ -89,14 +89,25 @@ class Condensate(Iteration):
     def gaps(self, scales: Array) -> Array:
         return _GAP * scales
 
+    def with_soft_modes(self, states: States) -> States:
+        """Add the translations, which cost no energy of interaction."""
+        leading = [states.principal(k)[:1] for k in range(len(states.ranks))]
+        slopes = [self.kinetic.slopes(k, own) for k, own in enumerate(leading)]
+        return states.extended(slopes, RESOLVED)
+
     def skipped(self, settled: bool) -> list[States]:
-        """Also offer |u| for a state that changes sign, which may be a local minimum too."""
-        if self.folds < _FOLDS and (settled or np.isinf(self.searched[0])):
-            low, high = self.tensor.min(), self.tensor.max()
-            if min(-low, high) > max(_RIPPLE, 3 * self.error) * max(-low, high):
-                self.folds += 1
-                options = CrossOptions(ROUGH, 0.0, (MAX_RANK,) * self.tensor.ndim, self.rng)
-                source = _Magnitudes([Operand([self.tensor])], self.tensor.shape)
+        """Also offer |u| for a state that changes sign, which is no ground state.
+
+        Only if the descent from |u| leads back to u are the signs ripples of a spectral axis.
+        """
+        if settled or not self._searched():
+            u, low, high = self.tensor, self.tensor.min(), self.tensor.max()
+            if min(-low, high) <= max(_RIPPLE, 3 * self.error) * max(-low, high):
+                self.signed = None
+            elif self.signed is None or abs(u.inner(self.signed)) < (1 - ROUGH**2) * u.norm() ** 2:
+                self.signed = u
+                options = CrossOptions(ROUGH, 0.0, (MAX_RANK,) * u.ndim, self.rng)
+                source = _Magnitudes([Operand([u])], u.shape)
                 self.folded = States.of(self.kinetic, approximate(source, options).tensor)
                 return [self.folded]
         return super().skipped(settled)

@@ -107,6 +107,10 @@ class Iteration(ABC):
         """Return the least eigenvalue of each state's preconditioner."""
         return scales
 
+    def with_soft_modes(self, states: States) -> States:
+        """Return the states in bases that hold the errors with the least residuals, as guards do."""
+        return states
+
     def guarded(self, drops: Array) -> bool:
         """Say whether the guards are sure to stay above the wanted states, given their `drops`."""
         return True
@@ -199,7 +203,9 @@ class Iteration(ABC):
         goals = levels * np.minimum(gaps / shifts, 1.0)
         units = _LENIENCY * levels * np.minimum(gaps, self._separations())
         residuals = Residuals(before, self.potential, values, units, anchors, self.rng)
-        before = self.enrichment.widened(residuals, self.potential, shifts, goals, self.contrast > 1)
+        before = self.with_soft_modes(
+            self.enrichment.widened(residuals, self.potential, shifts, goals, self.contrast > 1)
+        )
         galerkin = Galerkin(
             before, self.potential, anchors, values[0], scales.min(), self.accuracy, self.rng
         )
