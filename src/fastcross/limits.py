@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import ctypes
 import functools
 import math
@@ -23,6 +24,7 @@ _ALWAYS_FITS = 2**24
 # The files that bound a control group's memory, by the type of its file system. Past `memory.high`
 # a process is not killed, but it crawls.
 _CGROUP_FILES = {"cgroup": ["memory.limit_in_bytes"], "cgroup2": ["memory.max", "memory.high"]}
+_reserved = contextvars.ContextVar("reserved", default=0.0)
 
 
 def format_bytes(count: float) -> str:
@@ -39,10 +41,21 @@ def memory_budget() -> float:
     setting = os.environ.get("FASTCROSS_MEMORY_GB")
     if setting:
         try:
-            return float(setting) * 2**30
+            return float(setting) * 2**30 - _reserved.get()
         except ValueError:
             raise ValueError(f"FASTCROSS_MEMORY_GB must be a number, got {setting!r}") from None
-    return (_windows_memory() if sys.platform == "win32" else _posix_memory()) / 2
+    total = _windows_memory() if sys.platform == "win32" else _posix_memory()
+    return total / 2 - _reserved.get()
+
+
+@contextlib.contextmanager
+def reserved(size: float) -> Iterator[None]:
+    """Take `size` bytes, which the caller holds, off the budget for one step of a call."""
+    token = _reserved.set(_reserved.get() + size)
+    try:
+        yield
+    finally:
+        _reserved.reset(token)
 
 
 class _MemoryStatus(ctypes.Structure):

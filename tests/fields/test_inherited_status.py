@@ -16,6 +16,8 @@ CALLS = {
     "tensors[1]": lambda u: fc.apply(lambda a, b: a + b, fc.Field(1.0, GRID), u),
     "fields[0]": lambda u: fc.stencil(lambda v, x, h: v.d(0), GRID, u),
     "fields[1]": lambda u: fc.solve_semilinear(lambda v, a, b, x: a * b, GRID, fields=(1.0, u)),
+    "potential": lambda u: fc.eigenstates(u, GRID),
+    "fields[2]": lambda u: fc.ground_state(lambda rho, a, b, c, x: rho + c, GRID, fields=(0, 0, u)),
     "boundary_flux": lambda u: fc.solve(
         lambda v, x, h: v.laplacian(), GRID, boundary_flux={(1, "low"): u}
     ),
@@ -38,7 +40,7 @@ def test_a_result_inherits_the_status_of_an_input(short, name):
     assert exact.converged and np.array_equal(exact.tensor.full(), result.tensor.full())
 
 
-@pytest.mark.parametrize("name", ["f", "tensors[1]", "fields[0]", "fields[1]"])
+@pytest.mark.parametrize("name", ["f", "tensors[1]", "fields[0]", "fields[1]", "potential"])
 def test_a_result_as_input_counts_like_its_field(short, name):
     with pytest.warns(fc.ConvergenceWarning):
         assert not CALLS[name](short).converged
@@ -47,3 +49,4 @@ def test_a_result_as_input_counts_like_its_field(short, name):
 def test_a_start_is_only_a_guess(short):
     assert fc.Poisson(GRID).solve(1.0, start=short.field).converged
     assert fc.solve_semilinear(lambda u, x: 1 - u, GRID, start=short).converged
+    assert fc.eigenstates(0.0, GRID, start=short.field).converged

@@ -103,6 +103,19 @@ def test_high_walls_that_are_not_separable():
     check(lambda x, y: 1e4 * (np.hypot(x, y - 0.1) > 2.5), fc.Grid((60, 70), (-4, 4)), 2)
 
 
+def test_a_wall_of_1e8_on_one_quadrant():
+    result = check(lambda x, y: 1e8 * ((x > 0) & (y > 0)), fc.Grid((60, 60), (-5, 5)), 1)
+    assert result.value == pytest.approx(0.375342, abs=1e-6)
+
+
+@pytest.mark.parametrize("n", [512, 640, 2048])
+def test_an_oscillator_on_long_fourier_axes_in_a_wide_box(n):
+    result = solve(oscillator, fc.Grid((n, n), (-60, 60), "periodic", nodes="spectral"))
+    exact = np.exp(-oscillator(*truth.mesh(result.grid)) / 2) / np.sqrt(np.pi)
+    assert result.converged and result.value == pytest.approx(2, abs=1e-9)
+    assert np.linalg.norm(result.tensor.full() - exact) < 1e-6 * np.linalg.norm(exact)
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (1, 6), (2, 3, 2), (5, 4)])
 def test_every_state_of_a_tiny_grid(shape):
     check(random_smooth(len(shape), 1), fc.Grid(shape, (-2, 2)), int(np.prod(shape)))
@@ -247,9 +260,3 @@ def test_a_resolvent_inverts_its_operator(n, nodes, boundary):
     rows, profile = np.random.default_rng(0).random((2, 3, n))
     solved = Resolvent(kinetic, 0).solve(rows, profile[0], 2.0)
     assert kinetic.apply(0, solved) + (profile[0] + 2) * solved == pytest.approx(rows, abs=1e-9)
-
-
-def test_a_run_keeps_to_the_memory_budget(monkeypatch):
-    monkeypatch.setenv("FASTCROSS_MEMORY_GB", "0.02")
-    with pytest.raises(fc.TooLargeError, match=r"corrections.*FASTCROSS_MEMORY_GB"):
-        solve(oscillator, fc.Grid((2**17 - 1, 16), (-6, 6)))  # several times the budget

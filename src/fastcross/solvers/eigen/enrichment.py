@@ -10,7 +10,6 @@ import functools
 
 import numpy as np
 
-from ... import limits
 from ...checks import Array
 from ...sampling.source import Fibers, Source
 from ...tucker import bases, dense
@@ -25,7 +24,6 @@ _SLIGHT = 0.3  # of the accuracy needed: so are these
 _LEAST_GROWTH = 8  # a basis may always gain this many directions in a round, or double
 _SHIFT_RATIO = 16.0  # within a group of fibers
 _DEEP = 4.0  # times a state's shift: how far below it the levels of an axis may reach
-_COPIES = 5  # of one mode's widest basis, held at once
 _PROFILES = 8  # fibers of the potential, drawn from the density, that give an axis's own
 _DUAL_ACCURACY = 1e-4  # to which the bases hold the left eigenvectors, where those differ
 
@@ -69,8 +67,6 @@ class Enrichment:
         """
         states, modes = residuals.states, range(len(self.resolvents))
         fitted, joint = self._profiles(states, potential), residuals.joint_bases()
-        rows = max(n * (r + q) for n, r, q in zip(potential.shape, states.ranks, joint.ranks))
-        limits.require_memory("the corrections of the states", _COPIES * 8 * rows)
         images = residuals.images(joint, residuals.values[0])
         images -= (images @ joint.vectors.T) @ joint.vectors
         profiles, spectra, rotations = zip(

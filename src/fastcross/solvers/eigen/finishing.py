@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ... import limits
 from ...checks import Array
 from ...fields import quadrature
 from ...records import warn_if_short
@@ -21,18 +22,22 @@ _LOOSEST_TRUNCATION = 1e-5  # which keeps the states orthogonal at a loose toler
 _SKEW = 0.1  # of the tolerance: states that overlap by less are made orthogonal
 
 
-def conclude(run: Iteration, status: str) -> EigenResult:
-    """Return the result of a run, with a warning if it stopped short."""
+def conclude(run: Iteration, status: str, inherited: str | None) -> EigenResult:
+    """Return the result of a run, with a warning if it stopped short or `inherited` a failure."""
+    if inherited and status == stopping.CONVERGED:
+        status = inherited
     states, values, tolerance = run.states, run.values[: run.k].copy(), run.tolerance
     vectors, close = states.vectors[: run.k], np.abs(values - values[:, None]) <= run.width
     if run.coupling is not None:
         vectors = _eigenvectors(run.coupling, values, close) @ vectors
     vectors = _orthonormal(states, vectors, close, _SKEW * tolerance)
     share, error = min(_TRUNCATION * tolerance, _LOOSEST_TRUNCATION), run.error
-    tensors = []
+    tensors, held = [], 2 * states.nbytes
     for vector in vectors:
         tensor, lost = _rounded(states, vector, share, run.settings.caps)
         tensors.append(tensor)
+        held += tensor.nbytes
+        limits.require_memory(f"the factors of the first {len(tensors)} of {run.k} states", held)
         error = max(error, math.hypot(run.error, lost))
         if lost > 2 * _TRUNCATION * tolerance and status == stopping.CONVERGED:
             status = stopping.RANK

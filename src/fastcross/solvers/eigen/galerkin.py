@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from ... import limits
 from ...checks import Array
 from ...sampling.source import Block, Fibers, Source
 from ...tucker import bases, dense
+from . import memory
 from .preconditioners import FastDiagonalisation, Jacobi, marginal
 from .quadrature import quadrature
 from .states import States
@@ -20,7 +20,6 @@ _LATTICE = 2**21  # nodes of the product of the quadratures, unless the basis ne
 _LEAST_NODES = 1.4  # per function of a basis, whatever the size of the lattice
 _QUANTILES = 4  # of each mode's density, whose products sample the states'
 _MOST_NODES = 4  # per function; more would cost more than the rounds that they save
-_COPIES = 4  # of that lattice, held at once
 # Walls this far above the separable operator would cost LOBPCG about the root of it in steps.
 _STIFF = 100.0
 
@@ -71,13 +70,17 @@ class Galerkin:
         self.lattice, self.terms = Block(rows), terms
         #: Whether the sums run over all nodes.
         self.exact = self.lattice.shape == potential.shape
-        size = _COPIES * 8 * math.prod(self.lattice.shape)
-        limits.require_memory(f"the potential on {self.lattice.shape} nodes", size)
+        self.require_memory(max(len(states), 1))
         self.known: tuple[Array, Array] | None = None
         self.offset = 0.0
         self.load(potential.read(self.lattice))
         #: The contrast is how far walls outweigh the best sum over the axes; 1 if that serves.
         self.preconditioner, self.contrast = self._preconditioner(scale, rng)
+
+    def require_memory(self, count: int) -> None:
+        """Refuse a solve for `count` states that would pass the budget."""
+        shape, lattice = self.states.kinetic.grid.shape, math.prod(self.lattice.shape)
+        memory.require(count, self.states.ranks, shape, memory.SOLVING, lattice)
 
     def load(self, values: Array) -> None:
         """Take over the potential's values on the lattice."""

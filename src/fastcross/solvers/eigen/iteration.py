@@ -11,6 +11,7 @@ import numpy as np
 from ...checks import Array
 from ...errors import TooLargeError
 from ...progress import Monitor
+from ...status import Status
 from ...tucker import dense
 from . import stopping
 from .enrichment import Enrichment
@@ -108,7 +109,7 @@ class Iteration(ABC):
         return scales
 
     def with_soft_modes(self, states: States) -> States:
-        """Return the states in bases that hold the errors with the least residuals, as guards do."""
+        """Return the states in bases that hold the errors of least residual, as guards do."""
         return states
 
     def guarded(self, drops: Array) -> bool:
@@ -149,46 +150,49 @@ class Iteration(ABC):
 
     def run(self, monitor: Monitor) -> str:
         """Iterate, and return the status."""
-        while True:
-            try:
-                settled = self._round()
-            except TooLargeError as error:
-                if not self.history:
-                    raise
-                return f"{stopping.MEMORY} ({error})"
-            value = float(self.values[self.k - 1])
-            self.history.append(
-                EigenRecord(len(self.history) + 1, self.error, self.states.ranks, value)
-            )
-            halted = monitor.report(self.history[-1])
-            if (status := self.failure()) is not None:
-                return status
-            found = self.skipped(settled) if settled or self.error <= _RECOGNISABLE else []
-            if settled and not found:
-                return stopping.CONVERGED
-            if halted or len(self.history) >= self.settings.max_iter:
-                return stopping.CALLBACK if halted else stopping.ITERATIONS
-            if self.course.stalled or (self.obstacle and self.course.idle >= 3):
-                return self.obstacle or (
-                    stopping.NOISE if self.error < _NOISY else stopping.STALLED
-                )
-            self.prune(not found and self._searched())
-            self.states, lost = self.states.truncated(
-                self._truncations(), self._caps(), self.spared
-            )
-            self.obstacle = stopping.RANK if lost > _USABLE else None
-            for states in found:
-                self.admit(states)
-                self.course.milestone = math.inf
-            self.prepare()
+        try:
+            while (status := self._step(monitor)) is None:
+                pass
+        except TooLargeError as error:
+            if not self.history:
+                raise
+            return f"{stopping.MEMORY} ({error})"
+        return status
+
+    def _step(self, monitor: Monitor) -> str | None:
+        """Make a round; return a status if it is the last, and else prepare the next."""
+        settled = self._round()
+        value = float(self.values[self.k - 1])
+        self.history.append(
+            EigenRecord(len(self.history) + 1, self.error, self.states.ranks, value)
+        )
+        halted = monitor.report(self.history[-1])
+        if (status := self.failure()) is not None:
+            return status
+        found = self.skipped(settled) if settled or self.error <= _RECOGNISABLE else []
+        if settled and not found:
+            return stopping.CONVERGED
+        if halted or len(self.history) >= self.settings.max_iter:
+            return stopping.CALLBACK if halted else stopping.ITERATIONS
+        if self.course.stalled or (self.obstacle and self.course.idle >= 3):
+            return self.obstacle or (stopping.NOISE if self.error < _NOISY else stopping.STALLED)
+        self.prune(not found and self._searched())
+        self.states, lost = self.states.truncated(self._truncations(), self._caps(), self.spared)
+        self.obstacle = stopping.RANK if lost > _USABLE else None
+        for states in found:
+            self.admit(states)
+            self.course.milestone = math.inf
+        self.prepare()
+        return None
 
     def _truncations(self) -> Array:
         """Return by how much each state may move before the next round."""
         moves = np.where(
             self.levels > self.floor, np.minimum(_LEFT * self.levels, ROUGH), self.floor
         )
-        # What truncation leaves inside a wall counts by its energy.
-        return np.maximum(moves / math.sqrt(self.contrast), _FINEST)
+        # A new direction that reaches into a wall enters a state at 1/contrast of its due, until
+        # the next round adds the part that cancels it there.
+        return np.maximum(moves / self.contrast, _FINEST)
 
     def _caps(self) -> list[int]:
         """Return the most that the shared bases may hold; `max_rank` is for each state."""
@@ -219,6 +223,8 @@ class Iteration(ABC):
         self.error = max(self.course.record(changes[: self.k].max(), level), level * uncertainty)
         if residuals.outcome.absolute_error > _USABLE:
             self.obstacle = stopping.NOISE if self.error < _NOISY else stopping.PRODUCT
+            if residuals.outcome.stop is Status.MEMORY:
+                self.obstacle = f"{stopping.MEMORY} (set FASTCROSS_MEMORY_GB to change the budget)"
         if self.course.rates and self.course.rates[-1] > _SLOW:
             self.accuracy = max(self.accuracy / 3, _BEST_QUADRATURE)
             self.spared = min(int(_SPARED_CORE ** (1 / len(before.ranks))), _SPARED_RANK)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import checks
 from ...approximation.options import MAX_ITER, MAX_RANK, tolerances
-from ...fields.field import Field, as_guess, as_tensor
+from ...fields.field import Field, as_guess, as_tensor, inherited_failure, numbered
 from ...grids.grid import Grid, domain_of, require_grid
 from ...progress import Monitor
 from ...records import collect_shortfalls
@@ -19,7 +19,7 @@ from ...sampling.formulas import Formula
 from ...sampling.kernels import kernel_source
 from ...sampling.operands import Entries, Operand
 from ...sampling.source import Source
-from . import stopping
+from . import memory
 from .condensate import Condensate
 from .finishing import conclude
 from .iteration import Settings
@@ -27,6 +27,7 @@ from .kinetic import Kinetic
 from .linear import Linear
 from .potential import Potential
 from .results import EigenRecord, EigenResult
+from .search import LEAST_SIDE
 from .states import States
 
 _FIELD_SHARE = 1e-4  # of rtol, for compressing `fields`: a potential's norm far exceeds its effect
@@ -90,12 +91,12 @@ def eigenstates(
             f"k is {k}, but a grid of {math.prod(grid.shape)} nodes has no more states"
         )
     settings = _settings(grid, rtol, atol, max_rank, max_iter, hints, rng)
-    kinetic = _kinetic(grid, diffusion)
+    kinetic = _kinetic(grid, diffusion, k)
     source = Potential(_source(potential, grid, args, vectorized), kinetic)
     with Monitor("eigenstates", callback, progress) as monitor:
         run = Linear(source, k, _guesses(start, kinetic, args, vectorized), settings)
         status = run.run(monitor)
-    return conclude(run, status)
+    return conclude(run, status, inherited_failure([("potential", potential)]))
 
 
 @serial_blas
@@ -140,22 +141,21 @@ def ground_state(
     """
     grid, args = require_grid("grid", grid), checks.arguments(args)
     settings = _settings(grid, rtol, atol, max_rank, max_iter, hints, rng)
-    kinetic = _kinetic(grid, diffusion)
+    kinetic = _kinetic(grid, diffusion, 1)
     formula = Formula(checks.function("potential", potential), args, "point", vectorized)
     if not isinstance(fields, (tuple, list)):
         raise TypeError(f"fields must be a tuple, such as (field,), got {checks.show(fields)}")
+    inputs = numbered("fields", fields)
     with collect_shortfalls() as shortfalls:
         tensors = [
-            as_tensor(f"fields[{j}]", item, grid, _FIELD_SHARE * rtol, args, vectorized, hints)
-            for j, item in enumerate(fields)
+            as_tensor(name, item, grid, _FIELD_SHARE * rtol, args, vectorized, hints)
+            for name, item in inputs
         ]
     guess = next(iter(_guesses(start, kinetic, args, vectorized)), None)
     with Monitor("ground_state", callback, progress) as monitor:
         run = Condensate(formula, tensors, kinetic, guess, settings)
         status = run.run(monitor)
-    return conclude(
-        run, shortfalls[0].status if shortfalls and status == stopping.CONVERGED else status
-    )
+    return conclude(run, status, shortfalls[0].status if shortfalls else inherited_failure(inputs))
 
 
 def _settings(
@@ -170,7 +170,9 @@ def _settings(
     )
 
 
-def _kinetic(grid: Grid, diffusion: Any) -> Kinetic:
+def _kinetic(grid: Grid, diffusion: Any, k: int) -> Kinetic:
+    """Return the kinetic energy, unless even the least bases for `k` states pass the budget."""
+    memory.require(k, [min(n, LEAST_SIDE) for n in grid.shape], grid.shape, memory.SOLVING)
     items = checks.per_mode("diffusion", diffusion, grid.ndim)
     return Kinetic(grid, [checks.real("diffusion", item, positive=True) for item in items])
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ... import limits
 from ...approximation.adaptive import approximate
 from ...approximation.options import CrossOptions
 from ...checks import Array
@@ -69,6 +70,10 @@ class Potential(Source):
         from scipy import ndimage  # slow to import
 
         rows = self._lattice(hints, rng)
+        size, ndim = math.prod(map(len, rows)), len(rows)
+        # Each node of a flat potential is a minimum, and `label` lists a node's 3^d neighbours.
+        needed = 8 * (3 * ndim + 4) * max(size, 3**ndim)
+        limits.require_memory(f"the search for wells in {ndim} dimensions", needed)
         values = self.read(Block(rows))
         lowest = np.ones(values.shape, bool)
         for k in range(values.ndim):

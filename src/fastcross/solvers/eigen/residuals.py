@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ... import limits
 from ...approximation.adaptive import approximate
 from ...approximation.options import MAX_RANK, CrossOptions
 from ...checks import Array
@@ -23,6 +24,7 @@ from .states import States
 _ROUNDING = 1e-14  # the finest relative accuracy that is asked of a cross
 _HELD = 0.1  # of the cross's tolerance: the accuracy of the joint bases
 _PROBES = 3072  # fewer than usual, as the states' factors show where the product lies
+_HELD_COPIES = 4  # of the states, beside the cross: scaled, as its operand, and the waves
 
 
 def _stacked(cores: Array, stacks: Sequence[Array]) -> Tucker:
@@ -70,10 +72,9 @@ class Residuals:
         source = _Product(_stacked(scaled.cores, states.stacks), potential, values)
         caps = (len(states), *[max(MAX_RANK, 3 * rank) for rank in states.ranks])
         hints = np.c_[np.zeros(len(hints), np.int64), hints]
-        self.outcome = approximate(
-            source,
-            CrossOptions(_ROUNDING, 1.0, caps, rng, hints=hints, probes=_PROBES),
-        )
+        options = CrossOptions(_ROUNDING, 1.0, caps, rng, hints=hints, probes=_PROBES)
+        with limits.reserved(_HELD_COPIES * states.nbytes):
+            self.outcome = approximate(source, options)
         product = self.outcome.tensor
         self.cores = dense.multiply_mode(product.core, product.factors[0] * units[:, None], 0)
         self.stacks = [factor.T for factor in product.factors[1:]]

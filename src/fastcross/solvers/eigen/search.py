@@ -8,11 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...checks import Array
+from . import memory
 from .galerkin import Galerkin
 from .kinetic import Kinetic
 from .lobpcg import lobpcg
 from .potential import Potential
 from .states import RESOLVED, States, complement, in_order
+
+#: The fewest functions per axis in a trial basis.
+LEAST_SIDE = 3
 
 _TRIAL_CORE = 2**14  # entries of the core of a trial basis
 _TRIAL_ACCURACY = 1e-2  # of its states and its quadrature
@@ -29,14 +33,17 @@ class Search:
         self.kinetic, self.rng = potential.kinetic, rng
         self.wells, self.depths = potential.wells(hints, rng)
         self.anchors = self.wells[np.argsort(self.depths, kind="stable")[:_ANCHORS]]
-        self.side = max(int(_TRIAL_CORE ** (1 / len(potential.shape))), 3)
+        self.side = max(int(_TRIAL_CORE ** (1 / len(potential.shape))), LEAST_SIDE)
 
     def first(self, potential: Potential, count: int) -> tuple[States, Array]:
         """Return a guess at the `count` lowest states, and their levels."""
-        kinetic, states = self.kinetic, self._around(self.anchors[0], self.side - self.side // 4)
-        modes = range(len(states.ranks))
+        kinetic, bumps = self.kinetic, self.side - self.side // 4
         waves = _wave_counts(kinetic, 2 * count, self.side // 4)
+        waves = list(map(min, waves, potential.shape))
+        memory.require(count, waves, potential.shape, memory.SOLVING)
+        states, modes = self._around(self.anchors[0], bumps), range(len(waves))
         states = states.extended([kinetic.waves(k, waves[k]) for k in modes], RESOLVED)
+        memory.require(count, states.ranks, potential.shape, memory.SOLVING)
         reference, scale = float(self.depths.min()), float(kinetic.gaps.min())
         start = self._products(states, self.anchors[0])
         for _ in range(2):  # the first pass finds the scale of the energies
@@ -91,8 +98,9 @@ class Search:
         bumps = [
             self.kinetic.bumps(k, i, self.side) @ trial.stacks[k].T for k, i in enumerate(well)
         ]
-        vectors = []
-        for j in range(max(map(len, bumps))):
+        vectors, count = [], max(map(len, bumps))
+        memory.require(count, trial.ranks, self.kinetic.grid.shape, memory.WIDENING)
+        for j in range(count):
             vector = np.ones(1)
             for own in bumps:
                 vector = np.kron(vector, own[max(len(own) - 1 - j, 0)])
@@ -135,6 +143,7 @@ def with_random(
 ) -> Array:
     """Return orthonormal `vectors` and `count` more, smooth but with no symmetry, if they fit."""
     total = min(len(vectors) + count, vectors.shape[1])
+    galerkin.require_memory(total)
     for smoothings in (2, 0):
         noise = rng.standard_normal((total - len(vectors), vectors.shape[1]))
         for _ in range(smoothings):

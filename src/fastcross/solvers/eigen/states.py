@@ -8,16 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import limits
 from ...checks import Array
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
+from . import memory
 from .kinetic import Kinetic, unit_rows
 
 #: A Gram matrix resolves a direction down to about this share of the longest.
 RESOLVED = 1e-6
-
-_COPIES = 6  # of the cores, that a round holds at once
 
 
 def outside(basis: Array, vectors: Array, floor: float, most: int | None = None) -> Array:
@@ -76,6 +74,11 @@ class States:
         """The cores, with the state as the first mode."""
         return self.vectors.reshape(len(self), *self.ranks)
 
+    @property
+    def nbytes(self) -> int:
+        """The size of the cores and the bases."""
+        return sum(own.nbytes for own in (self.vectors, *self.stacks))
+
     def holding(self, vectors: Array) -> States:
         """Return other states in the same bases."""
         other = States(self.kinetic, self.stacks, vectors)
@@ -121,7 +124,7 @@ class States:
             for stack, own in zip(self.stacks, directions)
         ]
         shape = (len(self), *map(len, stacks))
-        limits.require_memory(f"cores of shape {shape}", _COPIES * 8 * math.prod(shape))
+        memory.require(len(self), shape[1:], self.kinetic.grid.shape, memory.WIDENING)
         cores = np.zeros(shape)
         cores[(slice(None), *map(slice, self.ranks))] = self.cores
         return States(self.kinetic, stacks, cores.reshape(len(self), math.prod(shape[1:])))

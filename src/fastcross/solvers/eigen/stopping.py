@@ -32,7 +32,7 @@ STALLED = (
 )
 PRODUCT = (
     "not converged: the potential times the states is noisy or not of low rank, which holds the "
-    "error at {error:.1e}; loosen the tolerance, or smooth the potential"
+    "error at {error:.1e}; loosen the tolerance, or smooth the potential and lower its walls"
 )
 MEMORY = "not converged: the ranks outgrew the memory with the error at {error:.1e}"
 COLLAPSE = (
