@@ -56,6 +56,7 @@ lint: $(VENV)/.extra-lint
 accuracy: $(VENV)/.base
 	$(BIN)/python -m studies.surveys.accuracy
 	$(BIN)/python -m studies.surveys.solvers
+	$(BIN)/python -m studies.surveys.solvers --method galerkin
 
 # asv runs in this environment, and files the results under the present commit.
 # ASV_FLAGS can choose benchmarks, as in `make bench ASV_FLAGS="--bench Poisson"`.

@@ -23,6 +23,8 @@ class _Result:
     grid: Grid | None = dataclasses.field(default=None, kw_only=True)
     #: As for a `Field`.
     wraps: bool = dataclasses.field(default=True, kw_only=True)
+    #: A pickle that is older than this attribute has the default.
+    route: str = dataclasses.field(default="unknown", kw_only=True)
 
     @property
     def field(self) -> Field:
@@ -51,6 +53,8 @@ class CrossResult(_Result):
         Whether independent entries confirmed the tolerance, and all the input fields had converged.
     status : str
         Why the run stopped.
+    route : str
+        The method: "cross"; or "transform" for `Poisson.solve`, and "convolution" in free space.
     error : float
         The estimated relative error in the Frobenius norm.
     iterations, evaluations : int
@@ -85,6 +89,9 @@ class SolveResult(_Result):
     converged : bool
     status : str
         Why the run stopped.
+    route : str
+        The method that finished the run: "anderson", "galerkin" or "direct". With `times`, `evolve`
+        names its scheme.
     residual : float
         The length of the last full step, `‖H(X) − X‖` or Newton's, in the Frobenius norm, or a
         bound on it. It is absolute; `status` gives it relative to the solution.
@@ -148,7 +155,11 @@ class StepResult(SolveResult):
 
 
 def report_cross(
-    outcome: Outcome, grid: Grid | None, inputs: Sequence[tuple[str, Any]] = (), wraps: bool = True
+    outcome: Outcome,
+    grid: Grid | None,
+    inputs: Sequence[tuple[str, Any]] = (),
+    wraps: bool = True,
+    route: str = "cross",
 ) -> CrossResult:
     """Return the public form of an outcome, with a warning if it or a named input stopped short."""
     if outcome.converged:
@@ -164,4 +175,5 @@ def report_cross(
         outcome.history,
         grid=grid,
         wraps=wraps,
+        route=route,
     )

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
+import collections
+import functools
 import hashlib
 import inspect
 import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
-from unittest import mock
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ from .solver_kinds import KINDS, Case, cases
 TOLERANCES = (1e-4, 1e-9, 1e-3, 1e-6, 1e-8, 1e-5, 1e-7)  # the seeds take turns
 PROMISE = 10  # tolerances, within which a converged result lies
 CACHE = command.ROOT / "build" / "references"
-#: The library's limit on the size of a problem that it solves on the whole grid.
-DIRECT_LIMIT = "fastcross.solvers.nonlinear.newton.direct.MOST_NODES"
+PAGE = command.ROOT / "docs" / "surveys" / "steady.md"
 
 
 class Trial(NamedTuple):
@@ -34,14 +33,10 @@ class Trial(NamedTuple):
     """The true error over the tolerance, of the worst unknown."""
     iterations: int
     status: str
+    route: str
 
     def kept_promise(self) -> bool:
         return self.converged and self.error <= PROMISE
-
-
-def low_rank_only() -> contextlib.AbstractContextManager[Any]:
-    """Return a context in which the solvers work in low rank on grids of any size."""
-    return mock.patch(DIRECT_LIMIT, 0)
 
 
 def reference(name: str, seed: int, case: Case) -> np.ndarray:
@@ -57,31 +52,41 @@ def reference(name: str, seed: int, case: Case) -> np.ndarray:
     return np.load(path)
 
 
-def trial(name: str, seed: int) -> Trial:
+def trial(name: str, seed: int, method: str = "auto") -> Trial:
     """Make the case of this kind and seed, and run it."""
     case, rtol = KINDS[name](np.random.default_rng(seed)), TOLERANCES[seed % len(TOLERANCES)]
     truth = reference(name, seed, case)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fc.ConvergenceWarning)
-        result = case.run(rtol=rtol, rng=seed)
+        result = case.run(rtol=rtol, rng=seed, method=method)
     tensors = result.tensors
     truths = truth.reshape(len(tensors), *tensors[0].shape)
     error = np.max(list(map(dense.error, tensors, truths))) / rtol
-    return Trial(result.converged, error, result.iterations, result.status)
+    return Trial(result.converged, error, result.iterations, result.status, result.route)
+
+
+def _worst(trials: list[Trial]) -> str:
+    errors = [t.error for t in trials if t.converged]
+    return f"{np.max(errors):.2f}" if errors else ""
+
+
+def _routes(trials: list[Trial]) -> str:
+    counts = collections.Counter(t.route for t in trials).most_common()
+    return ", ".join(f"{route} {count}" for route, count in counts)
 
 
 COLUMNS = {
     "converged": lambda trials: f"{sum(t.converged for t in trials)}/{len(trials)}",
-    "worst error / tolerance": lambda trials: f"{np.max([t.error for t in trials]):.2f}",
+    "their worst error / tolerance": _worst,
     "median iterations": lambda trials: f"{np.median([t.iterations for t in trials]):.0f}",
 }
 
 
-def _reported_trial(name: str, seed: int) -> Trial:
+def _reported_trial(name: str, seed: int, method: str = "auto") -> Trial:
     try:
-        result = trial(name, seed)
+        result = trial(name, seed, method)
     except Exception as error:  # a refusal breaks the promise too, and the survey goes on
-        result = Trial(False, np.nan, 0, f"{type(error).__name__}: {error}")
+        result = Trial(False, np.nan, 0, f"{type(error).__name__}: {error}", "")
     if not result.kept_promise():
         print(
             f"{name}, seed {seed}: {result.error:.3g} tolerances; {result.status}", file=sys.stderr
@@ -89,12 +94,22 @@ def _reported_trial(name: str, seed: int) -> Trial:
     return result
 
 
+def _sound(trial: Trial) -> bool:
+    """A forced route may stop short and say so, but may neither raise nor be wrong."""
+    return trial.kept_promise() or (not trial.converged and bool(trial.route))
+
+
 def main() -> None:
-    """Print the table; with the default arguments, also write it into the docs."""
+    """Print the table; with all the kinds and seeds, also write it into the docs."""
     parser = command.parser(__doc__, seeds=10)
-    parser.add_argument("--low-rank", action="store_true", help="never solve on the whole grid")
-    with low_rank_only() if parser.parse_args().low_rank else contextlib.nullcontext():
-        command.Survey("solvers", KINDS, _reported_trial, COLUMNS, Trial.kept_promise).run(parser)
+    parser.add_argument("--method", default="auto", help="as in fastcross.solve")
+    method = parser.parse_args().method
+    parser.set_defaults(method=method)
+    columns, passes = COLUMNS, _sound
+    if method == "auto":
+        columns, passes = COLUMNS | {"finished by": _routes}, Trial.kept_promise
+    run = functools.partial(_reported_trial, method=method)
+    command.Survey(method, KINDS, run, columns, passes, PAGE).run(parser)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import pytest
 from numba import njit
 
 import fastcross as fc
-from fastcross.solvers.nonlinear import routing as roots
 from studies.harness import kernels
 
 CENTRE = 0.0585560545562  # of Bratu's problem in the continuum
@@ -25,10 +24,10 @@ def test_bratu(kernel):
     assert result.tensor[n // 2, n // 2, n // 2] == pytest.approx(CENTRE, abs=2e-9)
 
 
-def test_tucker_aa_alone_serves_a_fine_axis_beside_coarse_ones(monkeypatch):
-    monkeypatch.setattr(roots._Search, "by_newton", None)
+def test_tucker_aa_alone_serves_a_fine_axis_beside_coarse_ones():
     grid = fc.Grid((2**20 - 1, 7, 7))
-    assert fc.solve(kernels.bratu_residual, grid, args=(1.0,)).converged
+    result = fc.solve(kernels.bratu_residual, grid, args=(1.0,))
+    assert result.converged and result.route == "anderson"
 
 
 def test_bratu_on_spectral_nodes():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from fastcross.acceleration.iteration import _Iteration
+from fastcross.acceleration.iteration import _Anderson
 from fastcross.solvers.nonlinear.richardson import Richardson
 from studies.surveys.solver_kinds.cases import box
 
@@ -32,14 +32,14 @@ def test_the_image_saves_iterations_and_meets_the_tolerance(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_slope_that_the_quick_sample_misses_is_heeded(seed, monkeypatch):
-    images, answer = [], _Iteration._answer
+    images, answer = [], _Anderson._answer
 
     def watched(run, x, *rest):
         found = answer(run, x, *rest)
         images.append(found is not None and found[0] is not x)
         return found
 
-    monkeypatch.setattr(_Iteration, "_answer", watched)
+    monkeypatch.setattr(_Anderson, "_answer", watched)
     spot = box((0.5, 0.3, 0.6), 0.052)
 
     def source(u, x):

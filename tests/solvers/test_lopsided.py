@@ -8,7 +8,6 @@ import fastcross as fc
 from fastcross.solvers.nonlinear.newton import galerkin
 from fastcross.solvers.nonlinear.newton.jumps import leak
 from studies.surveys.solver_kinds.cases import box
-from studies.surveys.solvers import low_rank_only
 
 CLOSED = fc.Grid((150, 120), boundary=["neumann", "periodic"])
 LARGE, SMALL = box((0.6, 0.4), 0.15), box((0.25, 0.7), 0.02)
@@ -16,8 +15,7 @@ LARGE, SMALL = box((0.6, 0.4), 0.15), box((0.25, 0.7), 0.02)
 
 def check(kernel, same, grid, rtol):
     """Hold `kernel` to the dense solution of the `same` equation in rows of one size."""
-    with low_rank_only():
-        result = fc.solve(kernel, grid, rtol=rtol, vectorized=True)
+    result = fc.solve(kernel, grid, method="galerkin", rtol=rtol, vectorized=True)
     assert result.converged and dense.error(result.tensor, dense.newton(same, grid)) <= 2 * rtol
 
 
@@ -64,8 +62,11 @@ def test_a_jump_in_conductivity_loses_no_flux():
 
 def test_a_step_of_unknown_error_ends_the_run(monkeypatch):
     monkeypatch.setattr(galerkin, "_ROUNDS", 1)
-    with low_rank_only(), pytest.warns(fc.ConvergenceWarning, match="stalled"):
+    with pytest.warns(fc.ConvergenceWarning, match="stalled"):
         result = fc.solve(
-            lambda u, x, h: u.laplacian() + 1 - 1e6 * SMALL(x) * u.value, CLOSED, vectorized=True
+            lambda u, x, h: u.laplacian() + 1 - 1e6 * SMALL(x) * u.value,
+            CLOSED,
+            method="galerkin",
+            vectorized=True,
         )
     assert not result.converged

@@ -1,23 +1,19 @@
 """Problems that defeat a plain iteration, by both of Newton's linear solvers."""
 
-import contextlib
-
 import dense
 import numpy as np
 import pytest
 
 import fastcross as fc
 from studies.surveys.solver_kinds.cases import box, conduction, heated
-from studies.surveys.solvers import low_rank_only
 
 GRID = fc.Grid((24, 21))
 CLOSED = fc.Grid((24, 21), boundary="neumann")
 
 
-@pytest.fixture(params=[contextlib.nullcontext, low_rank_only], ids=["factored", "low rank"])
-def either_way(request):
-    with request.param():
-        yield
+@pytest.fixture(params=["auto", "direct", "galerkin"])
+def method(request):
+    return request.param
 
 
 def check(result, truth):
@@ -35,41 +31,53 @@ SOURCES = {
 
 
 @pytest.mark.parametrize("name", SOURCES)
-def test_sources(either_way, name):
+def test_sources(method, name):
     source, grid, values, start = SOURCES[name]
-    result = fc.solve_semilinear(source, grid, boundary_values=values, vectorized=True)
+    result = fc.solve_semilinear(
+        source, grid, boundary_values=values, method=method, vectorized=True
+    )
     start = result.tensor.full() if start is None else np.full(grid.shape, start)
     check(result, dense.semilinear(source, grid, values=values, start=start))
 
 
-def test_a_conductivity_that_vanishes_at_the_start(either_way):
+def test_a_conductivity_that_vanishes_at_the_start(method):
     # With the mean of two values as the conductivity, u²/2 obeys Poisson's equation.
     result = fc.solve(
-        lambda u, x, h: conduction(u, x, h, lambda v, y: v) + 1, GRID, vectorized=True
+        lambda u, x, h: conduction(u, x, h, lambda v, y: v) + 1,
+        GRID,
+        method=method,
+        vectorized=True,
     )
     check(result, np.sqrt(2 * dense.poisson(GRID, -np.ones(GRID.shape))))
 
 
-def test_no_node_passes_a_weak_pole(either_way):
+def test_no_node_passes_a_weak_pole(method):
     def uptake(u, x):
         return -300 * u / (1e-3 + u)
 
-    result = fc.solve_semilinear(uptake, GRID, start=1.0, boundary_values=1.0, vectorized=True)
+    result = fc.solve_semilinear(
+        uptake, GRID, start=1.0, boundary_values=1.0, method=method, vectorized=True
+    )
     check(result, dense.semilinear(uptake, GRID, values=1.0, start=np.zeros(GRID.shape)))
 
 
-def test_a_floating_problem_must_balance(either_way):
+def test_a_floating_problem_must_balance(method):
     with pytest.raises(ValueError, match="mean zero"):
-        fc.solve(heated(lambda x: 1 + 999 * box((0.4, 0.6), 0.2)(x)), CLOSED, vectorized=True)
+        fc.solve(
+            heated(lambda x: 1 + 999 * box((0.4, 0.6), 0.2)(x)),
+            CLOSED,
+            method=method,
+            vectorized=True,
+        )
 
 
 @pytest.mark.parametrize(
     "options", [{"max_rank": 3}, {"max_iter": 1}, {"callback": lambda r: True}]
 )
-def test_stopping_short(either_way, options):
+def test_stopping_short(method, options):
     kernel = heated(lambda x: 1 + 999 * box((0.4, 0.6), 0.2)(x))
     with pytest.warns(fc.ConvergenceWarning, match=next(iter(options))) as caught:
-        result = fc.solve(kernel, GRID, vectorized=True, **options)
+        result = fc.solve(kernel, GRID, method=method, vectorized=True, **options)
     assert len(caught) == 1 and max(result.tensor.ranks) <= options.get("max_rank", 99)
 
 

@@ -10,7 +10,7 @@ import pytest
 import fastcross as fc
 from studies.surveys.solver_kinds import KINDS, LARGE
 from studies.surveys.solver_kinds.cases import box, heated, plate, reaction, steady
-from studies.surveys.solvers import PROMISE, TOLERANCES, low_rank_only, trial
+from studies.surveys.solvers import PROMISE, TOLERANCES, trial
 
 SMALL = [name for name in KINDS if name not in LARGE]
 
@@ -42,9 +42,8 @@ def test_one_seed_of_each_small_kind(name):
 
 @pytest.mark.parametrize("name", SMALL[::6])
 def test_some_small_kinds_in_low_rank(name):
-    with low_rank_only():
-        result = trial(name, SMALL.index(name) % len(TOLERANCES))
-    assert result.kept_promise(), result
+    result = trial(name, SMALL.index(name) % len(TOLERANCES), "galerkin")
+    assert result.kept_promise() and result.route == "galerkin", result
 
 
 def test_a_small_weak_inclusion():
@@ -160,5 +159,5 @@ def test_a_heater_on_eight_nodes_keeps_its_heat(seed):
 
 
 def test_a_thin_barrier_in_an_insulated_box():
-    result = trial("second: sealing fault in a closed reservoir", 4)
+    result = trial("flow: sealing fault in a closed reservoir", 4)
     assert result.kept_promise(), result

@@ -13,10 +13,10 @@ from ..status import Status
 from ..tucker import dense
 from ..tucker.rounding import distance
 from ..tucker.tensor import Tucker, assemble, constant
-from .course import Course
 from .fixed_point import AndersonOptions, Evaluation, Map, Tuning
 from .mixing import HELD, Entry, Window
 from .run import Run
+from .safeguards import Safeguard
 
 #: Iterates that shrink by this much are probably heading for zero.
 VANISHED = 1e-10
@@ -41,18 +41,18 @@ def accelerate(
     start = start.orthonormalize()
     if not _within(start, options.caps):
         start = start.round(max_rank=options.caps)
-    return _Iteration(H, start, options, monitor).run(expected)
+    return _Anderson(H, start, options, monitor).run(expected)
 
 
 def _within(tensor: Tucker, caps: tuple[int, ...]) -> bool:
     return all(rank <= cap for rank, cap in zip(tensor.ranks, caps))
 
 
-class _Iteration:
+class _Anderson:
     def __init__(self, H: Map, start: Tucker, options: AndersonOptions, monitor: Monitor) -> None:
         self.H, self.start, self.options, self.monitor = H, start, options, monitor
         self.history: list[SolveRecord] = []
-        self.course = Course()
+        self.guard = Safeguard()
         self.fallback = start, math.inf  # the best iterate so far, and its residual
         self.least_error = math.inf  # the error that this residual suggests
         self.first = 0.0  # the paper's ρ₀
@@ -91,8 +91,8 @@ class _Iteration:
                     return run
             if halted or len(self.history) >= self.options.max_iter:
                 return self._end(Status.CALLBACK if halted else Status.ITERATIONS)
-            if window is None or self.course.jumped(window):
-                window = self.course.retreat(self.H, overflowed=window is None)
+            if window is None or self.guard.jumped(window):
+                window = self.guard.retreat(self.H, overflowed=window is None)
                 if window is None:
                     return self._end(Status.DIVERGED, cause)
             following, accuracy = self._step(window)
@@ -117,7 +117,7 @@ class _Iteration:
 
     def _growth(self) -> float:
         """Estimate the error per unit of residual, from the map and from the latest steps."""
-        return max([self.H.amplification or 1.0, *self.course.secants])
+        return max([self.H.amplification or 1.0, *self.guard.secants])
 
     def _finest(self, x: Tucker) -> float:
         return max(_FINAL * self._tolerance(x), _ROUNDING * x.norm(), 1e-300)
@@ -126,7 +126,7 @@ class _Iteration:
         """Evaluate the map at `x`, again if the residual turns out to need more accuracy."""
         if accuracy is None and x.core.any():
             accuracy = 1e-3 * x.norm()
-        kept = self.course.entries[-self.options.window :] if self.options.window else []
+        kept = self.guard.entries[-self.options.window :] if self.options.window else []
         while True:
             finest, final = self._finest(x), False
             if accuracy is not None and accuracy <= 2 * finest:
@@ -160,12 +160,12 @@ class _Iteration:
         return self.monitor.report(self.history[-1])
 
     def _record(self, x: Tucker, window: Window, final: bool) -> None:
-        if final and not self.checked and window.residual > 3 * self.course.least:
+        if final and not self.checked and window.residual > 3 * self.guard.progress.least:
             # The first full check has found what the quick ones missed, whose residuals are void.
-            self.course, self.least_error = Course(), math.inf
+            self.guard, self.least_error = Safeguard(), math.inf
             window = Window(window.entries[-1:], self.H, window.accuracy)
         self.checked |= final
-        self.course.record(window)
+        self.guard.record(window)
         # Residuals of different maps are compared by the error that they suggest.
         if (error := window.residual * (self.H.amplification or 1.0)) < self.least_error:
             self.fallback, self.least_error = (x, window.residual), error
@@ -193,28 +193,30 @@ class _Iteration:
 
     def _failure(self, x: Tucker, window: Window, value: Evaluation, final: bool) -> Run | None:
         """Return the failed run, if more iterations would not help."""
-        H, course, residual = self.H, self.course, window.residual
+        H, guard, residual = self.H, self.guard, window.residual
         if self._ran_away(x):
             return self._end(Status.DIVERGED)
         # What hinders the map at a wild iterate is not what hinders the run.
-        if residual <= 3 * course.least:
+        if residual <= 3 * guard.progress.least:
             unresolved = value.error > max(0.7 * self._tolerance(x), residual / 3)
-            if unresolved or (course.idle >= _BLOCKED and residual < 30 * value.error):
+            if unresolved or (guard.progress.idle >= _BLOCKED and residual < 30 * value.error):
                 if value.obstacle:
                     return self._end(Status.OBSTACLE, value.obstacle)
                 if value.noisy:
                     return self._end(Status.NOISE, floor=max(residual, value.error))
-            if self.capped and course.idle >= _BLOCKED:
+            if self.capped and guard.progress.idle >= _BLOCKED:
                 return self._end(Status.RANK)
         floor = 30 * _ROUNDING * x.norm() / H.damping
-        if final and course.idle >= 2 and residual < floor:
+        if final and guard.progress.idle >= 2 and residual < floor:
             # Rounding may also hide the drift towards a solution that does not exist.
             settled = residual * self._growth() < 1e-6 * x.norm()
             return self._end(Status.NOISE, floor=floor) if settled else self._end(Status.STALLED)
         patience = max(_PATIENCE, 4 * self.options.window) / min(1.0, max(H.damping, 0.1))
-        patience = max(patience, _PLAIN_GAIN / H.damping * (course.least < 0.5 * self.first))
-        if course.idle >= patience or (H.replaceable and course.slow()):
-            return self._end(Status.DIVERGED if course.setbacks else Status.STALLED)
+        patience = max(
+            patience, _PLAIN_GAIN / H.damping * (guard.progress.least < 0.5 * self.first)
+        )
+        if guard.progress.idle >= patience or (H.replaceable and guard.slow()):
+            return self._end(Status.DIVERGED if guard.setbacks else Status.STALLED)
         return None
 
     def _theta(self, window: Window) -> float:
@@ -222,7 +224,7 @@ class _Iteration:
         if self.options.theta is not None:
             return self.options.theta
         # The next value must be as good as the iterate after it will be.
-        x, residual, previous = window.entries[-1].x, window.residual, self.course.previous
+        x, residual, previous = window.entries[-1].x, window.residual, self.guard.previous
         rate = residual / previous if previous < math.inf else 0.01
         ends = self._may_end(x, rate * residual)
         self.underway = rate < _FAST and not ends
@@ -234,18 +236,18 @@ class _Iteration:
 
     def _step(self, window: Window) -> tuple[Tucker | None, float | None]:
         """Return the next iterate, unless the map refuses it, and the accuracy for it."""
-        if len(window.entries) > len(self.course.entries):
-            window = Window(self.course.entries, self.H, window.accuracy)
+        if len(window.entries) > len(self.guard.entries):
+            window = Window(self.guard.entries, self.H, window.accuracy)
         H, x, residual = self.H, window.entries[-1].x, window.residual
-        damping = H.damping * self.course.step_share
+        damping = H.damping * self.guard.step_share
         accuracy = max(self._theta(window) * residual, self._finest(x))
         if self.underway:  # the iterate after next need only be good enough for its image
             accuracy = max(accuracy, 0.3 * self._finest(x) / H.retention)
-        self.course.previous = residual or math.inf
+        self.guard.previous = residual or math.inf
         core = window.extrapolate(damping, 0.0 if H.gives_residual else 0.1 * _ROUNDING * x.norm())
         if dense.norm(core) < self.vanishing:
             # No iterate but zero itself meets a tolerance relative to a solution of zero.
-            self.vanishing, self.course = 0.0, Course()
+            self.vanishing, self.guard = 0.0, Safeguard()
             return constant(x.shape), accuracy
         allowed = min(accuracy * min(damping, 1.0), 0.1 * residual)
         return self._advance(window, core, allowed), accuracy
@@ -271,10 +273,10 @@ class _Iteration:
             return Tuning.REFUSED
         tuning, self.travel = self.H.retune(x), 0.0
         if tuning is Tuning.CHANGED:
-            self.course, self.retunings = Course(), self.retunings + 1
+            self.guard, self.retunings = Safeguard(), self.retunings + 1
         return tuning
 
     def _end(self, ending: Status, detail: str = "", floor: float = 0.0) -> Run:
         tensor, residual = self.fallback
         reachable = _HEADROOM * floor * self._growth()
-        return Run((tensor,), ending, residual, self.history, detail, reachable)
+        return Run((tensor,), ending, residual, self.history, "anderson", detail, reachable)

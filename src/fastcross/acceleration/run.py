@@ -19,9 +19,14 @@ class Run(NamedTuple):
     ending: Status
     residual: float
     history: list[SolveRecord]
+    route: str
     detail: str = ""
     reachable: float = 0.0
     """At a noise floor, an absolute tolerance that lies safely above it."""
+
+    def failing(self, status: str | None) -> Run:
+        """Return the run as not converged, if there is a `status` to say why."""
+        return self._replace(ending=Status.OBSTACLE, detail=status) if status else self
 
     def result(self, grid: Grid | None = None) -> SolveResult:
         """Return the run as the user gets it."""
@@ -41,5 +46,6 @@ class Run(NamedTuple):
             count,
             self.history,
             grid=grid,
+            route=self.route,
             others=(*others,),
         )

@@ -73,8 +73,8 @@ class Equation:
     def __post_init__(self) -> None:
         # The hints change with the time and on a coarser grid, and the walls' must follow.
         unknowns = tuple(
-            own._replace(boundary=dataclasses.replace(own.boundary, hints=self.hints))
-            for own in self.unknowns
+            unknown._replace(boundary=dataclasses.replace(unknown.boundary, hints=self.hints))
+            for unknown in self.unknowns
         )
         object.__setattr__(self, "unknowns", unknowns)
 
@@ -107,19 +107,19 @@ class Equation:
     def failure(self) -> str | None:
         """The status of a field, or of boundary data in use, that could not be compressed."""
         parts = (*self.fields, *vars(self).get("closures", ()))
-        return next(filter(None, (own.failure for own in parts)), None)
+        return next(filter(None, (part.failure for part in parts)), None)
 
     @cached_property
     def closures(self) -> list[Closure]:
         """What each unknown does at the walls."""
         rtol = _BOUNDARY_SHARE * self.rtol
-        return [closure(self.grid, own.boundary, rtol, self.rng) for own in self.unknowns]
+        return [closure(self.grid, unknown.boundary, rtol, self.rng) for unknown in self.unknowns]
 
     @cached_property
     def _stencil(self) -> Stencil:
         stencil = Stencil(self.formula, self.grid, self.radius)
-        for own in self.closures:
-            stencil.add(own)
+        for walls in self.closures:
+            stencil.add(walls)
         for field in self.fields:
             stencil.add(closure(self.grid, BoundaryData(), 0.0, self.rng, field.bare), field.wraps)
         return stencil
@@ -132,8 +132,10 @@ class Equation:
     def floors(self) -> Array:
         """The least tolerance of each unknown."""
         sizes = [
-            own.forcing.norm() / abs(own.shift) if own.forcing is not None and own.shift else 0.0
-            for own in self.unknowns
+            unknown.forcing.norm() / abs(unknown.shift)
+            if unknown.forcing is not None and unknown.shift
+            else 0.0
+            for unknown in self.unknowns
         ]
         return np.maximum(self.atol, _CANCELLATION * np.array(sizes))
 
@@ -167,17 +169,11 @@ class Equation:
         scale = self.scales[unknown] if self.scales else None
         return FormulaSource(*given) if scale is None else ScaledSource(scale, *given)
 
-    def noise_floor(self, state: State, unknown: int, accuracy: float | None) -> float:
-        """Return the finest accuracy that rounding allows a cross of the kernel.
-
-        If that falls short of `accuracy`, extended precision is tried first.
-        """
-        if accuracy is None or not self.is_stencil:
+    def noise_floor(self, state: State, unknown: int) -> float:
+        """Return the finest accuracy that rounding allows a cross of the kernel."""
+        if not self.is_stencil:
             return 0.0
-        while True:
-            floor = NOISE_MARGIN * measure_noise(self.source(state, unknown))[1]
-            if floor <= accuracy or not self.extend(state):
-                return floor
+        return NOISE_MARGIN * measure_noise(self.source(state, unknown))[1]
 
     def follow(self, other: Equation) -> None:
         """Take over what was learned about the same kernel: its readings and its precision."""
@@ -186,7 +182,7 @@ class Equation:
             self._stencil.extended = other._stencil.extended
 
     def extend(self, state: State) -> bool:
-        """Change to extended precision, if that is possible and new."""
+        """Change to extended precision, if that is possible and new. It voids any `Jacobian`."""
         tensors = [*state, *[field.tensor for field in self.fields]]
         return self.is_stencil and self._stencil.extend(tensors)
 
@@ -195,24 +191,24 @@ class Equation:
 
         Their factors need not be orthonormal.
         """
-        own, u = self.unknowns[unknown], state[unknown]
-        terms = [] if own.forcing is None else [own.forcing]
-        if own.shift:
-            terms.append(scaled(u, -own.shift))
-        if any(own.diffusion):
+        stated, u = self.unknowns[unknown], state[unknown]
+        terms = [] if stated.forcing is None else [stated.forcing]
+        if stated.shift:
+            terms.append(scaled(u, -stated.shift))
+        if any(stated.diffusion):
             core, factors, data = self.closures[unknown].close(u)
             for k, line in enumerate(self.grid.lines):
                 bent = [*factors[:k], line.derivative(factors[k], 2, data[k]), *factors[k + 1 :]]
-                terms.append(assemble(own.diffusion[k] * core, bent, orthonormal=False))
+                terms.append(assemble(stated.diffusion[k] * core, bent, orthonormal=False))
         return terms
 
     def stiffness(self, unknown: int) -> float:
         """Return about the least eigenvalue of an unknown's linear part, other than zero."""
-        own = self.unknowns[unknown]
+        stated = self.unknowns[unknown]
         rates = [
-            d * (math.pi / line.length) ** 2 for d, line in zip(own.diffusion, self.grid.lines)
+            d * (math.pi / line.length) ** 2 for d, line in zip(stated.diffusion, self.grid.lines)
         ]
-        return float(abs(own.shift) + min(map(abs, rates)))
+        return float(abs(stated.shift) + min(map(abs, rates)))
 
 
 def norms(tensors: Sequence[Tucker]) -> Array:

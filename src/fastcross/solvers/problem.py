@@ -19,6 +19,7 @@ from ..tucker.tensor import Tucker, constant
 from .equation import Equation, Given, State, Unknown
 from .linear.spectral import Spectrum, check_diffusion
 
+_METHODS = ("auto", "anderson", "galerkin", "direct")
 _EARLY_PROBES = 512  # only the evaluation that ends a run needs the full check
 _ROUGH = 1e-4  # the relative accuracy of a first evaluation
 _FINEST = 1e-14
@@ -36,16 +37,30 @@ class Settings:
     alpha: float | None = None
     preliminary: bool = False
     """Whether the solution is only to start another run."""
+    method: str = "auto"
 
     def __post_init__(self) -> None:
         if self.cross_max_iter is not None:
             checks.integer("cross_max_iter", self.cross_max_iter)
+        if not isinstance(self.method, str) or self.method not in _METHODS:
+            names = ", ".join(f'"{name}"' for name in _METHODS)
+            raise ValueError(f"method must be one of {names}, got {checks.show(self.method)}")
+        if self.prescribed and self.method in ("galerkin", "direct"):
+            raise ValueError(
+                "preconditioner, alpha and reduction prescribe Tucker-AA, so they do not go with "
+                f'method="{self.method}"'
+            )
 
     @property
     def prescribed(self) -> bool:
         """Whether the user has chosen the iteration, or a way to stop that depends on it."""
         fitted = isinstance(self.preconditioner, str)
         return bool(self.anderson.reduction or self.alpha or not fitted)
+
+    @property
+    def insists(self) -> bool:
+        """Whether Tucker-AA is to run even where it is slow."""
+        return self.prescribed or self.method == "anderson"
 
     def cross_options(
         self, equation: Equation, accuracy: float | None, final: bool, start: Tucker | None
@@ -119,7 +134,7 @@ def check_equation(
     formula = Formula(kernel, args, coordinates, bool(vectorized), count)
     hints = None if hints is None else checks.indices("hints", hints, grid.shape)
     unknowns = []
-    for coefficient, own_shift, values, flux in zip(
+    for coefficient, decay, values, flux in zip(
         per_unknown("diffusion", diffusion, count),
         per_unknown("shift", shift, count),
         per_unknown("boundary_values", boundary_values, count),
@@ -128,7 +143,7 @@ def check_equation(
         boundary = BoundaryData(values, flux, (args, ()))
         boundary.faces(grid)
         coefficients = check_diffusion(coefficient, grid.ndim, may_vanish)
-        unknowns.append(Unknown(coefficients, checks.number("shift", own_shift), boundary))
+        unknowns.append(Unknown(coefficients, checks.number("shift", decay), boundary))
     return Equation(
         formula,
         grid,

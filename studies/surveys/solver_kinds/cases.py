@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
 import fastcross as fc
+from fastcross.solvers.problem import Settings
 
 from .. import dense
 
@@ -22,7 +25,7 @@ class Case(NamedTuple):
     """A run, and the exact discrete solution to hold it to."""
 
     run: Callable[..., fc.SolveResult]
-    """Takes `rtol` and `rng`."""
+    """Takes `rtol`, `rng` and the `method` of `fc.solve`."""
     reference: Callable[[], np.ndarray]
     """Stacks the unknowns of a system."""
 
@@ -74,6 +77,17 @@ def reaction(source: Any, grid: fc.Grid, near: Any = None, **options: Any) -> Ca
     )
 
 
+def forced(method: str) -> contextlib.AbstractContextManager[Any]:
+    """Return a context in which `fc.evolve`, which has no keyword for it, takes this route."""
+    return mock.patch.object(Settings, "method", property(lambda _: method, lambda *_: None))
+
+
+def evolve(*arguments: Any, method: str = "auto", **options: Any) -> list[fc.StepResult]:
+    """Return the steps of `fc.evolve`, each solved by the `method` of `fc.solve`."""
+    with forced(method):
+        return list(fc.evolve(*arguments, **options))
+
+
 def step(
     source: Any, grid: fc.Grid, start: Any, dt: float, guess: Any = None, **options: Any
 ) -> Case:
@@ -87,9 +101,7 @@ def step(
 
     def run(**run: Any) -> fc.SolveResult:
         u = fc.hosvd(initial(), rtol=1e-14)
-        (result,) = fc.evolve(
-            source, grid, u, dt=dt, steps=1, **_for_solver(source, options), **run
-        )
+        (result,) = evolve(source, grid, u, dt=dt, steps=1, **_for_solver(source, options), **run)
         return result
 
     def reference() -> np.ndarray:
@@ -159,3 +171,55 @@ def plate(u: Any, x: Any, h: Any) -> Any:
     corners = u[1, 1] + u[1, -1] + u[-1, 1] + u[-1, -1]
     far = u[2, 0] + u[-2, 0] + u[0, 2] + u[0, -2]
     return (20 * u[0, 0] - 8 * sides + 2 * corners + far) / h[0] ** 4
+
+
+def tabulated(grid, table):
+    """Return the function of the coordinates that reads an array at the nearest node."""
+    faces = [(axis[1:] + axis[:-1]) / 2 for axis in grid.axes]
+    return lambda x: table[tuple(map(np.searchsorted, faces, x))]
+
+
+def manufactured(operator, grid, exact, **options):
+    """Return the case of `operator(u) = load`, with the load that makes `exact` the solution."""
+    walls = {"values": options.get("boundary_values"), "flux": options.get("boundary_flux")}
+    load = tabulated(grid, dense.stencil(operator, grid, exact, **walls))
+    case = steady(lambda u, x, h: operator(u, x, h) - load(x), grid, **options)
+    return Case(case.run, lambda: exact)
+
+
+def arch(x):
+    """Return the lowest Dirichlet mode of the unit box."""
+    return np.prod([np.sin(np.pi * y) for y in x], axis=0)
+
+
+def stencil_step(
+    rate: Any, grid: fc.Grid, start: Any, dt: float, values: Any = None, radius: int = 1
+) -> Case:
+    """Return the case of one Euler step of `u_t = rate(u, x, h, t)` from the array `start`."""
+
+    def run(**run: Any) -> fc.SolveResult:
+        settings: dict[str, Any]
+        settings = {"diffusion": 0.0, "stencil": True, "radius": radius, "vectorized": True}
+        u = fc.hosvd(start, rtol=1e-14)
+        (result,) = evolve(rate, grid, u, dt=dt, steps=1, boundary_values=values, **settings, **run)
+        return result
+
+    def equation(u: Any, x: Any, h: Any) -> Any:
+        return rate(u, x, h, dt) - (u.value - start) / dt
+
+    return Case(run, lambda: dense.newton(equation, grid, start=start, values=values))
+
+
+def flux_balance(u: Any, x: Any, h: Any, coefficient: Callable[[Any, Any], Any]) -> Any:
+    """Return ∇·(a∇u) on a plane, with `a = coefficient(|∇u|², x)` on the cells' faces."""
+    total = 0.0
+    for s in (1, -1):
+        normal = (u[s, 0] - u[0, 0]) / h[0]
+        along = (u[s, 1] + u[0, 1] - u[s, -1] - u[0, -1]) / (4 * h[1])
+        face = x[0] + s * h[0] / 2, x[1]
+        total = total + coefficient(normal**2 + along**2, face) * normal / h[0]
+        normal = (u[0, s] - u[0, 0]) / h[1]
+        along = (u[1, s] + u[1, 0] - u[-1, s] - u[-1, 0]) / (4 * h[0])
+        face = x[0], x[1] + s * h[1] / 2
+        total = total + coefficient(normal**2 + along**2, face) * normal / h[1]
+    return total

@@ -6,7 +6,7 @@ from numba import njit
 import fastcross as fc
 
 from .. import dense
-from .cases import Case, bump, conduction, kind, patch, reaction, steady, towards_low
+from .cases import Case, bump, conduction, evolve, kind, patch, reaction, steady, towards_low
 
 
 @kind("system: scales 1e4 apart, 40³", large=True, shape=(40,) * 3)
@@ -99,7 +99,7 @@ def brusselator(rng):
 
     def run(**run):
         options = {"dt": dt, "steps": 1, "diffusion": diffusion, "vectorized": True}
-        (result,) = fc.evolve(source, grid, (fc.hosvd(start[0], rtol=1e-14), 3.0), **options, **run)
+        (result,) = evolve(source, grid, (fc.hosvd(start[0], rtol=1e-14), 3.0), **options, **run)
         return result
 
     def forced(u, v, x):

@@ -40,6 +40,8 @@ class EigenResult:
         Whether the states are within the tolerance, and a search found none that was skipped.
     status : str
         Why the run stopped.
+    route : str
+        The method, "galerkin": Rayleigh–Ritz on bases that grow.
     error : float
         The largest estimated relative error of a state.
     iterations : int
@@ -54,6 +56,7 @@ class EigenResult:
     error: float
     iterations: int
     history: list[EigenRecord]
+    route: str = "galerkin"
 
     @property
     def fields(self) -> tuple[Field, ...]:

@@ -151,7 +151,9 @@ callback, progress
                 outcome = invert(f, 0.0, options)
             else:
                 outcome = self._solve_kernel(f, invert, options)
-        return report_cross(self._above_noise(outcome, options).failing(failure), grid, inputs)
+        return report_cross(
+            self._above_noise(outcome, options).failing(failure), grid, inputs, route="transform"
+        )
 
     def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
         """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""

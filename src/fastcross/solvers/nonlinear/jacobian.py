@@ -1,4 +1,4 @@
-"""The derivatives of a user's kernel with respect to its planes, by forward differences.
+"""The Jacobian of a user's kernel with respect to its planes, by finite differences.
 
 For one equation and one unknown, a change δ of the unknown changes the kernel by
 
@@ -28,31 +28,31 @@ from .samples import sample_points
 
 Planes = tuple[Array, ...]
 
-_STEP = 1e-6  # relative; the differences then have ten digits above rounding and six of accuracy
+#: Relative; the differences then have ten digits above rounding and six of accuracy.
+STEP = 1e-6
 _LONG_STEP = 1e-4  # for W₀ of a stencil in plain precision, whose terms nearly cancel
 _SMALL = 1e-3  # of a field's largest value: a smaller one takes the step of this one
 _FELT = 1e-10  # of the kernel's size: the least change that a step must make
 _NUMB = 0.5  # of the points: the most that may feel no step
-_BLURRED = 0.05  # the Péclet number that rounding may feign
 _KINK = 0.2  # the relative difference between two one-sided slopes that calls for a shorter step
 _REFINEMENTS = 2
 _DECAY = 0.05  # of a rate of growth that is left out; it keeps an insulated problem regular
 _ANALYTIC = 1e-3  # conjugate weights below this share of the others are errors of differencing
 
 
-class Weights(NamedTuple):
+class PlaneWeights(NamedTuple):
     """The weights of one unknown's planes in one equation, each array of shape (planes, points)."""
 
     direct: Array
     conjugate: Array | None
 
 
-class Slopes(NamedTuple):
+class Partials(NamedTuple):
     """One equation's kernel at some points, with its weights for each unknown."""
 
     planes: Planes
     values: Array
-    weights: list[Weights]
+    weights: list[PlaneWeights]
 
 
 def evaluate(source: FormulaSource, request: Points) -> tuple[Planes, Array]:
@@ -69,41 +69,29 @@ def evaluate(source: FormulaSource, request: Points) -> tuple[Planes, Array]:
                 return planes, values
 
 
-class Differences:
+class Jacobian:
     """The derivatives of an equation's kernel at one state.
 
     Attributes
     ----------
     request : Points
         A quick sample of the grid.
-    sample : list of Slopes
+    sample : list of Partials
         Each equation there.
     """
 
     def __init__(
-        self,
-        equation: Equation,
-        state: State,
-        phases: Sequence[complex] | None = None,
-        coupled: bool = True,
+        self, equation: Equation, state: State, phases: Sequence[complex] | None = None
     ) -> None:
-        """With `phases`, the signs of the equations' diffusion, growth becomes slow decay.
-
-        Unless they are `coupled`, no equation sees the other unknowns.
-        """
-        self.phases, self.coupled = phases, coupled
+        """With `phases`, the signs of the equations' diffusion, growth becomes slow decay."""
+        self.phases = phases
         self.equation, self.state, self.request = equation, state, sample_points(equation)
-        self.sizes, self.extended = [0.0] * len(state), equation.extended
+        self.sizes = [0.0] * len(state)  # below which each unknown counts as zero
         self.strengths = [0.0] * len(state)  # how much plain offsets magnify rounding
         self.blank = [not tensor.core.any() for tensor in state]
         self.sample = self.at(self.request)
 
-    @property
-    def stale(self) -> bool:
-        """Whether the equation has changed its precision since, so that its planes hold others."""
-        return self.extended != self.equation.extended
-
-    def at(self, request: Points) -> list[Slopes]:
+    def at(self, request: Points) -> list[Partials]:
         """Return each equation's slopes at points; raise `KernelError` if it has none."""
         rows = range(len(self.state))
         while True:
@@ -115,17 +103,19 @@ class Differences:
             for unknown in rows if not all(self.sizes) else ():
                 with np.errstate(all="ignore"):
                     self._calibrate(sources[unknown], request, *found[unknown], unknown)
-            slopes = [self.of(source, request, *own) for source, own in zip(sources, found)]
+            slopes = [self.of(source, request, *pair) for source, pair in zip(sources, found)]
             sources[0].learn()
             if counts == self._counts():
                 return slopes
 
-    def of(self, source: FormulaSource, request: Request, planes: Planes, values: Array) -> Slopes:
+    def of(
+        self, source: FormulaSource, request: Request, planes: Planes, values: Array
+    ) -> Partials:
         """Return the slopes of a source whose planes and values on `request` are known."""
         weights = [
             self._weights(source, request, planes, values, j) for j in range(len(self.state))
         ]
-        return Slopes(planes, values, weights)
+        return Partials(planes, values, weights)
 
     def along(
         self,
@@ -143,12 +133,12 @@ class Differences:
         A `partner` is another plane, which moves so many times as far.
         """
         given = source, request, planes, values, unknown, plane
-        steps = direction * self._steps(planes[unknown], unknown, plane)
+        steps = direction * self.steps(planes[unknown], unknown, plane)
         with np.errstate(all="ignore"):
-            slopes = self._change(*given, steps, partner) / steps
+            slopes = self.change(*given, steps, partner) / steps
             # The point may lie at the edge of the kernel's domain, or within a step of a kink.
             for _ in range(_REFINEMENTS if not plane or not np.isfinite(slopes).all() else 0):
-                back = self._change(*given, -steps, partner) / -steps
+                back = self.change(*given, -steps, partner) / -steps
                 slopes = np.where(np.isfinite(slopes), slopes, back)
                 level = np.abs(values) + self.strengths[unknown] * np.abs(planes[unknown][0])
                 allowed = _KINK * np.maximum(np.abs(slopes), np.abs(back))
@@ -156,85 +146,64 @@ class Differences:
                 if not kinked.any():
                     break
                 steps = np.where(kinked, 1e-3 * steps, steps)
-                slopes = np.where(kinked, self._change(*given, steps, partner) / steps, slopes)
+                slopes = np.where(kinked, self.change(*given, steps, partner) / steps, slopes)
         if not np.isfinite(slopes).all():
             raise NonFiniteError("the kernel's derivatives are NaN or infinite")
-        if not self.coupled and unknown != source.output:
-            return np.zeros_like(slopes)
         if self.phases and not plane and unknown == source.output:
             growth = np.maximum((slopes / self.phases[unknown]).real, 0.0)
             return slopes - (1 + _DECAY) * self.phases[unknown] * growth
         return slopes
 
-    def rounding(self, slopes: Slopes) -> Array:
+    def rounding(self, slopes: Partials) -> Array:
         """Return about the error that rounding leaves in each of the values."""
         total = np.abs(slopes.values)
         for unknown, (weights, _) in enumerate(slopes.weights):
-            planes, rows = np.abs(slopes.planes[unknown]), self._plain_offsets(unknown)
+            planes, rows = np.abs(slopes.planes[unknown]), self.plain_offsets(unknown)
             terms = np.abs(weights) * planes
             total = total + np.sum(terms, axis=0) + np.sum(terms[rows], axis=0)
         return 0.25 * dense.EPSILON * total
 
-    def blur(self, slopes: Slopes, unknown: int, plane: int) -> float:
+    def blur(self, slopes: Partials, unknown: int, plane: int) -> float:
         """Return about the error that rounding leaves in one plane's weights."""
         return float(
-            np.median(self.rounding(slopes) / self._steps(slopes.planes[unknown], unknown, plane))
+            np.median(self.rounding(slopes) / self.steps(slopes.planes[unknown], unknown, plane))
         )
 
-    def blurred(self) -> bool:
-        """Say whether rounding in the weights of offsets would pass for advection."""
-        nodes = max(self.equation.grid.shape)
-        return any(
-            nodes * self.blur(slopes, row, plane)
-            > _BLURRED * np.abs(slopes.weights[row].direct).max()
-            for row, slopes in enumerate(self.sample)
-            for plane in self._plain_offsets(row)[:1]
-        )
-
-    def predict(self, slopes: Slopes, moves: Planes) -> Array:
+    def predict(self, slopes: Partials, moves: Planes) -> Array:
         """Return the change of the values, to first order, if the planes change by `moves`."""
         total = np.zeros(1)
         for unknown, (direct, conjugate) in enumerate(slopes.weights):
             move = moves[unknown].copy()
-            move[self._plain_offsets(unknown)] -= move[0]
+            move[self.plain_offsets(unknown)] -= move[0]
             total = total + np.sum(direct * move, axis=0)
             if conjugate is not None:
                 total = total + np.sum(conjugate * move.conj(), axis=0)
         return total
 
-    def floating(self) -> list[bool]:
-        """Say for each unknown whether adding a constant to it changes no equation."""
-        equation, answers = self.equation, []
-        for j, own in enumerate(equation.unknowns):
-            possible = not own.shift and all(line.floating for line in equation.grid.lines)
-            answers.append(
-                possible
-                and not any(row.weights[j].direct[0].any() for row in self.sample)
-                and self._invariant(j, sample_points(equation, thorough=True))
-            )
-        return answers
-
     def _counts(self) -> list[int]:
         return [len(self.equation.readings(j)) for j in range(len(self.state))]
 
-    def _plain_offsets(self, unknown: int) -> list[int]:
+    def plain_offsets(self, unknown: int) -> list[int]:
         """Return the planes that hold a neighbour's value rather than a difference."""
-        readings = [] if self.extended else self.equation.readings(unknown)
-        return [p for p, own in enumerate(readings) if p and not isinstance(own, Derivative)]
+        readings = [] if self.equation.extended else self.equation.readings(unknown)
+        return [
+            p for p, reading in enumerate(readings) if p and not isinstance(reading, Derivative)
+        ]
 
-    def _steps(self, planes: Array, unknown: int, plane: int) -> Array:
+    def steps(self, planes: Array, unknown: int, plane: int) -> Array:
+        """Return the step by which one of an unknown's `planes` is differenced at each point."""
         lines, reading = self.equation.grid.lines, self.equation.readings(unknown)[plane]
-        size, plain = np.abs(planes[0]) + self.sizes[unknown], self._plain_offsets(unknown)
+        size, plain = np.abs(planes[0]) + self.sizes[unknown], self.plain_offsets(unknown)
         if not plane:
-            return (_LONG_STEP if plain else _STEP) * size
+            return (_LONG_STEP if plain else STEP) * size
         if isinstance(reading, Derivative):
             lengths = [lines[k].length for k in reading.axes]
             unit = 1 / math.prod(lengths or [min(line.length for line in lines)] * 2)
         else:
             unit = max(abs(step) / line.n for step, line in zip(reading, lines))
-        return _STEP * (np.abs(planes[plane] - planes[0] * (plane in plain)) + unit * size)
+        return STEP * (np.abs(planes[plane] - planes[0] * (plane in plain)) + unit * size)
 
-    def _change(
+    def change(
         self,
         source: FormulaSource,
         request: Request,
@@ -245,8 +214,9 @@ class Differences:
         steps: Array | float,
         partner: tuple[int, float] | None = None,
     ) -> Array:
+        """Return the change of the values as one plane moves, or NaN if the kernel refuses."""
         moved = planes[unknown].copy()
-        for row in [plane] if plane else [0, *self._plain_offsets(unknown)]:
+        for row in [plane] if plane else [0, *self.plain_offsets(unknown)]:
             moved[row] += steps
         if partner is not None:
             moved[partner[0]] += partner[1] * steps
@@ -259,39 +229,37 @@ class Differences:
 
     def _weights(
         self, source: FormulaSource, request: Request, planes: Planes, values: Array, unknown: int
-    ) -> Weights:
-        own = planes[unknown]
+    ) -> PlaneWeights:
+        stack = planes[unknown]
 
         def towards(direction: complex) -> Array:
             given = source, request, planes, values, unknown
-            slopes = np.array([self.along(*given, plane, direction) for plane in range(len(own))])
-            steps = self._steps(own, unknown, 0)
-            terms = np.sum(np.abs(slopes[plain] * own[plain]), axis=0) if plain else 0.0
+            slopes = np.array([self.along(*given, plane, direction) for plane in range(len(stack))])
+            steps = self.steps(stack, unknown, 0)
+            terms = np.sum(np.abs(slopes[plain] * stack[plain]), axis=0) if plain else 0.0
             felt = np.abs(slopes[0]) * steps > 4 * dense.EPSILON * (2 * terms + np.abs(values))
             if self.blank[unknown]:
                 # A slope that depends on the step, like a root's at zero, holds nowhere else.
                 with np.errstate(all="ignore"):
-                    longer = self._change(*given, 0, 4 * direction * steps) / (
-                        4 * direction * steps
-                    )
+                    longer = self.change(*given, 0, 4 * direction * steps) / (4 * direction * steps)
                 felt &= ~(np.abs(longer - slopes[0]) > 0.2 * np.abs(slopes[0]))
             slopes[0] *= felt
             return slopes
 
-        plain = self._plain_offsets(unknown)
+        plain = self.plain_offsets(unknown)
         real = towards(1.0)
-        if own.dtype.kind != "c":
-            return Weights(real, None)
+        if stack.dtype.kind != "c":
+            return PlaneWeights(real, None)
         imaginary = towards(1j)
         direct, conjugate = (real + imaginary) / 2, (real - imaginary) / 2
         analytic = np.all(np.abs(conjugate).max(axis=1) <= _ANALYTIC * np.abs(direct).max(axis=1))
-        return Weights(direct, None if analytic else conjugate)
+        return PlaneWeights(direct, None if analytic else conjugate)
 
     def _calibrate(
         self, source: FormulaSource, request: Points, planes: Planes, values: Array, unknown: int
     ) -> None:
         """Find the size below which an unknown's values count as zero, in choosing steps."""
-        own, level = planes[unknown], float(np.abs(values).max())
+        stack, level = planes[unknown], float(np.abs(values).max())
         tensor, stiffness = self.state[unknown], self.equation.stiffness(unknown)
         # Next to a wall, the planes show how large the data are that the unknown has yet to meet.
         cell = min(
@@ -299,7 +267,7 @@ class Differences:
         )
         peaks = [
             np.abs(plane).max() * (cell ** (len(r.axes) or 2) if isinstance(r, Derivative) else 1)
-            for plane, r in zip(own, self.equation.readings(unknown))
+            for plane, r in zip(stack, self.equation.readings(unknown))
         ]
         peak = float(max(*peaks, tensor.norm() / math.sqrt(tensor.size)))
         first = self.sizes[unknown] = (
@@ -307,39 +275,16 @@ class Differences:
         )
         # Most points must feel a step above the rounding of their other terms.
         while self.sizes[unknown] < 1e250:
-            numb = stiffness * self._steps(own, unknown, 0) < _FELT * np.abs(values)
-            for plane in range(len(own) if numb.mean() > _NUMB else 0):
-                steps = self._steps(own, unknown, plane)
-                change = self._change(source, request, planes, values, unknown, plane, steps)
+            numb = stiffness * self.steps(stack, unknown, 0) < _FELT * np.abs(values)
+            for plane in range(len(stack) if numb.mean() > _NUMB else 0):
+                steps = self.steps(stack, unknown, plane)
+                change = self.change(source, request, planes, values, unknown, plane, steps)
                 numb &= np.abs(change) < _FELT * np.abs(values)
             if numb.mean() <= _NUMB:
                 break
             self.sizes[unknown] *= 1e2
         else:
             self.sizes[unknown] = first
-        for plane in self._plain_offsets(unknown)[:1]:
+        for plane in self.plain_offsets(unknown)[:1]:
             weights = self.along(source, request, planes, values, unknown, plane)
             self.strengths[unknown] = 1e-3 * float(np.abs(weights).max())
-
-    def _invariant(self, unknown: int, request: Points) -> bool:
-        """Say whether even large constants change nothing, at a field that is not flat."""
-        rng = self.equation.rng
-        for row in range(len(self.state)):
-            source = self.equation.source(self.state, row)
-            planes, plain = evaluate(source, request)[0], self._plain_offsets(unknown)
-            size = float(np.abs(planes[unknown][0]).max()) + self.sizes[unknown]
-            shaken = tuple(own.copy() for own in planes)
-            for j in range(len(self.state)):
-                for plane in range(len(planes[j])):
-                    steps = self._steps(planes[j], j, plane)
-                    shaken[j][plane] += rng.uniform(size=len(steps)) * steps * (not plane or 1e5)
-            with np.errstate(all="ignore"):
-                given = source, request, shaken, source.combine(request, shaken), unknown
-                strength = sum(np.abs(self.along(*given, plane)) for plane in plain)
-                for far in np.array([1.0, -1.0, 1e3]) * max(100 * size, 1.0):
-                    level = strength * abs(far) + np.abs(given[3])
-                    if not np.all(
-                        np.abs(self._change(*given, 0, far)) <= 400 * dense.EPSILON * level
-                    ):
-                        return False
-        return True

@@ -30,7 +30,7 @@ def cross_above(
     return outcome, noisy or outcome.stop is Status.NOISE
 
 
-class Relay(OperandSource):
+class DerivedSource(OperandSource):
     """A source that is derived from a kernel's values and planes, entry by entry."""
 
     def __init__(self, kernel: FormulaSource) -> None:
@@ -44,8 +44,8 @@ class Relay(OperandSource):
         return self.kernel.guides(mode)
 
 
-class Shifted(Relay):
-    """The kernel plus `gains` times the first planes of its own unknown.
+class ShiftedSource(DerivedSource):
+    """The kernel plus `gains` times the first planes of the equation's unknown.
 
     It keeps the planes of the probes that a cross checks itself with.
     """
@@ -59,10 +59,10 @@ class Shifted(Relay):
         scattered = isinstance(request, Points) or request.shape == self.shape
         if self.kept is None and scattered and size(request) >= self.enough:
             self.kept = request, planes
-        values, own = self.kernel.combine(request, planes), planes[self.kernel.output]
+        values, stack = self.kernel.combine(request, planes), planes[self.kernel.output]
         if len(self.gains) > 1:
-            return values + self.gains @ own[: len(self.gains)]
-        return values + self.gains[0] * own[0] if self.gains[0] else values
+            return values + self.gains @ stack[: len(self.gains)]
+        return values + self.gains[0] * stack[0] if self.gains[0] else values
 
     def seen(self) -> tuple[Request, Planes] | None:
         """Return a thorough sample with its planes, if the cross has read one."""

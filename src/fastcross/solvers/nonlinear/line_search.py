@@ -1,4 +1,4 @@
-"""What a kernel does along the straight path from one state to another, at sampled points."""
+"""The line search: a kernel's nonlinearity and poles between two states, at sampled points."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ...sampling.source import Points
 from ...tucker import dense
 from ...tucker.entries import entries
 from ..equation import State, promoted
-from .jacobian import Differences, Planes, Slopes
+from .jacobian import Jacobian, Partials, Planes
 
 _SUSPECTS = {True: 2**16, False: 2**9}  # points searched for a pole, by whether the kernel is quick
 _NODES = np.linspace(0.0, 1.0, 17)
@@ -26,15 +26,15 @@ _HEADROOM = 30  # between the usual rounding error and the worst
 _STRAIGHT = 0.1  # of a step's linear effect: the most that a faithful Jacobian leaves unexplained
 
 
-class Path:
-    """The kernel from the state of `differences`, at t = 0, to another state, at t = 1."""
+class Segment:
+    """The kernel from the state of `jacobian`, at t = 0, to another state, at t = 1."""
 
     def __init__(
-        self, differences: Differences, request: Points, rows: list[Slopes], end: State
+        self, jacobian: Jacobian, request: Points, rows: list[Partials], end: State
     ) -> None:
-        self.differences, self.request, self.rows = differences, request, rows
-        end = tuple(map(promoted, end, [tensor.dtype for tensor in differences.state]))
-        self.sources = [differences.equation.source(end, row) for row in range(len(end))]
+        self.jacobian, self.request, self.rows = jacobian, request, rows
+        end = tuple(map(promoted, end, [tensor.dtype for tensor in jacobian.state]))
+        self.sources = [jacobian.equation.source(end, row) for row in range(len(end))]
         ends = self.sources[0].planes(request.points)
         # Planes that were learned since are taken as they are at the end.
         pairs = zip(rows[0].planes, ends)
@@ -43,11 +43,10 @@ class Path:
         self.known = known = tuple(
             move[: len(old)] for move, old in zip(self.moves, rows[0].planes)
         )
-        self.linear = [differences.predict(row, known) for row in rows]
-        #: What rounding may leave in each equation's values anywhere on the path.
+        self.linear = [jacobian.predict(row, known) for row in rows]
+        #: What rounding may leave in each equation's values anywhere on the segment.
         self.noise = [
-            _HEADROOM
-            * (differences.rounding(row) + differences.rounding(row._replace(planes=known)))
+            _HEADROOM * (jacobian.rounding(row) + jacobian.rounding(row._replace(planes=known)))
             for row in rows
         ]
         self.defects = [self._defect(row, 1.0) for row in range(len(rows))]
@@ -58,7 +57,7 @@ class Path:
 
     def straight(self) -> bool:
         """Say whether the Jacobian explains the step at every single point."""
-        equation = self.differences.equation
+        equation = self.jacobian.equation
         for row, (defect, linear) in enumerate(zip(self.defects, self.linear)):
             effect = np.abs(linear) + equation.stiffness(row) * np.abs(self.moves[row][0])
             allowed = _STRAIGHT * (effect + 0.1 * effect.mean())
@@ -68,7 +67,7 @@ class Path:
 
     def accelerates(self) -> bool:
         """Say whether the part that the Jacobian does not explain pushes the step further."""
-        phases = self.differences.phases or [1.0] * len(self.rows)
+        phases = self.jacobian.phases or [1.0] * len(self.rows)
         with np.errstate(all="ignore"):
             pushes = [
                 np.nansum(np.nan_to_num(defect / phase) * np.sign(move[0]).conj()).real
@@ -77,7 +76,7 @@ class Path:
         return any(push > 0 for push in pushes)
 
     def reach(self, most: float) -> float:
-        """Return how far the path stays short of poles, and its nonlinearity within `most`."""
+        """Return how far the segment stays short of poles, and its nonlinearity within `most`."""
         t = min(1.0, _SHORT_OF_POLE * self.first_pole())
         for row, defect in enumerate(self.defects):
             defect = defect if t == 1 else self._defect(row, t)
@@ -88,7 +87,7 @@ class Path:
 
     def first_pole(self) -> float:
         """Return about the least t at which the kernel is unbounded, or infinity."""
-        first, most = np.inf, _SUSPECTS[self.differences.equation.quick]
+        first, most = np.inf, _SUSPECTS[self.jacobian.equation.quick]
         for source, defect, noise in zip(self.sources, self.defects, self.noise):
             excess = np.nan_to_num(np.abs(defect), nan=np.inf)
             places = np.flatnonzero(excess > _HEADROOM * noise)
@@ -124,13 +123,13 @@ class Path:
 
     @cached_property
     def _scales(self) -> list[float]:
-        differences, scales = self.differences, []
+        jacobian, scales = self.jacobian, []
         for row, slopes in enumerate(self.rows):
-            terms = differences.equation.linear_terms(differences.state, row)
+            terms = jacobian.equation.linear_terms(jacobian.state, row)
             known = sum(entries(term.core, term.factors, self.request.points) for term in terms)
             # In a system the unknowns' effects may cancel, so each counts by itself.
             effects = [
-                differences.predict(slopes, tuple(m * (j == k) for k, m in enumerate(self.known)))
+                jacobian.predict(slopes, tuple(m * (j == k) for k, m in enumerate(self.known)))
                 for j in range(len(self.rows))
             ]
             size = max(map(dense.norm, [slopes.values + known, *effects]))

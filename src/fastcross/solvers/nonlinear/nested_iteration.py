@@ -1,4 +1,4 @@
-"""A first guess for a steady problem on a fine grid, from its solution on coarser ones."""
+"""Nested iteration: a start on a fine grid, from the solution on coarser ones."""
 
 from __future__ import annotations
 
@@ -47,8 +47,8 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
     if coarse.residual <= _USABLE * dense.norm(norms(coarse.state)):
         parts = zip(coarse.state, equation.unknowns, _TRUNCATION * rough.tolerances(coarse.state))
         start = tuple(
-            moved(u.round(atol=spare), rough.grid, grid, not own.boundary.faces(grid))
-            for u, own, spare in parts
+            moved(u.round(atol=spare), rough.grid, grid, not unknown.boundary.faces(grid))
+            for u, unknown, spare in parts
         )
         warm = WarmStart(expected=dense.norm(norms(start)) / size**2)
         with contextlib.suppress(KernelError):
@@ -67,7 +67,7 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
 def _coarsened(equation: Equation, settings: Settings) -> Equation | None:
     """Return the equation on a grid 16 times coarser, if that saves anything."""
     grid, hints = equation.grid, equation.hints
-    if max(grid.shape) <= 4 * _COARSEST or settings.prescribed:
+    if max(grid.shape) <= 4 * _COARSEST or settings.prescribed or settings.method == "direct":
         return None
     coarse = grid.with_shape(
         [min(n, max((n + 1) // _REFINEMENT - 1, _COARSEST)) for n in grid.shape]

@@ -1,7 +1,7 @@
-"""The constant-coefficient operator nearest to a Jacobian, and how near that is.
+"""The constant-coefficient preconditioner nearest to a Jacobian, and how near that is.
 
-The Jacobian is compared with the operator wave by wave, with its coefficients frozen at each
-sampled point. The worst mismatch bounds the factor by which an iteration passes an error on.
+Local Fourier analysis compares their symbols, with the coefficients frozen at each sampled point.
+The worst mismatch bounds the factor by which an iteration passes an error on.
 """
 
 from __future__ import annotations
@@ -18,14 +18,14 @@ from ...grids.grid import Grid
 from ...sampling.window import Derivative, Reading
 from ..equation import Equation
 from ..linear.spectral import Spectrum
-from .jacobian import Slopes
+from .jacobian import Partials
 
 _LEAST_DIFFUSION = 1e-9  # of the other terms, on an axis that has none of its own
 _SLACK = 0.02  # by which a bound on the contraction may fall short, to save its cost
 _FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser takes from it
 
 
-class Model(NamedTuple):
+class Preconditioner(NamedTuple):
     """The operator `−phase·spectrum`, which stands in for one equation's Jacobian."""
 
     spectrum: Spectrum
@@ -36,31 +36,40 @@ class Model(NamedTuple):
     """The largest eigenvalue of the Jacobian, roughly."""
 
 
-def fit_model(equation: Equation, row: int, slopes: Slopes | None, floating: bool) -> Model:
+def fit_preconditioner(
+    equation: Equation, row: int, slopes: Partials | None, nullspace: bool
+) -> Preconditioner:
     """Return the model of one equation; raise `ValueError` if there is none to invert."""
-    grid, own = equation.grid, equation.unknowns[row]
+    grid, stated = equation.grid, equation.unknowns[row]
     total = np.zeros(1) if slopes is None else slopes.weights[row].direct[0]
     phase: complex = 1.0
-    diffusion, stiffness = own.diffusion, 0.0
+    diffusion, stiffness = stated.diffusion, 0.0
     if equation.is_stencil:
         phase, diffusion, stiffness = _fit_diffusion(equation, row, slopes)
-    shift = own.shift / phase
+    shift = stated.shift / phase
     lowest, gap = _bottom(grid, diffusion, shift)
-    stabiliser = 0.0 if floating else _stabiliser(lowest, gap, -total / phase)
+    stabiliser = 0.0 if nullspace else _stabiliser(lowest, gap, -total / phase)
     try:
         spectrum = Spectrum(grid, diffusion, shift + stabiliser)
     except ValueError:  # a resonance
         stabiliser = 0.25 * gap
         spectrum = Spectrum(grid, diffusion, shift + stabiliser)
-    return Model(spectrum, phase, stabiliser, stiffness)
+    return Preconditioner(spectrum, phase, stabiliser, stiffness)
 
 
-def mismatch(equation: Equation, row: int, model: Model, slopes: Slopes) -> tuple[Array, float]:
+def fit_phase(equation: Equation, row: int, slopes: Partials) -> complex:
+    """Return the sign, or the complex phase, of an equation's diffusion."""
+    return _fit_diffusion(equation, row, slopes)[0] if equation.is_stencil else 1.0
+
+
+def mismatch(
+    equation: Equation, row: int, model: Preconditioner, slopes: Partials
+) -> tuple[Array, float]:
     """Return how much of each unknown's error the model passes on to unknown number `row`.
 
     The largest part of that which is a rotation, as advection causes, comes second.
     """
-    spectrum, own = model.spectrum, equation.unknowns[row]
+    spectrum, stated = model.spectrum, equation.unknowns[row]
     waves = _waves(spectrum) if equation.is_stencil else np.zeros((1, equation.grid.ndim))
     diffusive = waves**2 @ np.array(spectrum.diffusion)
     sizes = np.abs(spectrum.shift + diffusive)
@@ -69,14 +78,14 @@ def mismatch(equation: Equation, row: int, model: Model, slopes: Slopes) -> tupl
     elif spectrum.smallest < abs(spectrum.lowest):  # a resonance lies between the sampled waves
         sizes = np.minimum(sizes, spectrum.smallest * (1 + np.abs(diffusive / spectrum.shift)))
     sizes = np.maximum(sizes, spectrum.smallest)
-    known = model.phase * (spectrum.shift + diffusive) - own.shift - waves**2 @ own.diffusion
+    known = model.phase * (spectrum.shift + diffusive) - stated.shift - waves**2 @ stated.diffusion
     gains, rotation = [], 0.0
     for unknown, (direct, conjugate) in enumerate(slopes.weights):
-        symbols = _symbols(equation.grid, equation.readings(unknown)[: len(direct)], waves) / sizes
+        answers = symbols(equation.grid, equation.readings(unknown)[: len(direct)], waves) / sizes
         offsets = known / sizes if unknown == row else np.zeros(len(sizes))
-        places = _suspects(direct, symbols, offsets) if conjugate is None else slice(None)
-        excess = direct[:, places].T @ symbols + offsets
-        rest = 0.0 if conjugate is None else np.abs(conjugate.T @ symbols)
+        places = _suspects(direct, answers, offsets) if conjugate is None else slice(None)
+        excess = direct[:, places].T @ answers + offsets
+        rest = 0.0 if conjugate is None else np.abs(conjugate.T @ answers)
         gains.append(float(np.max(np.abs(excess) + rest)))
         if unknown == row:
             rotation = float(np.abs((excess / model.phase).imag).max())
@@ -94,8 +103,8 @@ def _suspects(weights: Array, symbols: Array, offsets: Array) -> Array:
 def _bottom(grid: Grid, diffusion: Sequence[complex], shift: complex) -> tuple[complex, float]:
     """Return `Spectrum.lowest` and `Spectrum.gap`, also where no spectrum exists."""
     values = [line.eigenbasis.values[:2] * d for line, d in zip(grid.lines, diffusion)]
-    gaps = [float(abs(own[1] - own[0])) for own in values if len(own) > 1]
-    return shift + sum(own[0].item() for own in values), min(gaps, default=abs(diffusion[0]))
+    gaps = [float(abs(pair[1] - pair[0])) for pair in values if len(pair) > 1]
+    return shift + sum(pair[0].item() for pair in values), min(gaps, default=abs(diffusion[0]))
 
 
 def _midrange(values: Array) -> complex:
@@ -123,12 +132,12 @@ def _stabiliser(lowest: complex, gap: float, decay: Array) -> complex:
 
 
 def _fit_diffusion(
-    equation: Equation, row: int, slopes: Slopes | None
+    equation: Equation, row: int, slopes: Partials | None
 ) -> tuple[complex, tuple[complex, ...], float]:
     """Return the phase, the diffusion along each axis and the stiffness of a stencil's equation."""
-    grid, own = equation.grid, equation.unknowns[row]
-    if slopes is None or not (slopes.weights[row].direct.any() or own.shift):
-        return 1.0, own.diffusion if any(own.diffusion) else (1.0,) * grid.ndim, 0.0
+    grid, stated = equation.grid, equation.unknowns[row]
+    if slopes is None or not (slopes.weights[row].direct.any() or stated.shift):
+        return 1.0, stated.diffusion if any(stated.diffusion) else (1.0,) * grid.ndim, 0.0
     weights = slopes.weights[row].direct
     highest = np.array(
         [max(_highest(line.eigenbasis.values), 1 / line.length) for line in grid.lines]
@@ -137,16 +146,16 @@ def _fit_diffusion(
     waves = np.concatenate([np.diag(np.minimum(longest, highest)), np.diag(highest)])
     readings = equation.readings(row)[1 : len(weights)]
     # The part of each symbol that is even in the wave leaves out the advection.
-    even = _symbols(grid, readings, waves).real / -np.sum(waves**2, axis=1)
-    smooth, rough = np.split(weights[1:].T @ even + np.tile(own.diffusion, 2), 2, axis=1)
-    top, reaction = rough.mean(axis=0) @ highest**2, own.shift - weights[0].mean()
+    even = symbols(grid, readings, waves).real / -np.sum(waves**2, axis=1)
+    smooth, rough = np.split(weights[1:].T @ even + np.tile(stated.diffusion, 2), 2, axis=1)
+    top, reaction = rough.mean(axis=0) @ highest**2, stated.shift - weights[0].mean()
     opposed = (top * np.conj(np.sign(reaction))).real < 0
     lead = np.asarray(top if abs(top) > (1.0 if opposed else 1e-3) * abs(reaction) else reaction)
     phase = np.sign(lead).item() or 1.0
-    stiffness = float(np.max(np.abs(rough) @ highest**2 + np.abs(own.shift - weights[0])))
+    stiffness = float(np.max(np.abs(rough) @ highest**2 + np.abs(stated.shift - weights[0])))
     both = (np.concatenate([smooth, rough]) / phase).real
     # A coarse axis's own diffusion may be a tiny part of a fine one's stiffness, but not of this.
-    slowest = float(np.max(np.abs(smooth) @ longest**2 + np.abs(own.shift - weights[0])))
+    slowest = float(np.max(np.abs(smooth) @ longest**2 + np.abs(stated.shift - weights[0])))
     scales = (stiffness or 1.0) / highest**2, (slowest or np.inf) / longest**2
     least = _LEAST_DIFFUSION * np.minimum(*scales)
     return phase, tuple(np.maximum([_midrange(d).real for d in both.T], least).tolist()), stiffness
@@ -156,7 +165,7 @@ def diagonals(equation: Equation, row: int, weights: Array) -> Array:
     """Return about what the differences in a stencil add to the diagonal of its Jacobian."""
     highest = np.array([[_highest(line.eigenbasis.values) for line in equation.grid.lines]])
     readings = equation.readings(row)[1 : len(weights)]
-    return _symbols(equation.grid, readings, highest)[:, 0].real @ weights[1:] / 2
+    return symbols(equation.grid, readings, highest)[:, 0].real @ weights[1:] / 2
 
 
 def _highest(values: Array) -> float:
@@ -184,7 +193,7 @@ def _waves(spectrum: Spectrum) -> Array:
     return np.array(waves)
 
 
-def _symbols(grid: Grid, readings: Sequence[Reading], waves: Array) -> Array:
+def symbols(grid: Grid, readings: Sequence[Reading], waves: Array) -> Array:
     """Return what each reading makes of each wave, as a (readings, waves) array.
 
     The square of a wave's number is its eigenvalue under the axis's own scheme.
@@ -192,21 +201,21 @@ def _symbols(grid: Grid, readings: Sequence[Reading], waves: Array) -> Array:
     turns = waves * grid.spacing
     local = [line.local for line in grid.lines]
     angles = np.where(local, 2 * np.arcsin(np.clip(turns / 2, -1, 1)), turns)
-    symbols = np.ones((len(readings), len(waves)), complex)
-    for symbol, reading in zip(symbols, readings):
+    table = np.ones((len(readings), len(waves)), complex)
+    for symbol, reading in zip(table, readings):
         if isinstance(reading, Derivative):
             product = np.prod(1j * waves[:, list(reading.axes)], axis=1)
             symbol[:] = product if reading.axes else -np.sum(waves**2, axis=1)
         elif any(reading):
             symbol[:] = np.expm1(1j * (angles @ reading))
-    return symbols if any(map(_moves, readings)) else symbols.real
+    return table if any(map(_moves, readings)) else table.real
 
 
 def _moves(reading: Reading) -> bool:
     return isinstance(reading, Derivative) or any(reading)
 
 
-class Step(NamedTuple):
+class RichardsonStep(NamedTuple):
     """The Richardson step `damping·gain·spectrum⁻¹·residual`.
 
     The gain is such that the undamped step is about the error in u, whatever the residual's scale.
@@ -220,22 +229,22 @@ class Step(NamedTuple):
 
 
 def choose_step(
-    model: Model, given: Spectrum | str | None, alpha: float | None, rotation: float
-) -> Step:
+    model: Preconditioner, given: Spectrum | str | None, alpha: float | None, rotation: float
+) -> RichardsonStep:
     """Return the step for the model itself ("poisson"), the user's own operator, or none."""
-    own, damping = model.spectrum, 1 / math.hypot(1, rotation)
+    fitted, damping = model.spectrum, 1 / math.hypot(1, rotation)
     if isinstance(given, str):
-        return Step(own, 1 / model.phase, alpha or damping, 1.0)
+        return RichardsonStep(fitted, 1 / model.phase, alpha or damping, 1.0)
     if given is None:
-        damping = (alpha or 1 / (model.stiffness or own.smallest)) * own.smallest
-        return Step(None, 1 / model.phase / own.smallest, damping, 1.0)
+        damping = (alpha or 1 / (model.stiffness or fitted.smallest)) * fitted.smallest
+        return RichardsonStep(None, 1 / model.phase / fitted.smallest, damping, 1.0)
     turn = given.diffusion[0] / abs(given.diffusion[0])
-    if given.singular and not own.singular:
+    if given.singular and not fitted.singular:
         # It would leave the mean of u alone, which only a floating problem wants.
-        shift = own.shift / own.diffusion[0] * given.diffusion[0]
+        shift = fitted.shift / fitted.diffusion[0] * given.diffusion[0]
         given = Spectrum(given.grid, given.diffusion, shift)
-    pairs = zip([own.smallest, *own.diffusion], [given.smallest, *given.diffusion])
+    pairs = zip([fitted.smallest, *fitted.diffusion], [given.smallest, *given.diffusion])
     strengths = [abs(a / b) for a, b in pairs]
     scale = max(strengths)
     gain = turn / model.phase / scale
-    return Step(given, gain, alpha * scale if alpha else damping, scale / min(strengths))
+    return RichardsonStep(given, gain, alpha * scale if alpha else damping, scale / min(strengths))

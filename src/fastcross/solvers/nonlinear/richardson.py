@@ -1,4 +1,4 @@
-"""The map that Tucker-AA accelerates: a Richardson step with constant coefficients."""
+"""The map that Tucker-AA accelerates: a preconditioned Richardson step."""
 
 from __future__ import annotations
 
@@ -18,12 +18,13 @@ from ...sampling.weighted import unweighted
 from ...status import Status
 from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker, scaled
-from ..equation import Equation, State, centred, norms, same
+from ..equation import State, centred, norms, same
 from ..linear.spectral import Inverse
-from ..problem import Settings, obstacle
-from .jacobian import Differences
-from .kernel_cross import Shifted, cross_above
-from .preconditioner import Model, choose_step, fit_model, mismatch
+from ..problem import obstacle
+from .jacobian import Jacobian
+from .kernel_cross import ShiftedSource, cross_above
+from .preconditioner import Preconditioner, choose_step, fit_preconditioner, mismatch
+from .root_problem import RootProblem
 from .samples import sample_points
 from .splitting import source_gains, splits
 from .stacking import Stacking
@@ -67,48 +68,40 @@ class Richardson(Map):
         A bound on the factor by which H passes an error on. It rests on a quick sample until
         `certify` is called.
     imbalance, uncertainty : ndarray
-        The norm of the constant that was dropped from each floating equation, and its error.
+        The norm of the constant dropped from each equation with a null space, and its error.
     blank : bool
         Whether the kernel was zero at every sample.
     """
 
-    def __init__(
-        self,
-        equation: Equation,
-        settings: Settings,
-        differences: Differences | None,
-        floating: list[bool],
-        warm: WarmStart,
-        limit: float,
-    ) -> None:
+    def __init__(self, problem: RootProblem, warm: WarmStart, limit: float) -> None:
         """`limit` is the contraction beyond which the map refuses an iterate."""
-        self.equation, self.settings, self.floating = equation, settings, floating
-        self.differences, self.warm, self.limit = differences, warm, limit
-        self.rows = range(len(floating))
-        self.replaceable = not settings.prescribed
-        self.stacking = Stacking(np.ones(len(floating)))
-        self.imbalance, self.uncertainty = np.zeros((2, len(floating)))
-        self.noise = [0.0] * len(floating)  # in each kernel's values, as found by its crosses
+        self.equation, self.settings, _, _, self.jacobian, self.nullspace = problem
+        self.warm, self.limit, count = warm, limit, len(problem.start)
+        self.rows = range(count)
+        self.replaceable = not self.settings.insists
+        self.stacking = Stacking(np.ones(count))
+        self.imbalance, self.uncertainty = np.zeros((2, count))
+        self.noise = [0.0] * count  # in each kernel's values, as found by its crosses
         self.blank = False
         self.failure: str | None = None
         self.terms: list[list[Tucker]] = []
-        self.watched: dict[int, Shifted] = {}
-        self._adopt(self._fit(differences))
+        self.watched: dict[int, ShiftedSource] = {}
+        self._adopt(self._fit(self.jacobian))
         self.amplification = self._amplification(None)
 
-    def _fit(self, differences: Differences | None) -> list[Model]:
-        rows = [None] * len(self.rows) if differences is None else differences.sample
-        return [fit_model(self.equation, i, rows[i], self.floating[i]) for i in self.rows]
+    def _fit(self, jacobian: Jacobian | None) -> list[Preconditioner]:
+        rows = [None] * len(self.rows) if jacobian is None else jacobian.sample
+        return [fit_preconditioner(self.equation, i, rows[i], self.nullspace[i]) for i in self.rows]
 
-    def _compare(self, models: list[Model]) -> tuple[Array, float]:
+    def _compare(self, models: list[Preconditioner]) -> tuple[Array, float]:
         """Return the matrix that bounds how errors are passed on, and the worst rotation."""
-        if self.differences is None:
+        if self.jacobian is None:
             return np.full((len(models),) * 2, np.inf), 0.0
-        rows = self.differences.sample
+        rows = self.jacobian.sample
         pairs = [mismatch(self.equation, i, models[i], rows[i]) for i in self.rows]
         return np.array([gains for gains, _ in pairs]), max(rotation for _, rotation in pairs)
 
-    def _adopt(self, models: list[Model]) -> None:
+    def _adopt(self, models: list[Preconditioner]) -> None:
         self.models, (self.gains, rotation) = models, self._compare(models)
         given, alpha = self.settings.preconditioner, self.settings.alpha
         self.steps = [choose_step(model, given, alpha, rotation) for model in models]
@@ -121,9 +114,9 @@ class Richardson(Map):
         """Say whether the kernel is a stencil that has no source form, as far as it was sampled."""
         if not self.equation.is_stencil:
             return False
-        if self.differences is None or self.settings.prescribed:
+        if self.jacobian is None or self.settings.prescribed:
             return True
-        rows = zip(self.rows, self.models, self.differences.sample)
+        rows = zip(self.rows, self.models, self.jacobian.sample)
         return not all(splits(self.equation, *row) for row in rows)
 
     @property
@@ -157,21 +150,25 @@ class Richardson(Map):
             errors = np.linalg.solve(np.eye(len(scales)) - self.gains, scales)
         if state is None or len(state) == 1:
             return shortfall * float(np.max(errors / scales))
-        own, whole = self.equation.tolerances(state), math.hypot(*(norms(state) / scales))
+        allowed, whole = self.equation.tolerances(state), math.hypot(*(norms(state) / scales))
         common = max(float(self.equation.floors.min()), self.equation.rtol * whole)
-        return shortfall * common * float(np.max(errors[own > 0] / own[own > 0], initial=0.0))
+        return (
+            shortfall
+            * common
+            * float(np.max(errors[allowed > 0] / allowed[allowed > 0], initial=0.0))
+        )
 
     def retune(self, x: Tucker) -> Tuning:
-        before = self.differences, self.gains
+        before = self.jacobian, self.gains
         trusted = _TRUSTED * max(self.contraction, 1.0)
         self._differentiate(self.stacking.split(x, 0.0))
         if self.contraction > trusted:
-            self.differences, self.gains = before
+            self.jacobian, self.gains = before
             return Tuning.TOO_FAR
         tuning = Tuning.KEPT
-        if self.differences is not None and self.contraction > _WORTH_REFITTING:
+        if self.jacobian is not None and self.contraction > _WORTH_REFITTING:
             try:
-                models = self._fit(self.differences)
+                models = self._fit(self.jacobian)
             except ValueError:
                 models = self.models
             better = _spectral_radius(self._compare(models)[0])
@@ -184,9 +181,9 @@ class Richardson(Map):
 
     def _differentiate(self, state: State) -> None:
         try:
-            self.differences = Differences(self.equation, state)
+            self.jacobian = Jacobian(self.equation, state)
         except KernelError:
-            self.differences = None
+            self.jacobian = None
         self.gains, _ = self._compare(self.models)
 
     def rescale(self, start: State) -> None:
@@ -227,10 +224,11 @@ class Richardson(Map):
         share = _RESIDUAL_SHARE if equation.is_stencil else _SOURCE_SHARE
         share = share if spectrum else 1.0
         needed = accuracy and share * accuracy / growth
-        floor = self._noise_floor(state, row, needed)
+        floor = NOISE_MARGIN * self.noise[row] * equation.is_stencil
+        floor = max(floor, equation.noise_floor(state, row) if needed else 0.0)
         gains = np.zeros(1) if self.gives_residual else source_gains(equation, row, model)
         assert gains is not None
-        self.watched[row] = source = Shifted(equation.source(state, row), gains)
+        self.watched[row] = source = ShiftedSource(equation.source(state, row), gains)
         options = self.settings.cross_options(equation, needed, final, self.warm.sources.get(row))
         kernel, noisy = cross_above(floor, source, weights, options)
         if kernel.stop is Status.NOISE:
@@ -257,35 +255,25 @@ class Richardson(Map):
             distance,
         )
 
-    def _noise_floor(self, state: State, row: int, needed: float | None) -> float:
-        """Return the finest accuracy for a kernel's cross, by its rounding and the last crosses."""
-        equation = self.equation
-        known = NOISE_MARGIN * self.noise[row] * equation.is_stencil
-        floor = equation.noise_floor(state, row, needed)
-        if self.differences is not None and self.differences.stale:
-            self.noise, known = [0.0] * len(state), 0.0
-            self._differentiate(state)
-        return max(floor, known)
-
     def _invert(
         self, state: State, row: int, kernel: Tucker, options: CrossOptions, error: float
     ) -> Inverse:
         """Apply M⁻¹ to the kernel's values and the known terms; the kernel adds `error` to that."""
         equation, (spectrum, gain, *_) = self.equation, self.steps[row]
-        basis, floating = spectrum or self.models[row].spectrum, self.floating[row]
+        basis, nullspace = spectrum or self.models[row].spectrum, self.nullspace[row]
         if self.gives_residual:
             plain = [scaled(term, gain) for term in (kernel, *equation.linear_terms(state, row))]
-            terms = list(map(basis.forward, plain)) if spectrum or floating else []
+            terms = list(map(basis.forward, plain)) if spectrum or nullspace else []
         else:
             terms = [basis.forward(scaled(kernel, gain)), *self._known_terms(row)]
-        if floating:
+        if nullspace:
             self.imbalance[row] = abs(sum(term[(0,) * term.ndim] for term in terms) / gain)
         if spectrum is None:
             step = rounded_sum(plain) if len(plain) > 1 else plain[0]
-            step = centred(step, equation.grid) if floating else step
+            step = centred(step, equation.grid) if nullspace else step
             return Inverse(Outcome(step, True, "", 0.0, 0, [], Status.CONVERGED, 0.0), None)
         options = dataclasses.replace(options, probes=min(options.probes, _QUOTIENT_PROBES))
-        if floating and not spectrum.singular:
+        if nullspace and not spectrum.singular:
             outcome, quotient, _ = spectrum.invert(terms, options)
             return Inverse(
                 outcome._replace(tensor=centred(outcome.tensor, equation.grid)), quotient
@@ -299,12 +287,14 @@ class Richardson(Map):
     def _known_terms(self, row: int) -> list[Tucker]:
         """Return the boundary data and the forcing of an equation in source form, transformed."""
         if not self.terms:
-            for own, step in zip(self.equation.unknowns, self.steps):
+            for unknown, step in zip(self.equation.unknowns, self.steps):
                 spectrum, equation = step.spectrum, self.equation
                 assert spectrum is not None
-                terms, failure = spectrum.boundary_terms(own.boundary, equation.rtol, equation.rng)
-                if own.forcing is not None:
-                    terms.append(spectrum.forward(scaled(own.forcing, step.gain)))
+                terms, failure = spectrum.boundary_terms(
+                    unknown.boundary, equation.rtol, equation.rng
+                )
+                if unknown.forcing is not None:
+                    terms.append(spectrum.forward(scaled(unknown.forcing, step.gain)))
                 self.terms.append(terms)
                 self.failure = self.failure or failure
         return self.terms[row]
@@ -315,16 +305,16 @@ class Richardson(Map):
         The planes of the entries that checked the crosses are at hand, so this costs little.
         """
         assumed = self._amplification(self.latest)
-        if self.differences is None or not same(self.differences.state, self.latest):
+        if self.jacobian is None or not same(self.jacobian.state, self.latest):
             self._differentiate(self.latest)
-        if (differences := self.differences) is None or self.contraction > CERTAIN:
+        if (jacobian := self.jacobian) is None or self.contraction > CERTAIN:
             return False
         for row, source in list(self.watched.items()):
             try:
                 if (seen := source.seen()) is None:
-                    slopes = differences.at(sample_points(self.equation, thorough=True))[row]
+                    slopes = jacobian.at(sample_points(self.equation, thorough=True))[row]
                 else:
-                    slopes = differences.of(source.kernel, *seen, source.kernel.combine(*seen))
+                    slopes = jacobian.of(source.kernel, *seen, source.kernel.combine(*seen))
             except KernelError:
                 return False
             gains, _ = mismatch(self.equation, row, self.models[row], slopes)

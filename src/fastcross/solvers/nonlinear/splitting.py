@@ -15,23 +15,23 @@ from ...checks import Array
 from ...sampling.window import Derivative
 from ...tucker import dense
 from ..equation import Equation
-from .jacobian import Slopes
-from .preconditioner import Model
+from .jacobian import Partials
+from .preconditioner import Preconditioner
 
 _CONSTANT = 1e-3  # the relative variation of a stencil's diffusion that leaves little of it behind
 
 
-def source_gains(equation: Equation, row: int, model: Model) -> Array | None:
+def source_gains(equation: Equation, row: int, model: Preconditioner) -> Array | None:
     """Return the weights of the planes that turn a kernel into the model's source, if any do."""
-    own = equation.unknowns[row]
-    pairs = zip(model.spectrum.diffusion, own.diffusion)
+    stated = equation.unknowns[row]
+    pairs = zip(model.spectrum.diffusion, stated.diffusion)
     gains = _laplacian(equation, row, [known - model.phase * whole for whole, known in pairs])
     if gains is None:
         return None
     return gains + model.phase * model.stabiliser * (np.arange(len(gains)) == 0)
 
 
-def splits(equation: Equation, row: int, model: Model, slopes: Slopes) -> bool:
+def splits(equation: Equation, row: int, model: Preconditioner, slopes: Partials) -> bool:
     """Say whether the model's Laplacian is that of the stencil, at the sampled points."""
     gains, (direct, conjugate) = source_gains(equation, row, model), slopes.weights[row]
     # Rough eigenvectors spoil the image of a source, where a next step would mend a residual's.

@@ -14,7 +14,6 @@ from ...progress import Monitor
 from ...records import SolveRecord, warn_if_short
 from ...results import SolveResult
 from ...runtime.threads import serial_blas
-from ...status import Status
 from ...tucker.tensor import Tucker
 from ..equation import Equation
 from ..linear.poisson import Poisson
@@ -28,17 +27,17 @@ def _solve(
     equation: Equation, start: Any, fields: Sequence[Any], settings: Settings, monitor: Monitor
 ) -> SolveResult:
     inputs = numbered("fields", fields)
-    for own in equation.unknowns:
-        own.boundary.warn_if_ambiguous(equation.grid)
-        inputs += own.boundary.inputs(equation.grid)
+    for unknown in equation.unknowns:
+        unknown.boundary.warn_if_ambiguous(equation.grid)
+        inputs += unknown.boundary.inputs(equation.grid)
     state = check_start(start, equation)
     with monitor:
         if isinstance(start, Tucker) or any(u.core.any() for u in state):
             run = find_root(equation, state, settings, monitor)
         else:
             run = solve_from_zero(equation, settings, monitor)
-    if run.ending is Status.CONVERGED and (failure := inherited_failure(inputs)):
-        run = run._replace(ending=Status.OBSTACLE, detail=failure)
+    if run.ending.converged:
+        run = run.failing(inherited_failure(inputs))
     result = run.result(equation.grid)
     warn_if_short(result)
     return result
@@ -78,6 +77,7 @@ def solve(
     boundary_values: Any = None,
     boundary_flux: Any = None,
     remove_mean: bool = False,
+    method: str = "auto",
     rtol: float = 1e-8,
     atol: float = 0.0,
     reduction: float | None = None,
@@ -121,6 +121,10 @@ def solve(
         The largest offset that the stencil reads.
     boundary_values, boundary_flux, remove_mean
         As in `Poisson.solve`. In a system, the data are one value for all or one per unknown.
+    method : "auto", "anderson", "galerkin" or "direct"
+        Tucker-AA; Newton's method in low rank, which never forms a full array; or Newton's method
+        with a sparse LU factorization. "auto" chooses, and the result's `route` says which one
+        finished. Newton's method checks a result of Tucker-AA whose error has no bound.
     cross_max_iter : int, optional
         A cap on the rounds of each warm-started cross, except those that confirm convergence.
     rtol, atol, reduction, window, theta, eps_f, max_iter, max_rank, callback, progress
@@ -149,7 +153,7 @@ def solve(
     )
     given = _check_preconditioner(preconditioner, grid)
     alpha = None if alpha is None else checks.real("alpha", alpha, positive=True)
-    settings = Settings(options, cross_max_iter, bool(remove_mean), given, alpha)
+    settings = Settings(options, cross_max_iter, bool(remove_mean), given, alpha, method=method)
     equation = check_equation(
         checks.function("residual", residual),
         grid,
@@ -184,6 +188,7 @@ def solve_semilinear(
     boundary_values: Any = None,
     boundary_flux: Any = None,
     remove_mean: bool = False,
+    method: str = "auto",
     rtol: float = 1e-8,
     atol: float = 0.0,
     reduction: float | None = None,
@@ -209,9 +214,9 @@ def solve_semilinear(
         Gets u and the fields as numbers, and `x` as a tuple of coordinates.
     diffusion, shift
         As in `Poisson`. In a system, one value for all or one per unknown.
-    grid, start, fields, args, hints, boundary_values, boundary_flux, remove_mean, rtol, atol, \
-reduction, window, theta, eps_f, max_iter, max_rank, cross_max_iter, rng, vectorized, callback, \
-progress
+    grid, start, fields, args, hints, boundary_values, boundary_flux, remove_mean, method, rtol, \
+atol, reduction, window, theta, eps_f, max_iter, max_rank, cross_max_iter, rng, vectorized, \
+callback, progress
         As in `solve`.
 
     Examples
@@ -235,7 +240,7 @@ progress
         max_rank=max_rank,
         eps_f=eps_f,
     )
-    settings = Settings(options, cross_max_iter, bool(remove_mean))
+    settings = Settings(options, cross_max_iter, bool(remove_mean), method=method)
     equation = check_equation(
         checks.function("source", source),
         grid,

@@ -106,6 +106,7 @@ class _Step:
 class ExponentialAdams(Scheme):
     """A node's `rates` hold, for each unknown, the terms of N: the source's, then the walls'."""
 
+    route = "adams"
     highest_order = 7
     finest = 3e-14
     growth = (8.0, 3.0, 2.0, 2.0, 2.0, 1.6, 1.4)

@@ -173,6 +173,7 @@ class AdaptiveSteps:
             history,
             grid=track.scheme.timeline.equation.grid,
             others=state[1:],
+            route=track.scheme.route,
         )
         return origin.step(result, time, dt, previous, steps)
 

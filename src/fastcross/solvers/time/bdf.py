@@ -31,6 +31,7 @@ _LOCAL_ERROR = 3.0  # allowances; the errors of a stiff problem die out rather t
 class BackwardDifferences(Scheme):
     """The polynomial through the new state and the latest ones meets the equation at its end."""
 
+    route = "bdf"
     highest_order = 5
     finest = 1e-11
     growth = (8.0, 2.0, 1.8, 1.5, 1.3)

@@ -52,6 +52,7 @@ class Scheme(ABC):
     An *allowance* is the absolute error that a step may add to an unknown.
     """
 
+    route: str
     highest_order: int
     #: The least allowance, relative to the unknown, that rounding lets a step keep to.
     finest: float

@@ -13,7 +13,7 @@ from ...checks import Array
 from ...errors import KernelError
 from ...tucker.tensor import Tucker
 from ..equation import Equation, State, norms
-from ..nonlinear.jacobian import Differences
+from ..nonlinear.jacobian import Jacobian
 
 _GAP = 1e-5  # between two singular values; those of a smooth field fall more gently
 _FAINTEST = 1e-12  # of an unknown: anything less is rounding
@@ -35,7 +35,7 @@ def _faint_part(u: Tucker) -> float:
 def _imbalances(equation: Equation, start: State, span: float) -> Array:
     """Return about the distance from an unstable zero of the source, if the source is unstable."""
     try:
-        rows = Differences(equation, start).sample
+        rows = Jacobian(equation, start).sample
     except KernelError:
         return np.zeros(len(start))
     jacobians = np.array([[own.direct[0] for own in row.weights] for row in rows])

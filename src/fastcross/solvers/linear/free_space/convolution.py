@@ -111,7 +111,7 @@ def coulomb(
     product = _Screened(forward(charges, sizes, even=True), kernel)
     with Monitor("coulomb", callback, progress) as monitor:
         outcome = restricted(product, grid.shape, _rest(options), monitor, even=True, real=False)
-    return report_cross(outcome, grid, [("density", density)], wraps=False)
+    return report_cross(outcome, grid, [("density", density)], wraps=False, route="convolution")
 
 
 @serial_blas
@@ -179,7 +179,7 @@ def convolve(
                 "coulomb",
                 error.index,
             ) from error
-    return report_cross(outcome, grid, [("field", field), ("kernel", kernel)])
+    return report_cross(outcome, grid, [("field", field), ("kernel", kernel)], route="convolution")
 
 
 def _convolve(

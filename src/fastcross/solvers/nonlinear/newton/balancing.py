@@ -1,4 +1,4 @@
-"""Rows of a stencil that differ in scale, or that only pin their value as `1 − u` does.
+"""Row equilibration, for rows that differ in scale or that only pin their value as `1 − u` does.
 
 A projection on smooth bases loses the light rows beside the heavy ones. So each kind is scaled to
 the size of the others first, which changes neither the solution nor Newton's steps.
@@ -18,9 +18,10 @@ from ....tucker.rounding import rounded_sum
 from ....tucker.tensor import Tucker, constant
 from ...equation import Equation, State
 from ...problem import Settings
-from ..jacobian import Differences, Planes, Slopes
-from ..kernel_cross import Relay
+from ..jacobian import Jacobian, Partials, Planes
+from ..kernel_cross import DerivedSource
 from ..preconditioner import diagonals
+from ..root_problem import RootProblem
 from ..samples import sample_points
 from .coefficients import Coefficients
 
@@ -31,26 +32,22 @@ _KINDS = 4  # of rows that are scaled, at most
 _HINTS = 8  # of the sampled rows of a kind
 
 
-def balanced(
-    equation: Equation, state: State, settings: Settings, floating: list[bool]
-) -> Equation:
+def balanced(problem: RootProblem, state: State) -> Equation:
     """Return the equation with rows of one size at `state`, as far as a few factors do that."""
-    # A floating equation is met up to a constant, which a factor would not keep.
-    if any(floating) or any(own.shift or any(own.diffusion) for own in equation.unknowns):
+    equation, settings = problem.equation, problem.settings
+    # An equation with a null space is met up to a constant, which a factor would not keep.
+    if any(problem.nullspace) or any(u.shift or any(u.diffusion) for u in equation.unknowns):
         return equation
     try:
-        differences, request = Differences(equation, state), sample_points(equation, thorough=True)
-        rows = differences.at(request)
-        sizes = [_Sizes(differences, row, slopes) for row, slopes in enumerate(rows)]
-        if any(own.kinds and not own.pinned for own in sizes):
+        jacobian, request = Jacobian(equation, state), sample_points(equation, thorough=True)
+        rows = jacobian.at(request)
+        sizes = [_Sizes(jacobian, row, slopes) for row, slopes in enumerate(rows)]
+        if any(row.kinds and not row.pinned for row in sizes):
             # Rows also differ in size where a conductivity jumps, and those are best left alone.
-            coefficients = Coefficients(equation, settings, floating)
-            coefficients.update(differences, request, rows)
-            if differences.stale:
-                return balanced(equation, state, settings, floating)
-            for own, leak in zip(sizes, coefficients.leaks):
-                own.kinds = own.kinds if leak or own.pinned else []
-        scales = tuple(own.scale(request.points, settings) for own in sizes)
+            coefficients = Coefficients(problem, jacobian, request, rows, {})
+            for row, leak in zip(sizes, coefficients.leaks):
+                row.kinds = row.kinds if leak or row.pinned else []
+        scales = tuple(row.scale(request.points, settings) for row in sizes)
     except KernelError:
         return equation
     return equation.replace(scales=scales) if any(s is not None for s in scales) else equation
@@ -62,10 +59,10 @@ class _Sizes:
     If some are `pinned`, only those count.
     """
 
-    def __init__(self, differences: Differences, row: int, slopes: Slopes) -> None:
-        self.differences, self.row = differences, row
+    def __init__(self, jacobian: Jacobian, row: int, slopes: Partials) -> None:
+        self.jacobian, self.row = jacobian, row
         weights = slopes.weights[row].direct
-        sizes = diagonals(differences.equation, row, weights)
+        sizes = diagonals(jacobian.equation, row, weights)
         self.pinned = bool(np.any(~weights[1:].any(axis=0) & (weights[0] != 0)))
         sizes = sizes[sizes != 0]
         self.typical = sizes[np.argsort(np.abs(sizes))[len(sizes) // 2]] if len(sizes) else np.nan
@@ -73,25 +70,25 @@ class _Sizes:
         order = np.argsort(self.levels)[: np.isfinite(self.levels).sum()]
         kinds = np.split(order, 1 + np.flatnonzero(np.diff(self.levels[order]) > _ALIKE))
         # Unless they are pinned, the kind of the typical row needs no factor, however wide it is.
-        kinds = [own for own in kinds if len(own) and not self._ordinary(self.levels[own])]
+        kinds = [kind for kind in kinds if len(kind) and not self._ordinary(self.levels[kind])]
         self.kinds = sorted(kinds, key=len)[-_KINDS:]
 
     def _ordinary(self, levels: Array) -> bool:
         return bool(abs(np.median(levels)) < _ALIKE if self.pinned else (levels == 0).any())
 
-    def compare(self, slopes: Slopes) -> tuple[Array, Array]:
+    def compare(self, slopes: Partials) -> tuple[Array, Array]:
         """Return the typical size over each row's, or NaN, and a logarithm that parts the signs."""
         weights = slopes.weights[self.row].direct
         if self.pinned:
             sizes = weights[0] * ~weights[1:].any(axis=0)
         else:
-            sizes = diagonals(self.differences.equation, self.row, weights)
+            sizes = diagonals(self.jacobian.equation, self.row, weights)
         ratios = np.where(sizes, self.typical / np.where(sizes, sizes, 1.0), np.nan)
         return ratios, np.log(np.abs(ratios)).round(6) + _OPPOSITE * (ratios.real < 0)
 
     def scale(self, points: Array, settings: Settings) -> Tucker | None:
         """Return the factor for each row, or None if none is needed or found."""
-        equation = self.differences.equation
+        equation = self.jacobian.equation
         terms, weights = [constant(equation.grid.shape, 1.0)], [1.0]
         for kind in self.kinds:
             source = _Indicator(self, *self.levels[kind[[0, -1]]])
@@ -107,16 +104,16 @@ class _Sizes:
         return rounded_sum(terms, weights) if len(terms) > 1 else None
 
 
-class _Indicator(Relay):
+class _Indicator(DerivedSource):
     """1 on the rows whose level lies between two others or near them, and else 0."""
 
     def __init__(self, sizes: _Sizes, low: float, high: float) -> None:
-        differences = sizes.differences
-        super().__init__(differences.equation.source(differences.state, sizes.row))
+        jacobian = sizes.jacobian
+        super().__init__(jacobian.equation.source(jacobian.state, sizes.row))
         self.sizes, self.low, self.high = sizes, low - _ALIKE / 2, high + _ALIKE / 2
 
     def combine(self, request: Request, planes: Planes) -> Array:
         values = self.kernel.combine(request, planes)
-        slopes = self.sizes.differences.of(self.kernel, request, planes, values)
+        slopes = self.sizes.jacobian.of(self.kernel, request, planes, values)
         _, levels = self.sizes.compare(slopes)
         return 1.0 * ((self.low <= levels) & (levels < self.high))

@@ -20,10 +20,10 @@ from ....sampling.window import Derivative, Reading
 from ....tucker import dense
 from ....tucker.entries import entries
 from ....tucker.tensor import Tucker, constant
-from ...equation import Equation
-from ...problem import Settings, obstacle
-from ..jacobian import Differences, Planes, Slopes
-from ..kernel_cross import Relay
+from ...problem import obstacle
+from ..jacobian import Jacobian, Partials, Planes
+from ..kernel_cross import DerivedSource
+from ..root_problem import RootProblem
 from .jumps import leak
 
 #: The relative change of the Jacobian's action that its coefficients' errors may cause.
@@ -59,7 +59,7 @@ class Key(NamedTuple):
         return parts + [(self.parity * sign, operations) for sign, operations in opposite]
 
 
-class Scales(NamedTuple):
+class TermSizes(NamedTuple):
     """The sizes of one equation's own terms."""
 
     diffusion: Array
@@ -73,7 +73,7 @@ class Scales(NamedTuple):
 
 
 class Coefficients:
-    """The coefficients at the last state, as far as they are not known to the equation.
+    """The coefficients at one state, as far as they are not known to the equation.
 
     Attributes
     ----------
@@ -83,35 +83,39 @@ class Coefficients:
         A constant for each, as a tensor.
     leaks : list of float
         For each equation, the share of the flux that is lost at the worst jump in its rows' scale.
+    sizes : list of TermSizes
+    changed : bool
+        Whether any tensor is new.
     excess : float
         Their error at the sampled points, over what `ACCURACY` allows.
     """
 
-    def __init__(self, equation: Equation, settings: Settings, floating: list[bool]) -> None:
-        self.equation, self.settings, self.floating = equation, settings, floating
+    def __init__(
+        self,
+        problem: RootProblem,
+        jacobian: Jacobian,
+        request: Points,
+        rows: list[Partials],
+        before: dict[Key, Tucker],
+    ) -> None:
+        """Cross those of the tensors `before` that no longer match the sample."""
+        self.equation, self.settings, self.nullspace = (
+            problem.equation,
+            problem.settings,
+            problem.nullspace,
+        )
         self.tensors: dict[Key, Tucker] = {}
         self.typical: dict[Key, Tucker] = {}
-        self.scales: list[Scales] = []
+        self.sizes: list[TermSizes] = []
         self.leaks: list[float] = []
-        self.excess = 0.0
+        self.excess, size = 0.0, math.prod(self.equation.grid.shape)
         self.obstacle: str | None = None
-
-    def update(self, differences: Differences, request: Points, rows: list[Slopes]) -> bool:
-        """Cross those coefficients that no longer match the sample; say whether any did not.
-
-        If that needs extended precision, the equation changes to it and nothing else is done.
-        """
-        before, self.tensors, self.typical, self.scales = self.tensors, {}, {}, []
-        self.leaks = []
-        self.excess, self.obstacle, size = 0.0, None, math.prod(self.equation.grid.shape)
         for row, slopes in enumerate(rows):
-            sampled = self._sample(differences, request, row, slopes)
+            sampled = self._sample(jacobian, request, row, slopes)
             allowances = self._allowances(row, sampled)
             for key, allowed in allowances.items():
                 plane = self.equation.readings(key.unknown).index(key.reading)
-                blur = _BLUR_MARGIN * differences.blur(slopes, key.unknown, plane)
-                if blur > np.median(allowed) and self.equation.extend(differences.state):
-                    return True
+                blur = _BLUR_MARGIN * jacobian.blur(slopes, key.unknown, plane)
                 allowances[key] = np.maximum(allowed, blur)
             for key, allowed in allowances.items():
                 values, tensor = sampled[key], before.get(key)
@@ -121,15 +125,15 @@ class Coefficients:
                     np.inf if tensor is None else _excess(_at(tensor, request), values, allowed)
                 )
                 if tensor is None or excess > 2:
-                    source = _Slope(differences, key)
+                    source = _Slope(jacobian, key)
                     tensor, excess = self._cross(source, request, values, allowed, tensor)
                 self.excess = max(self.excess, excess)
                 self.tensors[key], self.typical[key] = tensor, _median(tensor.shape, values)
             self.leaks.append(self._leak(row, request, sampled))
             growth = max(self.leaks[row] * math.sqrt(size), 1.0)
-            self.scales[row] = self.scales[row]._replace(weakest=self.scales[row].weakest / growth)
+            self.sizes[row] = self.sizes[row]._replace(weakest=self.sizes[row].weakest / growth)
         same = before.keys() == self.tensors.keys()
-        return not (same and all(before[key] is self.tensors[key] for key in before))
+        self.changed = not (same and all(before[key] is self.tensors[key] for key in before))
 
     def _leak(self, row: int, request: Points, sampled: dict[Key, Array]) -> float:
         leaks = [0.0]
@@ -145,35 +149,36 @@ class Coefficients:
         return max(leaks)
 
     def _sample(
-        self, differences: Differences, request: Points, row: int, slopes: Slopes
+        self, jacobian: Jacobian, request: Points, row: int, slopes: Partials
     ) -> dict[Key, Array]:
         sampled = {}
         for unknown, weights in enumerate(slopes.weights):
             readings = self.equation.readings(unknown)[: len(weights.direct)]
-            for conjugate, own in enumerate(w for w in weights if w is not None):
+            for conjugate, stack in enumerate(w for w in weights if w is not None):
                 for plane, reading in enumerate(readings):
                     opposite = _opposite(reading)
                     if opposite == reading or opposite not in readings:
-                        sampled[Key(row, unknown, reading, 0, bool(conjugate))] = own[plane]
+                        sampled[Key(row, unknown, reading, 0, bool(conjugate))] = stack[plane]
                     elif readings.index(opposite) > plane:
                         for parity in (1, -1):
                             key = Key(row, unknown, reading, parity, bool(conjugate))
-                            source = _Slope(differences, key)
+                            source = _Slope(jacobian, key)
                             sampled[key] = source.slopes(request, slopes.planes, slopes.values)
         return sampled
 
     def _allowances(self, row: int, sampled: dict[Key, Array]) -> dict[Key, Array]:
         """Return the error that each coefficient may have at each point, and note the scales."""
-        equation, own = self.equation, self.equation.unknowns[row]
+        equation, stated = self.equation, self.equation.unknowns[row]
         lengths = np.array([line.length for line in equation.grid.lines])
         count = len(next(iter(sampled.values())))
-        diffusion = np.tile(np.array(own.diffusion)[:, None], count)
-        reaction, lopsided = np.full(count, -own.shift), np.zeros(diffusion.shape)
+        diffusion = np.tile(np.array(stated.diffusion)[:, None], count)
+        reaction, lopsided = np.full(count, -stated.shift), np.zeros(diffusion.shape)
         for key, values in sampled.items():
             if key.unknown == row and not key.conjugate:
                 order, units = self._order(key)
                 if order == 2:
-                    diffusion = diffusion + np.outer(units, values)
+                    mixed = isinstance(key.reading, Derivative) and not _to_neighbours(key)
+                    diffusion = diffusion + np.outer(units, values) * (not mixed)
                 elif order == 0:
                     reaction = reaction + values
                 elif key.parity and np.abs(np.array(key.reading)).sum() == 1:
@@ -194,14 +199,14 @@ class Coefficients:
         rates = diffusion[:, ~pinned].min(axis=1) * (math.pi / lengths) ** 2
         walled = [not line.floating for line in equation.grid.lines]
         base = float(rates[walled].sum() / 4 if any(walled) else rates.min())
-        if not (any(walled) or self.floating[row]):
+        if not (any(walled) or self.nullspace[row]):
             base = min(base, float(abs(reaction.mean())))
         # Where diffusion and decay both vanish, the typical size of the equation sets a floor.
         floor = _FINEST * float(np.median((math.pi / lengths) ** 2 @ diffusion + np.abs(reaction)))
         least = float(decay[pinned].min(initial=base + decay[~pinned].min()))
         weakest = max(least, floor) or float(np.abs(reaction).mean()) or 1.0
-        self.scales.append(
-            Scales(np.median(diffusion, axis=1), float(np.median(decay)), weakest, feedback)
+        self.sizes.append(
+            TermSizes(np.median(diffusion, axis=1), float(np.median(decay)), weakest, feedback)
         )
         allowances = {}
         for key, values in sampled.items():
@@ -225,8 +230,7 @@ class Coefficients:
         grid, reading = self.equation.grid, key.reading
         if isinstance(reading, Derivative):
             units = np.isin(np.arange(grid.ndim), reading.axes or range(grid.ndim)).astype(float)
-            mixed = len(set(reading.axes)) == 2
-            return len(reading.axes) or 2, units * (1e-3 if mixed else 1.0)
+            return len(reading.axes) or 2, units
         steps = np.abs(reading) * np.array(grid.spacing)
         if key.parity == 1:
             # The answer to the longest wave also shows derivatives of a higher order.
@@ -260,13 +264,13 @@ class Coefficients:
         return tensor, excess
 
 
-class _Slope(Relay):
+class _Slope(DerivedSource):
     """One coefficient, by differences of the kernel."""
 
-    def __init__(self, differences: Differences, key: Key) -> None:
-        super().__init__(differences.equation.source(differences.state, key.row))
-        readings = differences.equation.readings(key.unknown)
-        self.differences, self.key, self.plane = differences, key, readings.index(key.reading)
+    def __init__(self, jacobian: Jacobian, key: Key) -> None:
+        super().__init__(jacobian.equation.source(jacobian.state, key.row))
+        readings = jacobian.equation.readings(key.unknown)
+        self.jacobian, self.key, self.plane = jacobian, key, readings.index(key.reading)
         self.partner = (readings.index(_opposite(key.reading)), key.parity) if key.parity else None
 
     def combine(self, request: Request, planes: Planes) -> Array:
@@ -276,9 +280,9 @@ class _Slope(Relay):
         """Return the coefficient, given the kernel's values."""
         key = self.key
         given = self.kernel, request, planes, values, key.unknown, self.plane
-        slopes = self.differences.along(*given, 1.0, self.partner)
+        slopes = self.jacobian.along(*given, 1.0, self.partner)
         if planes[key.unknown].dtype.kind == "c":
-            turned = self.differences.along(*given, 1j, self.partner)
+            turned = self.jacobian.along(*given, 1j, self.partner)
             slopes = (slopes - turned if key.conjugate else slopes + turned) / 2
         return slopes / 2 if key.parity else slopes
 

@@ -38,7 +38,7 @@ class CoreSolver:
     typical : KroneckerSum
     weakest, contrast : ndarray
         Each equation's least answer to a unit field, and the typical operator's over that.
-    floating : list of bool
+    nullspace : list of bool
     before : CoreSolver, optional
         That of a similar Jacobian.
     """
@@ -48,11 +48,11 @@ class CoreSolver:
         typical: KroneckerSum,
         weakest: Array,
         contrast: Array,
-        floating: list[bool],
+        nullspace: list[bool],
         before: CoreSolver | None,
     ) -> None:
         self.typical, self.weakest, self.contrast = typical, weakest, contrast
-        self.floating = floating
+        self.nullspace = nullspace
         self.localized: bool = before is not None and before.localized
         #: By `localized`, the rate of convergence in the last turn that fell short.
         self.gains = {False: math.inf, True: math.inf}
@@ -60,11 +60,11 @@ class CoreSolver:
     def solve(
         self, projection: Projection, right: Array, reduction: float, ceilings: Array, floors: Array
     ) -> tuple[Array, Array]:
-        """Return the cores and their errors. A floating unknown goes without its constant.
+        """Return the cores and their errors. The constants in the null space are left out.
 
         Each error may be `reduction` times the lesser of the core and its ceiling, or its floor.
         """
-        pins: Any = (np.flatnonzero(self.floating), *[0] * len(projection.shape))
+        pins: Any = (np.flatnonzero(self.nullspace), *[0] * len(projection.shape))
         right[pins] = 0.0
 
         def apply(vector: Array, single: bool = False) -> Array:
@@ -113,7 +113,9 @@ class CoreSolver:
         probe = start / (dense.norm(start) or 1.0)
         slips = precondition(rough(probe) - apply(probe))
         pairs = zip(slips, probe, self.contrast)
-        return all(dense.norm(a) * own <= _SLIP * reduction * dense.norm(b) for a, b, own in pairs)
+        return all(
+            dense.norm(a) * factor <= _SLIP * reduction * dense.norm(b) for a, b, factor in pairs
+        )
 
     def _preconditioner(self, projection: Projection, pins: Any) -> Product:
         constant = self._constant(projection)
@@ -141,16 +143,16 @@ class CoreSolver:
 
     def _constant(self, projection: Projection) -> Product:
         first = (0,) * len(projection.shape)
-        blocks, own = (
+        blocks, true = (
             projection.diagonal(self.typical.terms),
             projection.diagonal(projection.terms)[first],
         )
-        blocks = blocks.astype(np.result_type(blocks, own))
+        blocks = blocks.astype(np.result_type(blocks, true))
         # The smoothest entry may answer to nothing but a coefficient that is typically zero.
         if np.all(np.abs(blocks[first].diagonal()) < self.weakest):
-            blocks[first] = own
+            blocks[first] = true
         for row, floor in enumerate(_RESONANT * self.weakest):
-            if self.floating[row]:
+            if self.nullspace[row]:
                 blocks[first][row], blocks[first][:, row] = 0.0, 0.0
             diagonal = blocks[..., row, row]
             diagonal[np.abs(diagonal) < floor] = floor * (np.sign(diagonal.sum()) or 1.0)

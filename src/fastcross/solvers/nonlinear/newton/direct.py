@@ -1,7 +1,8 @@
-"""Newton's corrections by a sparse factorization, on grids that are small enough for one."""
+"""Newton's corrections by sparse LU, on grids that are small enough for one."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -9,62 +10,51 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
+from .... import limits
 from ....checks import Array
 from ....errors import NonFiniteError
 from ....grids.matrices import reading_matrix
-from ....sampling import signatures
-from ....sampling.source import Block
+from ....sampling.source import Points
 from ....sampling.window import Derivative, Reading
 from ....tucker import dense
 from ....tucker.rounding import hosvd
-from ...equation import Equation, State, centred
-from ...problem import Settings
-from ..jacobian import Differences, Slopes
+from ...equation import Equation, centred
+from ..jacobian import Jacobian, Partials
+from ..root_problem import RootProblem
 from ..samples import all_points
-from .corrections import Correction, Corrections
+from .linearization import Correction, LinearSolver, Solve
+from .residuals import RightSide
 
-#: The most unknown values, and the most in one cut through the grid, that are factored by choice.
-#: That takes up to about a second.
-MOST_NODES = 2**17
-_MOST_IN_CUT = 640
-_RESERVE = 2.7  # times that cut, and its square times those values, if low rank has failed
-_TRIVIAL = 0.2  # the same, for a factorization that takes a few hundredths of a second
-
-_DOUBLING = 3.0  # of the cut, for twice the values in complex arithmetic
-_PER_VALUE, _PER_CUBE = 3e4, 30.0  # multiplications for each value and for the cut cubed; measured
+_PER_VALUE, _PER_CUBE = 6e4, 30.0  # multiplications for each value and for the cut cubed
 _UNCHANGED = 1e-3  # of each weight: a Jacobian that changes by less is not factored again
 _LIFT = 3e-14  # of the diagonal: it gives a singular matrix's inverse the sign of its neighbours'
 _SINGULAR = 0.2  # of a step: a lift that changes it by more has decided it
 _DEAD_ROW = 1e-8  # of the largest row: the diagonal of a row that depends on nothing
 
-
-def trivial(equation: Equation) -> bool:
-    """Say whether the equation's Jacobian is factored in about the time of a cross."""
-    return _fits(equation, _TRIVIAL)
+#: Gives a solution, its error, and the constants up to which the equations hold.
+_Factors = Callable[[Array], tuple[Array, Array, Array]]
 
 
-def suits(equation: Equation, last_resort: bool = False, doubled: bool = False) -> bool:
-    """Say whether the equation's Jacobian can be factored at a fair cost.
+def factorization_cost(equation: Equation, doubled: bool = False) -> float:
+    """Return about how many of BLAS's multiplications a factorization takes, if it fits in memory.
 
-    It is `doubled` by a complex kernel that is not analytic.
+    A complex kernel that is not analytic has `doubled` unknowns, and four times the arithmetic.
     """
-    return _fits(equation, (_RESERVE if last_resort else 1.0) / (_DOUBLING if doubled else 1.0))
-
-
-def cost(equation: Equation, doubled: bool) -> float:
-    """Return about how many of BLAS's multiplications a factorization takes, if affordable."""
     count, cut = _sizes(equation)
-    if not suits(equation, True, doubled):
+    if not limits.fits(_memory(count, cut)):
         return math.inf
-    return (_PER_VALUE * count + _PER_CUBE * cut**3) * (_DOUBLING**3 if doubled else 1.0)
+    if doubled:
+        return 4 * (_PER_VALUE * 2 * count + _PER_CUBE * (2 * cut) ** 3)
+    return _PER_VALUE * count + _PER_CUBE * cut**3
 
 
-def _fits(equation: Equation, room: float) -> bool:
-    count, cut = _sizes(equation)
-    return count <= room**2 * MOST_NODES and cut <= room * _MOST_IN_CUT
+def _memory(count: int, cut: float) -> float:
+    """Return about the bytes of the assembled matrix and its factors."""
+    return 2e3 * count + 400 * cut**2
 
 
 def _sizes(equation: Equation) -> tuple[int, float]:
+    """Return the number of unknown values, and of those in the largest cut through the grid."""
     count = len(equation.unknowns) * math.prod(equation.grid.shape)
     # Nested dissection is paid by the largest cut, and an axis with a dense derivative has none.
     lines = equation.grid.lines
@@ -74,70 +64,43 @@ def _sizes(equation: Equation) -> tuple[int, float]:
     return count, count / length * filled ** (1 / 3)
 
 
-def read_whole(equation: Equation, state: State, row: int) -> Array:
-    """Return one equation's kernel at every node."""
-    values = equation.source(state, row).read(Block([np.arange(n) for n in equation.grid.shape]))
-    if not np.isfinite(values).all():
-        index = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
-        name = signatures.name_of(equation.formula.kernel)
-        raise NonFiniteError(f"{name} gave NaN or infinity at index {index}", index)
-    return values
-
-
-class Direct(Corrections):
+class DirectSolver(LinearSolver):
     """The Jacobian as a sparse matrix over all nodes, so that nothing is left to sampling."""
 
+    route = "direct"
     lossless = True
 
-    def __init__(self, equation: Equation, settings: Settings, floating: list[bool]) -> None:
-        super().__init__(equation, settings, floating)
-        self.request = all_points(equation.grid.shape)
+    def __init__(self, problem: RootProblem) -> None:
+        super().__init__(problem)
+        self.equation, self.nullspace = problem.equation, problem.nullspace
+        limits.require_memory('method="direct"', _memory(*_sizes(self.equation)))
+        self.request = all_points(self.equation.grid.shape)
         self.matrices: dict[Reading, scipy.sparse.csr_array] = {}
-        self.factored: list[Slopes] | None = None
-        self.residual: tuple[State, Array] | None = None
+        self.factored: tuple[list[Partials], Solve] | None = None
 
-    def linearize(self, differences: Differences) -> bool:
-        self.rows = differences.at(self.request)
-        if self.factored is not None and self._unchanged(self.factored):
-            return False
-        self.factored, self.solve = self.rows, self._factor(*self._assemble())
-        return True
+    def _points(self) -> Points:
+        return self.request
 
-    def correct(self, state: State, accuracy: Array, share: float) -> Correction:
-        grid = self.equation.grid
-        if self.residual is None or self.residual[0] is not state:
-            self.residual = (
-                state,
-                np.concatenate([self._residual(state, i) for i in range(len(state))]),
-            )
-        steps, errors, constants = self.solve(-self.residual[1])
+    def _invert(self, jacobian: Jacobian, request: Points, rows: list[Partials]) -> Solve:
+        if self.factored is None or _changed(self.factored[0], rows):
+            inverse = self._factor(*self._assemble(rows))
+            self.factored = rows, functools.partial(self._solve, inverse)
+        return self.factored[1]
+
+    def _solve(
+        self, inverse: _Factors, rhs: RightSide, accuracy: Array, share: float = 0.0
+    ) -> Correction:
+        grid, count = self.equation.grid, len(self.nullspace)
+        steps, errors, constants = inverse(rhs.full.reshape(-1))
         if not np.isfinite(steps).all():
             raise NonFiniteError("Newton's step overflowed")
-        tensors = [
-            hosvd(step.reshape(grid.shape), rtol=0.0) for step in np.split(steps, len(state))
-        ]
-        step = tuple(centred(u, grid) if own else u for u, own in zip(tensors, self.floating))
-        imbalance = np.zeros(len(state))
-        imbalance[self.floating] = np.abs(constants) * math.sqrt(len(self.request.points))
-        sizes = np.array(list(map(dense.norm, np.split(errors, len(state)))))
+        tensors = [hosvd(step, rtol=0.0) for step in steps.reshape(count, *grid.shape)]
+        step = tuple(centred(u, grid) if free else u for u, free in zip(tensors, self.nullspace))
+        imbalance = np.zeros(count)
+        imbalance[self.nullspace] = np.abs(constants) * math.sqrt(len(self.request.points))
+        sizes = np.array(list(map(dense.norm, np.split(errors, count))))
         singular = dense.norm(errors) > _SINGULAR * dense.norm(steps)
         return Correction(step, sizes, imbalance, singular=singular)
-
-    def _residual(self, state: State, row: int) -> Array:
-        values = read_whole(self.equation, state, row)
-        for term in self.equation.linear_terms(state, row):
-            values = values + dense.multiply(term.core, term.factors)
-        return values.reshape(-1)
-
-    def _unchanged(self, before: list[Slopes]) -> bool:
-        for old, new in zip(before, self.rows):
-            for first, second in zip(old.weights, new.weights):
-                if first.direct.shape != second.direct.shape or second.conjugate is not None:
-                    return False
-                allowed = _UNCHANGED * np.abs(first.direct)
-                if np.any(np.abs(first.direct - second.direct) > allowed):
-                    return False
-        return True
 
     def _matrix(self, reading: Reading) -> scipy.sparse.csr_array:
         if reading not in self.matrices:
@@ -149,33 +112,32 @@ class Direct(Corrections):
         if weights is None:
             return scipy.sparse.csr_array((count, count))
         total = scipy.sparse.diags_array(weights[0], format="csr")
-        for reading, own in zip(self.equation.readings(unknown)[1:], weights[1:]):
-            if own.any():
-                total = total + scipy.sparse.diags_array(own) @ self._matrix(reading)
+        for reading, weight in zip(self.equation.readings(unknown)[1:], weights[1:]):
+            if weight.any():
+                total = total + scipy.sparse.diags_array(weight) @ self._matrix(reading)
         return total
 
-    def _assemble(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array | None]:
+    def _assemble(
+        self, rows: list[Partials]
+    ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array | None]:
         """Return the matrices that act on a step and on its conjugate."""
-        blocks = [
-            [self._block(j, w.direct) for j, w in enumerate(row.weights)] for row in self.rows
-        ]
-        for i, own in enumerate(self.equation.unknowns):
-            total = blocks[i][i] - own.shift * scipy.sparse.eye_array(blocks[i][i].shape[0])
-            for k in np.flatnonzero(own.diffusion).tolist():
-                total = total + own.diffusion[k] * self._matrix(Derivative((k, k)))
+        blocks = [[self._block(j, w.direct) for j, w in enumerate(row.weights)] for row in rows]
+        for i, stated in enumerate(self.equation.unknowns):
+            total = blocks[i][i] - stated.shift * scipy.sparse.eye_array(blocks[i][i].shape[0])
+            for k in np.flatnonzero(stated.diffusion).tolist():
+                total = total + stated.diffusion[k] * self._matrix(Derivative((k, k)))
             blocks[i][i] = total
         direct = scipy.sparse.block_array(blocks, format="csr")
-        if all(w.conjugate is None for row in self.rows for w in row.weights):
+        if all(w.conjugate is None for row in rows for w in row.weights):
             return direct, None
-        blocks = [[self._block(j, w.conjugate) for j, w in enumerate(r.weights)] for r in self.rows]
+        blocks = [[self._block(j, w.conjugate) for j, w in enumerate(r.weights)] for r in rows]
         return direct, scipy.sparse.block_array(blocks, format="csr")
 
     def _factor(
         self, direct: scipy.sparse.csr_array, conjugate: scipy.sparse.csr_array | None
-    ) -> Callable[[Array], tuple[Array, Array, Array]]:
-        """Return a function that gives a solution, its error, and the floating constants."""
+    ) -> _Factors:
         count, matrix = len(self.request.points), direct
-        pins = count * np.flatnonzero(self.floating)
+        pins = count * np.flatnonzero(self.nullspace)
         if conjugate is not None:  # the conjugate of the step is an unknown of its own
             matrix = scipy.sparse.block_array(
                 [[direct, conjugate], [conjugate.conj(), direct.conj()]]
@@ -183,7 +145,7 @@ class Direct(Corrections):
             pins = np.r_[pins, pins + direct.shape[0]]
         sizes = abs(matrix).max(axis=1).toarray().ravel()
         lift = _LIFT * matrix.diagonal() - (sizes == 0) * _DEAD_ROW * (sizes.max() or 1.0)
-        # A floating unknown is tied down at one node, and the constant is found that frees it.
+        # A null space is pinned at one node, and the constant is found that frees it.
         ties = np.zeros_like(lift)
         ties[pins] = matrix.diagonal()[pins]
         scales = 1 / np.maximum(sizes, np.abs(lift))
@@ -202,9 +164,23 @@ class Direct(Corrections):
             right = scales * (right if conjugate is None else np.r_[right, right.conj()])
             step, constants = once(right)
             error, more = once(right - scaled @ step - loads @ constants)
-            return (step + error)[:length], error[:length], (constants + more)[: sum(self.floating)]
+            return (
+                (step + error)[:length],
+                error[:length],
+                (constants + more)[: sum(self.nullspace)],
+            )
 
         return solve
+
+
+def _changed(before: list[Partials], rows: list[Partials]) -> bool:
+    return any(
+        old.direct.shape != new.direct.shape
+        or new.conjugate is not None
+        or np.any(np.abs(old.direct - new.direct) > _UNCHANGED * np.abs(old.direct))
+        for first, second in zip(before, rows)
+        for old, new in zip(first.weights, second.weights)
+    )
 
 
 def _inverse(matrix: scipy.sparse.csc_array) -> Callable[[Array], Array]:

@@ -65,7 +65,7 @@ def _conjugate_gradients(
     for count in range(limit):
         image = apply(direction)
         curvature = _dot(direction, image)
-        if not (sign * curvature > 0 and sign * energy > 0):
+        if not (sign * curvature > dense.EPSILON * sign * energy > 0):
             return None
         if before is not None and count < _WATCHED:
             skew = complex(np.vdot(before[0], image)) - complex(np.vdot(before[1], direction))
