@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_lapack_funcs, svd
 
 from ..checks import Array
 
@@ -90,7 +90,10 @@ def left_singular(matrix: Array) -> tuple[Array, Array]:
         matrix = factor
     elif columns > 2 * rows and matrix.size > 512:
         matrix = np.triu(lapack("geqrt", matrix)(min(rows, 16), matrix.T)[0][:rows]).T
-    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    try:
+        left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:  # divide and conquer can fail where the QR iteration does not
+        left, values, _ = svd(matrix, full_matrices=False, lapack_driver="gesvd")
     return left, values
 
 
