@@ -9,8 +9,10 @@ from studies.surveys.eigen_kinds import KINDS
 from studies.surveys.eigenstates import TOLERANCES, trial
 
 SAMPLE = [(name, j % len(TOLERANCES)) for j, name in enumerate(sorted(KINDS)[::6])]
-# At rtol=1e-8, these need the bases to keep what enters a state weakly beside a high wall.
-WALLS = [("hard walls: crossed wires", seed) for seed in (2, 14, 20)]
+# At rtol=1e-8, these need corrections that end at the walls, and bases that keep them.
+WALLS = [("hard walls: crossed wires", seed) for seed in (2, 20, 62)]
+# Here every fiber has a wall, which the preconditioner must not extend across the box.
+WALLS += [("hard walls: triangle", 5)]
 
 
 @pytest.mark.parametrize(("name", "seed"), SAMPLE + WALLS)

@@ -25,6 +25,7 @@ _LEAST_GROWTH = 8  # a basis may always gain this many directions in a round, or
 _SHIFT_RATIO = 16.0  # within a group of fibers
 _DEEP = 4.0  # times a state's shift: how far below it the levels of an axis may reach
 _PROFILES = 8  # fibers of the potential, drawn from the density, that give an axis's own
+_WALLS = 2  # fibers of a stiff potential, each with a solve of its own
 _DUAL_ACCURACY = 1e-4  # to which the bases hold the left eigenvectors, where those differ
 
 
@@ -64,6 +65,7 @@ class Enrichment:
 
         Inside the walls of a `stiff` potential the correction is the residual over V, which no
         solve along an axis gives. The bases then also take the factors of V·u as they are.
+        That part of the residual hides the rest, so some more solves are made between the walls.
         """
         states, modes = residuals.states, range(len(self.resolvents))
         fitted, joint = self._profiles(states, potential), residuals.joint_bases()
@@ -75,7 +77,7 @@ class Enrichment:
         scaling = np.diag(1 / goals)
         inside = dense.multiply(images.reshape(joint.cores.shape), [scaling, *rotations])
         del images
-        most, directions = max(*states.ranks, _LEAST_GROWTH), []
+        most, directions, walled = max(*states.ranks, _LEAST_GROWTH), [], []
         for k, stack in enumerate(states.stacks):
             # The kinetic energy of a mode also leads out of that mode's joint basis.
             beyond = self.kinetic.apply(k, stack)
@@ -92,10 +94,13 @@ class Enrichment:
             )
             others = functools.reduce(np.add.outer, spectra[:k] + spectra[k + 1 :], shifts).ravel()
             span = np.vstack([joint.stacks[k], beyond])
-            directions.append(self._solved(k, stack, span, fibers, others, profiles[k], most))
+            along = [profiles[k], *(self._walls(joint, potential, k) if stiff else [])]
+            solved = [self._solved(k, stack, span, fibers, others, own, most) for own in along]
+            directions.append(solved[0])
+            walled.append(np.vstack([stack[:0], *solved[1:]]))
         wider = states.extended(directions, _SLIGHT)
         if stiff:
-            wider = wider.extended(joint.stacks, RESOLVED)
+            wider = wider.extended(walled, _SLIGHT).extended(joint.stacks, RESOLVED)
         if self.kinetic.symmetric:
             return wider
         # Without the left eigenvectors, a residual outside the bases would leave an error inside.
@@ -124,6 +129,15 @@ class Enrichment:
                 found = outside(stack, np.vstack([found, rows]), floor, most)
                 floor = max(floor, _DIGITS * dense.norm(found[:1]))
         return found[np.linalg.norm(found, axis=1) >= floor]
+
+    def _walls(self, states: States, potential: Source, mode: int) -> Array:
+        """Return a few distinct fibers of the potential from where the bases reach, above 0."""
+        leverages = [bases.leverage(stack) for stack in states.stacks]
+        draws = [self.rng.choice(len(own), _PROFILES, p=own / own.sum()) for own in leverages]
+        anchors = np.ascontiguousarray(np.transpose(draws), np.int64)
+        fibers = potential.read(Fibers(mode, anchors, np.arange(len(leverages[mode]))))
+        fibers = np.unique(fibers - fibers.min(axis=1, keepdims=True), axis=0)
+        return self.rng.permutation(fibers[fibers.any(axis=1)])[:_WALLS]
 
     def _profiles(self, states: States, potential: Source) -> list[Array]:
         """Return the potential that confines the states along each axis."""

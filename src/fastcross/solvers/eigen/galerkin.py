@@ -138,15 +138,21 @@ class Galerkin:
         typical = [np.cumsum(own).searchsorted(quantiles) for own in densities]
         self.offset = float(np.median(self.values[np.ix_(*typical)]))
         self.values -= self.offset
+        # The fit is to the whole potential: a term may hold a wall that other fibers do not have.
+        whole = self.values + functools.reduce(np.add.outer, self.terms)
         matrices, profiles = [], []
         for k, (samples, matrix) in enumerate(zip(self.samples, self.matrices)):
-            least = self.values.min(axis=tuple(j for j in range(ndim) if j != k))
-            profiles.append(confinement(marginal(self.values, densities, k), least))
-            matrices.append((matrix + matrix.T) / 2 + samples.T * profiles[k] @ samples)
+            least = whole.min(axis=tuple(j for j in range(ndim) if j != k))
+            profiles.append(confinement(marginal(whole, densities, k), least))
+            rest = profiles[k] - self.terms[k]
+            matrices.append((matrix + matrix.T) / 2 + samples.T * rest @ samples)
         separable = FastDiagonalisation(matrices)
-        if self.values.max() <= _STIFF * scale:
+        whole -= functools.reduce(np.add.outer, profiles)
+        # Walls rise from the typical value, or from the level if the states still lie inside them.
+        whole -= min(np.median(whole[np.ix_(*typical)]), self.reference - self.offset)
+        if whole.max() <= _STIFF * scale:
             return separable, 1.0
-        walls = np.maximum(self.values - functools.reduce(np.add.outer, profiles), 0.0)
+        walls = np.maximum(whole, 0.0, out=whole)
         jacobi = Jacobi(separable, walls, self.samples, rng)
         contrast = jacobi.contrast(scale)
         return (jacobi, contrast) if contrast > _STIFF else (separable, 1.0)
