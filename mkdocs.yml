@@ -19,6 +19,7 @@ nav:
   - Eigenstates and free space: eigenstates.md
   - Working with a tensor: tensors.md
   - Accuracy and limits: accuracy.md
+  - The survey of eigenstates: surveys/eigenstates.md
   - Performance: performance.md
   - All measurements: measurements.md
   - The paper, reproduced: paper.md

@@ -53,7 +53,7 @@ def lowest(grid: fc.Grid, potential: np.ndarray, k: int, diffusion: Any = 1.0) -
     """
     root, potential = np.sqrt(cells(grid)), np.broadcast_to(potential, grid.shape).ravel()
     kinetic = sparse.diags_array(root) @ _kinetic(grid, diffusion) @ sparse.diags_array(1 / root)
-    shift = potential.min() - 1.0
+    shift = potential.min() - np.min(diffusion / np.ptp(grid.bounds, axis=1) ** 2)
     matrix = kinetic + sparse.diags_array(potential - shift)
     top = abs(matrix).sum(axis=1).max()
     if grid.ndim == 2:
@@ -106,7 +106,7 @@ def separable(grid: fc.Grid, terms: Sequence[np.ndarray], k: int, diffusion: Any
         energies.append((columns.conj() * (matrix @ columns)).real.sum(axis=0))
     sums = sum(np.ix_(*values))
     order = np.argsort(sums, axis=None)
-    energy = sum(np.ix_(*energies)).flat[order[:k]].max()
+    energy = abs(sum(np.ix_(*energies)).flat[order[:k]]).max()
     order = order[sums.flat[order] <= sums.flat[order[k - 1]] + CLUSTER * energy]
     products = [
         functools.reduce(np.kron, [own[:, i] for own, i in zip(vectors, index)])
@@ -116,12 +116,13 @@ def separable(grid: fc.Grid, terms: Sequence[np.ndarray], k: int, diffusion: Any
 
 
 def ground_state(grid: fc.Grid, potential: Callable[..., Any], diffusion: Any = 1.0) -> Spectrum:
-    """Follow the normalised gradient flow from a constant, with Nesterov's restarted momentum."""
+    """Follow the normalised gradient flow from the lowest wave, with restarted momentum."""
     kinetic, x = _kinetic(grid, diffusion), dense.mesh(grid)
     weights = functools.reduce(np.multiply.outer, grid.weights).ravel()
     top = abs(kinetic).sum(axis=1).max()
     empty = np.ravel(potential(np.zeros(grid.shape), x))
-    u = previous = np.ones(len(weights))
+    flat = [np.zeros(n) for n in grid.shape]
+    u = previous = np.abs(separable(grid, flat, 1, diffusion).vectors[:, 0])
     age = 0
     for _ in range(200_000):
         ahead = u + age / (age + 3) * (u - previous)

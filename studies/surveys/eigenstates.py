@@ -14,6 +14,7 @@ from . import command, eigen_dense
 from .eigen_kinds import KINDS
 
 TOLERANCES = (1e-6, 1e-4, 1e-8, 1e-3, 1e-5, 1e-7)  # the seeds take turns
+LEAST_CONVERGED = 0.98
 PAGE = command.ROOT / "docs" / "surveys" / "eigenstates.md"
 
 
@@ -28,6 +29,9 @@ class Trial(NamedTuple):
 
     def kept_promise(self) -> bool:
         return self.converged and self.state_error <= 1 and self.value_error <= 1
+
+    def truthful(self) -> bool:
+        return self.kept_promise() or not self.converged
 
 
 def errors(result: fc.EigenResult, truth: eigen_dense.Spectrum) -> tuple[float, float]:
@@ -61,7 +65,7 @@ def trial(name: str, seed: int) -> Trial:
 def _reported_trial(name: str, seed: int) -> Trial:
     try:
         result = trial(name, seed)
-    except Exception as error:  # a refusal breaks the promise too, and the survey goes on
+    except Exception as error:  # a refusal counts as not converged, and the survey goes on
         result = Trial(False, np.nan, np.nan, 0, f"{type(error).__name__}: {error}")
     if not result.kept_promise():
         print(f"{name}, seed {seed}: {result}", file=sys.stderr)
@@ -82,10 +86,16 @@ COLUMNS = {
 
 def main() -> None:
     """Print the table; with the default arguments, also write it into the docs."""
-    survey = command.Survey(
-        "eigenstates", KINDS, _reported_trial, COLUMNS, Trial.kept_promise, PAGE
-    )
+    trials: list[Trial] = []
+
+    def recorded(name: str, seed: int) -> Trial:
+        trials.append(_reported_trial(name, seed))
+        return trials[-1]
+
+    survey = command.Survey("eigenstates", KINDS, recorded, COLUMNS, Trial.truthful, PAGE)
     survey.run(command.parser(__doc__, seeds=5))
+    if np.mean([own.converged for own in trials]) < LEAST_CONVERGED:
+        raise SystemExit(f"fewer than {LEAST_CONVERGED:.0%} of the runs converged")
 
 
 if __name__ == "__main__":

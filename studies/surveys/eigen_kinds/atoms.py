@@ -65,3 +65,37 @@ def ring(rng: Rng) -> Case:
         return -3 * sum(np.exp(-r) / r for r in distances)
 
     return states(potential, box(rng, 7, 7), int(rng.integers(2, 7)), 0.5)
+
+
+@kind("atom: diamagnetic hydrogen, 3-D")
+def diamagnetic(rng: Rng) -> Case:
+    field = rng.uniform(0.5, 3)
+
+    def potential(x, y, z):
+        return field**2 * (x * x + y * y) / 8 - 1 / np.sqrt(0.1 + x * x + y * y + z * z)
+
+    return states(potential, box(rng, 5, 5, 9), 2, 0.5)
+
+
+@kind("atom: Hooke's, on a line")
+def hooke(rng: Rng) -> Case:
+    c = rng.uniform(1, 10)
+    grid = box(rng, 8, 8, alike=True)
+    return states(lambda x, y: (x * x + y * y) / 8 + c * _soft(3 * (x - y)), grid, 3, 0.5)
+
+
+@kind("molecule: Shin–Metiu model")
+def shin_metiu(rng: Rng) -> Case:
+    def potential(r, q):
+        ions = 1 / abs(q - 9.5) + 1 / abs(q + 9.5)
+        return ions - _soft((r - q) / 5) / 5 - _soft((r - 9.5) / 3) / 3 - _soft((r + 9.5) / 4) / 4
+
+    return states(potential, box(rng, 25, 8), int(rng.integers(1, 4)), (0.5, 0.5 / 1836))
+
+
+@kind("molecule: Lennard-Jones trimer on a line")
+def trimer(rng: Rng) -> Case:
+    def potential(x, y):
+        return sum(4 * (r**-12 - r**-6) for r in (x, y, x + y))
+
+    return states(potential, box(rng, (0.6, 3), (0.6, 3)), 3, rng.uniform(0.002, 0.01))

@@ -70,3 +70,52 @@ def stadium(rng: Rng) -> Case:
 def crossed_wires(rng: Rng) -> Case:
     height = 10 ** rng.uniform(4, 8)
     return states(lambda x, y: height * ((abs(x) > 1) & (abs(y) > 1)), box(rng, 5, 5), 1)
+
+
+@kind("hard walls: Sinai billiard")
+def sinai(rng: Rng) -> Case:
+    height, radius = 10 ** rng.uniform(5, 9), rng.uniform(0.3, 0.7)
+    return states(lambda x, y: height * (np.hypot(x, y) < radius), box(rng, 1, 1, n=70), 4)
+
+
+@kind("hard walls: triangle")
+def triangle(rng: Rng) -> Case:
+    height, slope = 10 ** rng.uniform(4, 9), rng.uniform(0.7, 1.5)
+    return states(lambda x, y: height * (y > slope * x), box(rng, (0, 3), (0, 3), n=70), 3)
+
+
+@kind("hard walls: dumbbell")
+def dumbbell(rng: Rng) -> Case:
+    height, neck = 10 ** rng.uniform(5, 8), rng.uniform(0.15, 0.4)
+
+    def potential(x, y):
+        return height * ((np.hypot(abs(x) - 1.5, y) > 1) & ((abs(y) > neck) | (abs(x) > 1.5)))
+
+    return states(potential, box(rng, 2.7, 1.2, n=70), int(rng.integers(1, 4)))
+
+
+@kind("hard walls: Fichera corner, 3-D")
+def fichera(rng: Rng) -> Case:
+    height = 10 ** rng.uniform(4, 7)
+    grid = box(rng, 1, 1, 1, nodes=NODES[:2], n=14)
+    return states(lambda x, y, z: height * ((x > 0) & (y > 0) & (z > 0)), grid, 2)
+
+
+@kind("box: gated heterojunction, in SI units")
+def heterojunction(rng: Rng) -> Case:
+    volt, field = 1.602e-19, rng.uniform(2e6, 1e7)
+
+    def potential(x, z):
+        return volt * (0.3 * (z < 0) + field * abs(z) * (1 + (x / 6e-8) ** 2))
+
+    return states(potential, box(rng, 1e-7, (-1e-8, 5e-8)), 4, 9.1e-38)
+
+
+@kind("box: pyramidal quantum dot, 3-D")
+def pyramid(rng: Rng) -> Case:
+    base = rng.uniform(5, 7)
+
+    def potential(x, y, z):
+        return 0.7 * ((z < 0) | (np.maximum(abs(x), abs(y)) > base - z))
+
+    return states(potential, box(rng, 12, 12, (-6, 12)), 2, 0.57)

@@ -97,3 +97,28 @@ def dark_soliton(rng: Rng) -> Case:
 
     g = rng.uniform(10, 200)
     return condensate(lambda rho, x: _trap(x) + g * rho, box(rng, 7, 7), start=start)
+
+
+@kind("condensate: hard circular wall")
+def bucket(rng: Rng) -> Case:
+    g, height = rng.uniform(10, 300), 10 ** rng.uniform(3, 5)
+    grid = box(rng, 4, 4, n=50)
+    return condensate(lambda rho, x: height * (_trap(x) > 5) + g * rho, grid)
+
+
+@kind("condensate: saturable medium")
+def saturable(rng: Rng) -> Case:
+    g = rng.uniform(3, 10)
+    grid = box(rng, 3.5, 3.5, walls=["dirichlet"])  # a coarser grid pins several minima
+    return condensate(lambda rho, x: 0.05 * _trap(x) - g * rho / (0.2 + rho), grid)
+
+
+@kind("condensate: disordered, under gravity")
+def disordered(rng: Rng) -> Case:
+    g, waves = rng.uniform(5, 100), rng.uniform(-2, 2, (8, 3))
+
+    def potential(rho, x):
+        disorder = sum(np.cos(p * x[0] + q * x[1] + 2 * phase) for p, q, phase in waves)
+        return disorder + 0.5 * x[1] + g * rho
+
+    return condensate(potential, box(rng, 6, 6))

@@ -87,3 +87,34 @@ def blocks(rng: Rng) -> Case:
     heights = rng.uniform(0, 2000, (11, 11))
     grid = box(rng, (0, 1), (0, 1))
     return states(lambda x, y: heights[(10 * x).astype(int), (10 * y).astype(int)], grid, 4)
+
+
+@kind("lattice: eightfold quasicrystal")
+def quasicrystal(rng: Rng) -> Case:
+    depth, phases = rng.uniform(1, 5), rng.uniform(0, PI, 4)
+
+    def potential(x, y):
+        waves = (x, y, (x + y) / 2**0.5, (x - y) / 2**0.5)
+        return depth * sum(np.cos(wave + phase) ** 2 for wave, phase in zip(waves, phases))
+
+    return states(potential, box(rng, 10, 10), 3)
+
+
+@kind("lattice: vacancy in a crystal")
+def vacancy(rng: Rng) -> Case:
+    depth = rng.uniform(5, 20)
+
+    def potential(x, y):
+        return -depth * (np.cos(x) * np.cos(y)) ** 2 * (1 - np.exp(-x * x - y * y))
+
+    return states(potential, box(rng, 2.5 * PI, 2.5 * PI, walls=RING), int(rng.integers(1, 5)))
+
+
+@kind("lattice: zero–π qubit")
+def qubit(rng: Rng) -> Case:
+    flux = rng.uniform(0, PI)
+
+    def potential(theta, phi):
+        return 0.04 * phi**2 - 20 * np.cos(theta) * np.cos(phi - flux / 2)
+
+    return states(potential, box(rng, PI, 6 * PI, walls=RING, n=100), 4, (0.08, 40.0))

@@ -124,3 +124,19 @@ def toda(rng: Rng) -> Case:
         return (np.exp(2 * y + 12**0.5 * x) + np.exp(2 * y - 12**0.5 * x) + np.exp(-4 * y)) / 24
 
     return states(potential, box(rng, 3, 3), 3, diffusion=rng.uniform(0.02, 0.1))
+
+
+@kind("oscillator: Barbanis, Fermi resonance")
+def barbanis(rng: Rng) -> Case:
+    c = rng.uniform(0.01, 0.1)
+    return states(lambda x, y: 2 * x * x + y * y / 2 + c * x * y * y, box(rng, 4, 6), 7, 0.5)
+
+
+@kind("oscillator: φ⁴ on five sites")
+def field_theory(rng: Rng) -> Case:
+    c = rng.uniform(0.1, 1)
+
+    def potential(*q):
+        return sum(c * a**4 + (a - b) ** 2 / 4 for a, b in zip(q, q[1:] + q[:1]))
+
+    return states(potential, box(rng, *[2.5] * 5, n=6), 1, 0.5)

@@ -109,3 +109,25 @@ def dots(rng: Rng) -> Case:
 def offset(rng: Rng) -> Case:
     c = rng.choice([-1e4, 1e4])
     return states(lambda x, y: c - 8 / np.cosh(np.hypot(x, 1.3 * y)) ** 2, box(rng, 7, 7), 2)
+
+
+@kind("well: Jahn–Teller, three minima")
+def jahn_teller(rng: Rng) -> Case:
+    warp = rng.uniform(0.02, 0.2)
+
+    def potential(x, y):
+        z = x + 1j * y
+        return abs(z) ** 2 / 2 - abs(3 * z + warp * z.conj() ** 2)
+
+    return states(potential, box(rng, 9, 9), int(rng.integers(1, 6)), 0.5)
+
+
+@kind("well: Fokker–Planck operator of a bistable drift")
+def fokker_planck(rng: Rng) -> Case:
+    noise = rng.uniform(0.05, 0.3)
+
+    def potential(x, y):
+        slopes = (x**3 - x + x * y * y) ** 2 + (y + x * x * y) ** 2
+        return slopes / (4 * noise) - (4 * x * x + y * y) / 2
+
+    return states(potential, box(rng, 2.2, 2.2), 3, noise)

@@ -148,8 +148,7 @@ class Galerkin:
             matrices.append((matrix + matrix.T) / 2 + samples.T * rest @ samples)
         separable = FastDiagonalisation(matrices)
         whole -= functools.reduce(np.add.outer, profiles)
-        # Walls rise from the typical value, or from the level if the states still lie inside them.
-        whole -= min(np.median(whole[np.ix_(*typical)]), self.reference - self.offset)
+        whole -= np.median(whole[np.ix_(*typical)])
         if whole.max() <= _STIFF * scale:
             return separable, 1.0
         walls = np.maximum(whole, 0.0, out=whole)
