@@ -57,17 +57,10 @@ class Jacobi:
             squares.append((own @ rotation).T ** 2)
         self.diagonal = functools.reduce(np.add.outer, diagonals)
         self.walls = dense.multiply(walls, squares)
-        waves = [(own @ rotation).T ** 2 for own, rotation in zip(samples, separable.rotations)]
-        self.overlaps = dense.multiply(walls, waves)
 
     def contrast(self, shift: float) -> float:
-        """Return the most by which the walls outweigh the separable operator, in either basis.
-
-        An oblique wall leaves only rough functions in the rotated bases, but the smooth
-        eigenvectors of the separable operator reach into it.
-        """
-        rotated = self.walls / (self.diagonal + shift)
-        return float(max(rotated.max(), (self.overlaps / (self.separable.spectrum + shift)).max()))
+        """Return the most by which the walls outweigh the separable operator on the diagonal."""
+        return float((self.walls / (self.diagonal + shift)).max())
 
     def __call__(self, core: Array, shift: float, near: Array | None = None) -> Array:
         """Return `S·separable·S + 1/diagonal` times a core, with S near 0 in the walls, else 1."""
