@@ -11,6 +11,15 @@ from ..results import SolveResult
 from ..status import Status
 from ..tucker.tensor import Tucker
 
+_FAINT = 1e-6  # of a system's largest unknown: one that may be nothing but the others' errors
+
+
+def advise_atol(state: tuple[Tucker, ...]) -> str:
+    """Return what a failure's status adds if an unknown may be zero, where no `rtol` can hold."""
+    norms = [tensor.norm() for tensor in state]
+    faint = [j for j, norm in enumerate(norms) if norm < _FAINT * max(norms)]
+    return f"; if unknown {faint[0]} is zero but for rounding, pass atol" if faint else ""
+
 
 class Run(NamedTuple):
     """An iteration that has ended."""
@@ -35,7 +44,8 @@ class Run(NamedTuple):
         name, limit = ("rtol", self.reachable / norm) if norm else ("atol", self.reachable)
         power = 10.0 ** math.ceil(math.log10(limit)) if 0 < limit < math.inf else 0.0
         advice = f"; {name}={power:.0e} can be reached" * (self.ending is Status.NOISE)
-        status = self.ending.describe("residual", relative, self.detail + advice)
+        zero = advise_atol(self.state) * (self.ending.lost or self.ending is Status.NOISE)
+        status = self.ending.describe("residual", relative, self.detail) + (zero or advice)
         first, *others = self.state
         converged, count = self.ending is Status.CONVERGED, len(self.history)
         return SolveResult(

@@ -42,7 +42,7 @@ def sample_points(equation: Equation, thorough: bool = False) -> Points:
             -2, 3, (max(1, _PER_HINT * 8 // (7 + len(hints))), *hints.shape)
         )
         parts += [hints, np.clip(near, 0, sizes - 1).reshape(-1, ndim)]
-    parts += [_prominent(field.tensor, rng) for field in equation.fields]
+    parts += [prominent(field.tensor, rng) for field in equation.fields]
     return Points(np.concatenate(parts))
 
 
@@ -51,7 +51,7 @@ def all_points(shape: tuple[int, ...]) -> Points:
     return Points(np.ascontiguousarray(np.indices(shape).reshape(len(shape), -1).T))
 
 
-def _prominent(tensor: Tucker, rng: np.random.Generator) -> Array:
+def prominent(tensor: Tucker, rng: np.random.Generator) -> Array:
     """Draw points by the leverage of each factor's rows."""
     columns = []
     for factor in tensor.factors:

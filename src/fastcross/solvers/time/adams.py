@@ -32,7 +32,7 @@ from .polynomials import extrapolations, monomials, vanishing
 from .scheme import Node, Obstacle, Past, Scheme, Trial
 from .timeline import Timeline
 
-# Shares of an allowance. Each lies above the noise that those before it leave, or the ranks would
+# Shares of the accuracy. Each lies above the noise that those before it leave, or the ranks would
 # fill with that noise.
 _SOURCE, _FRAME, _STATE = 0.3, 0.7, 1.5
 #: A correction of this many allowances leaves an error of about one, being of a higher order.
@@ -96,9 +96,11 @@ class _Step:
         rate = self.frame.project(terms[0]).ravel() + self._loads(terms[1:])
         sizes = np.array([dense.norm((rate - own) * self.gain) for own in self.ahead])
         again = dense.norm((rate - self.ahead[self.order - 1]) * self.gain - self.correction)
-        # The frame was made before N was known, so it misses whatever is new in kind.
+        # The frame was made before N was known, so it misses whatever is new in kind. That of a
+        # higher order would span more values of N, and miss less.
         leak = _NEW_WEIGHT * math.hypot(*map(self.frame.leak, terms))
-        errors = np.maximum(sizes * self.gains / _CORRECTION, leak - allowance)
+        errors = sizes * self.gains / _CORRECTION
+        errors[: self.order] = np.maximum(errors[: self.order], leak - allowance)
         errors[self.order - 1] = max(errors[self.order - 1], again / _RECORRECTION)
         return errors / allowance, dense.norm(self.correction) / allowance, again / allowance
 
@@ -125,33 +127,35 @@ class ExponentialAdams(Scheme):
         sources = self._evaluate(equation, node.state, _SOURCE * accuracies, True)
         return node._replace(rates=self._rates(sources, self._loads(equation)))
 
-    def attempt(self, past: Past, time: float, order: int, allowances: Array) -> Trial:
+    def attempt(
+        self, past: Past, time: float, order: int, allowances: Array, accuracies: Array
+    ) -> Trial:
         equation, past = self.timeline.at(time), past[: order + 1]
         dt = time - past[0].time
         stages = [(node.time - past[0].time) / dt for node in past]
-        steps = [self._predict(i, past, stages, order, dt, a) for i, a in enumerate(allowances)]
+        steps = [self._predict(i, past, stages, order, dt, a) for i, a in enumerate(accuracies)]
         predicted = tuple(step.frame.tensor(step.predicted) for step in steps)
         loads = self._loads(equation)
         state = tuple(
-            step.correct(equation.source(predicted, i), loads[i], _STATE * allowances[i])
+            step.correct(equation.source(predicted, i), loads[i], _STATE * accuracies[i])
             for i, step in enumerate(steps)
         )
         # A source that reads the time can raise a small feature anywhere, at any moment.
         thorough = self.timeline.driven or self.attempts % _THOROUGH_EVERY == 0
         self.attempts += 1
-        sources = self._evaluate(equation, state, _SOURCE * allowances / dt, thorough)
+        sources = self._evaluate(equation, state, _SOURCE * accuracies / dt, thorough)
         rates = self._rates(sources, loads)
         errors, first, second = zip(*map(_Step.judge, steps, rates, allowances))
         stiff = math.hypot(*second) > _STIFF * math.hypot(*first)
         return Trial(Node(time, state, rates), np.array(errors).T, stiff)
 
     def _predict(
-        self, i: int, past: Past, stages: list[float], order: int, dt: float, allowance: float
+        self, i: int, past: Past, stages: list[float], order: int, dt: float, accuracy: float
     ) -> _Step:
         diffusion, u, rates = self.diffusions[i], past[0].state[i], [n.rates[i] for n in past]
         terms = list({id(term): term for own in rates[:order] for term in own}.values())
         ranks, rng = self.ranks.get(i, u.ranks), self.timeline.equation.rng
-        frame = Frame(diffusion, dt, diffusion.forward(u), terms, _FRAME * allowance, ranks, rng)
+        frame = Frame(diffusion, dt, diffusion.forward(u), terms, _FRAME * accuracy, ranks, rng)
         self.ranks[i] = frame.free.shape
         return _Step(frame, stages, rates, order)
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...acceleration.run import advise_atol
 from ...checks import Array
 from ...progress import Monitor
 from ...records import warn
@@ -22,21 +23,20 @@ from ...tucker.tensor import Tucker, assemble
 from .origin import Origin
 from .pace import Crawl
 from .scheme import Obstacle, Scheme
-from .seeds import find_seeds
+from .second_pass import SLACK, SecondPass
 from .tolerance import Tolerance
 from .track import Mark, Track
 
-_SLACK = 32.0  # of the second track, whose error is then about that many times the first's
 #: Tracks further apart than this many budgets show that the problem magnifies errors. Those then
 #: come from a few early steps, and their ratio is less certain.
 _MAGNIFIED, _LEAST_RATIO = 3.0, 10.0
-_SEED_SHARE = 0.02  # of a seed, for the budget of the first track
 _ACCEPTED = 1.0  # of the tolerance, for the estimated error
 _LAST_RESORT = 3.0  # the same, once tighter steps no longer help
 _AIM = 0.15  # the same, on starting over
 _LEAST_FACTOR = 1e-4  # on the tightness, in one restart
+_SATURATED = 0.01  # of an unknown: an error that is no longer proportional to its cause
 _STRICTER = 1e-3  # on the unknowns whose errors hold another back
-_ATTEMPTS = 4  # at one time
+_ATTEMPTS = 6  # at one time
 _ROUNDING = 1e-15  # of an unknown's peak: an error that no steps can avoid
 _TRUNCATION = 0.2  # of the tolerance, spent on the ranks of a result
 
@@ -53,7 +53,8 @@ class AdaptiveSteps:
         monitor: Monitor,
     ) -> None:
         self.scheme, self.origin, self.times, self.monitor = scheme, origin, times, monitor
-        self.warned, self.restarts = False, 0
+        self.elapsed = [time - origin.time for time in times]
+        self.warned, self.restarts, self.exponent = False, 0, 0.0
         self.may_restart = len(origin.state) > 1
         self.crawls: list[tuple[float, Array | float]] = []
         self._start_over(tolerance)
@@ -61,15 +62,27 @@ class AdaptiveSteps:
     def _start_over(self, tolerance: Tolerance) -> None:
         self.tolerance, self.reached = tolerance, 0
         self.track = Track(self.scheme(), self.origin, tolerance, self._show, self.may_restart)
-        self.coarse: Track | None = Track(
-            self.scheme(), self.origin, tolerance._replace(slack=_SLACK)
-        )
+        self.coarse: SecondPass | None = self._second_pass()
+
+    def _second_pass(self) -> SecondPass:
+        perturbed = not self.tolerance.withstands(self.exponent)
+        return SecondPass(self.scheme(), self.origin, self.tolerance, perturbed)
+
+    def _follow(self, times: Sequence[float]) -> None:
+        if self.coarse is not None:
+            try:
+                for time in times:
+                    self.coarse.follow(time, self.track.trail)
+                self.exponent = max(self.exponent, self.coarse.exponent)
+            except Obstacle:
+                self.coarse = None
 
     def _show(self, mark: Mark) -> None:
         if self.track.pace.advice and not self.warned:
             self.warned = True
             warn(self.track.pace.advice)
-        self.monitor.show(mark.steps, time=f"{mark.node.time:g}", ranks=mark.node.state[0].ranks)
+        time = self.origin.time + mark.node.time
+        self.monitor.show(mark.steps, time=f"{time:g}", ranks=mark.node.state[0].ranks)
 
     @serial_blas
     def advance(self, count: int) -> StepResult:
@@ -78,8 +91,6 @@ class AdaptiveSteps:
             return self._result(self.track.mark, self.origin.failure, np.inf)
         if self.times[count - 1] <= self.origin.time:
             return self._result(self.track.mark, None, 0.0)
-        if not self.reached:
-            self._keep_seeds()
         vouched, before = self.track.mark, np.inf
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
@@ -97,7 +108,9 @@ class AdaptiveSteps:
                 break
             # Errors that have outgrown the tolerance before will go on growing after this time.
             before, restarts = excess, self.restarts * (count < len(self.times))
-            factor = _AIM ** (1 + restarts) / excess if np.isfinite(excess) else 1 / _SLACK
+            factor = _AIM ** (1 + restarts) / excess if np.isfinite(excess) else 1 / SLACK
+            if np.any((errors > allowed) & (errors > _SATURATED * scales.own)):
+                factor = _LEAST_FACTOR
             tightness = self.tolerance.tightness * max(factor, _LEAST_FACTOR)
             self.restarts += 1
             self._start_over(self.tolerance._replace(tightness=tightness))
@@ -109,14 +122,6 @@ class AdaptiveSteps:
             "hides an unknown; raise rtol or atol"
         )
         return self._result(self.track.mark, status, dense.norm(errors))
-
-    def _keep_seeds(self) -> None:
-        origin, tolerance = self.origin, self.tolerance
-        equation = self.track.scheme.timeline.at(origin.time)
-        seeds = find_seeds(equation, origin.state, tolerance.span)
-        tightness = float(np.min(_SEED_SHARE * seeds / tolerance.budgets(self.track.scales)))
-        if tightness < 1:
-            self._start_over(tolerance._replace(tightness=tightness))
 
     def _reach_briskly(self, count: int) -> Array:
         """Reach a time. While one unknown holds the steps back, keep the others more exact."""
@@ -134,25 +139,26 @@ class AdaptiveSteps:
                 self._start_over(self.tolerance._replace(strictness=strictness))
 
     def _reach(self, count: int) -> Array:
-        """Bring both tracks to a time; return the estimated error of each unknown."""
-        for time in self.times[self.reached : count]:
+        """Bring both passes to a time; return the estimated error of each unknown."""
+        for time in self.elapsed[self.reached : count]:
             self.track.advance(time)
-            try:
-                if self.coarse is not None:
-                    self.coarse.advance(time, self.track.trail)
-            except Obstacle:
-                self.coarse = None
-        self.reached, state = count, self.track.mark.node.state
+        state = self.track.mark.node.state
+        self._follow(self.elapsed[self.reached : count])
+        if self.coarse and not (self.coarse.perturbed or self.tolerance.withstands(self.exponent)):
+            self.coarse = self._second_pass()
+            self._follow(self.elapsed[:count])
+        self.reached = count
         if self.coarse is None:
             return np.full(len(state), np.inf)
         distances = np.array(list(map(distance, state, self.coarse.mark.node.state)))
         budgets = self.coarse.tolerance.budgets(self.track.scales)
-        return distances / np.where(distances <= _MAGNIFIED * budgets, _SLACK, _LEAST_RATIO)
+        return distances / np.where(distances <= _MAGNIFIED * budgets, SLACK, _LEAST_RATIO)
 
     def _result(self, mark: Mark, failure: str | None, error: float) -> StepResult:
         (time, state, _), before, steps = mark
         origin, track = self.origin, self.track
         dt, previous = time - before.time, before.state
+        time = dict(zip(self.elapsed, self.times)).get(time, origin.time + time)
         if steps:
             allowed = _TRUNCATION * self.tolerance.asked(track.scales.of(state))
             state = tuple(map(self._truncated, state, allowed))
@@ -162,6 +168,7 @@ class AdaptiveSteps:
             size = dense.norm(track.scales.own)
             status = f"converged: the estimated error is {error / (size or 1):.1e} of the solution"
         else:
+            failure += advise_atol(track.mark.node.state)
             status = f"{failure}; the result is the state at time {time:g}"
         history = list(track.records)
         result = SolveResult(

@@ -40,8 +40,11 @@ class BackwardDifferences(Scheme):
         super().__init__(timeline, settings)
         self.warm = WarmStart()
 
-    def attempt(self, past: Past, time: float, order: int, allowances: Array) -> Trial:
-        times, accuracies = [node.time for node in past], _ROOT_SHARE * allowances
+    def attempt(
+        self, past: Past, time: float, order: int, allowances: Array, accuracies: Array
+    ) -> Trial:
+        times = [node.time for node in past]
+        accuracies = np.minimum(_ROOT_SHARE * allowances, accuracies)
         shift, *weights = slopes([time, *times[:order]]).tolist()
         histories = list(zip(*[node.state for node in past[: order + 2]]))
         ahead = cardinals(times[: order + 1], time)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import math
@@ -12,12 +13,14 @@ from typing import Any
 
 from ... import checks
 from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
+from ...acceleration.iteration import AndersonOptions
 from ...approximation.options import MAX_RANK, tolerances
 from ...errors import ConvergenceWarning, KernelError
+from ...fields.field import inherited_failure, numbered
 from ...grids.grid import Grid, require_grid
 from ...progress import Monitor
 from ...records import warn, warn_if_short
-from ...results import StepResult
+from ...results import SolveResult, StepResult
 from ...sampling import signatures
 from ..equation import Equation
 from ..problem import Settings, check_equation
@@ -28,16 +31,14 @@ from .fixed import FixedSteps
 from .origin import find_origin, unknowns_of
 from .scheme import Scheme
 from .timeline import Timeline
-from .tolerance import Tolerance
+from .tolerance import ROUNDING, Tolerance
 
 #: The methods with `dt` and with `times`, the default first.
 _FIXED = ("euler", "bdf2")
 _ADAPTIVE: dict[str, type[Scheme]] = {"adams": ExponentialAdams, "bdf2": BackwardDifferences}
 
 _START_SHARE = 0.1  # of rtol, for compressing the start
-#: With `times` the start is compressed this finely if it allows that, since no later estimate sees
-#: how its error grows.
-_FINE_START = 1e-13
+_LEAST_RTOL = ROUNDING / 3  # which rounding lets a run keep to, within the promised factor
 _SAME_TIME = 4  # units in the last place
 _STENCIL_ADVICE = "if it is a stencil, source(u, *fields, x, h, t, *args), pass stencil=True"
 _SYSTEM_ADVICE = "for a system, start must be a tuple with one field per unknown"
@@ -169,12 +170,18 @@ vectorized, progress
         vectorized=vectorized,
     )
     _require_parameters(equation)
-    timeline = Timeline(equation, hints if callable(hints) else None)
     now = start.time if isinstance(start, StepResult) else 0.0
     now = now if time is None else checks.real("time", time, signed=True)
-    begin = functools.partial(find_origin, start, now, timeline.at(now), timeline.args)
+    timeline = Timeline(equation, hints if callable(hints) else None, now)
+    begin = functools.partial(find_origin, start, now, timeline.at(0.0), timeline.args)
     if (times is None) == (dt is None and steps is None):
         raise TypeError("evolve takes either times, or dt and steps")
+    if isinstance(start, SolveResult) and start.grid not in (None, grid):
+        warn(
+            f"start is a result on {start.grid}, and is read node by node on {grid}; "
+            "pass its tensors and its time to do so on purpose"
+        )
+    doubt = functools.partial(_doubt, options, _inherited_failure(start, fields, equation))
 
     if times is None:
         method = _check_method(method, _FIXED, "dt")
@@ -183,29 +190,71 @@ vectorized, progress
         if origin.failure:
             warn(origin.failure, ConvergenceWarning)
         monitor = Monitor("evolve", callback, progress, total=steps)
-        return _results(FixedSteps(timeline, settings, origin, dt, method), steps, monitor)
+        return _results(FixedSteps(timeline, settings, origin, dt, method), steps, monitor, doubt)
 
-    scheme = _ADAPTIVE[_check_method(method, tuple(_ADAPTIVE), "times")]
+    method = _check_method(method, tuple(_ADAPTIVE), "times")
+    scheme = _ADAPTIVE[method]
     times = _check_times(times, now)
     tolerance = Tolerance(*tolerances(rtol, atol), span=times[-1] - now)
-    origin = begin((_FINE_START, _START_SHARE * tolerance.relative))
+    _warn_if_unused(options, method)
+    # The start is compressed to rounding if it allows that, since both passes share its error.
+    origin = begin((ROUNDING, _START_SHARE * tolerance.relative))
     monitor = Monitor("evolve", callback, progress)
     run = AdaptiveSteps(lambda: scheme(timeline, settings), origin, tolerance, times, monitor)
-    return _results(run, len(times), monitor)
+    return _results(run, len(times), monitor, doubt)
 
 
-def _results(run: FixedSteps | AdaptiveSteps, count: int, monitor: Monitor) -> Iterator[StepResult]:
+def _results(
+    run: FixedSteps | AdaptiveSteps,
+    count: int,
+    monitor: Monitor,
+    doubt: Callable[[StepResult], str | None],
+) -> Iterator[StepResult]:
+    """Yield the results. One that is in `doubt` is not converged, but does not end the run."""
+    warned = False
     with monitor:
         for place in range(1, count + 1):
             with _advising():
                 result = run.advance(place)
+            failed = not result.converged
+            if not failed and (status := doubt(result)):
+                result = dataclasses.replace(result, converged=False, status=status)
             done = result.steps - run.origin.steps
             monitor.show(done, time=f"{result.time:g}", ranks=result.tensor.ranks)
             halted = monitor.halts(result)
-            warn_if_short(result)
+            if failed or not warned:
+                warn_if_short(result)
+            warned = warned or not result.converged
             yield result
-            if halted or not result.converged:
+            if halted or failed:
                 return
+
+
+def _inherited_failure(start: Any, fields: Sequence[Any], equation: Equation) -> str | None:
+    starts = numbered("start", start) if isinstance(start, tuple) else [("start", start)]
+    walls = [face for u in equation.unknowns for face in u.boundary.inputs(equation.grid)]
+    return inherited_failure([*starts, *numbered("fields", fields), *walls])
+
+
+def _doubt(options: AndersonOptions, failure: str | None, result: StepResult) -> str | None:
+    """Return why a result is not converged though its steps were: an input, or the tolerance."""
+    if failure or options.reduction or options.rtol >= _LEAST_RTOL:
+        return failure
+    if options.atol >= _LEAST_RTOL * max(u.norm() for u in result.tensors):
+        return None
+    return (
+        f"not converged: rounding error is above the tolerance; rtol={ROUNDING:.0e} can be "
+        "reached, and the result is about that accurate"
+    )
+
+
+def _warn_if_unused(options: AndersonOptions, method: str) -> None:
+    """Warn of arguments that a method with `times` has no use for."""
+    defaults: dict[str, Any] = {"reduction": 0.0}
+    if method == "adams":
+        defaults |= {"window": WINDOW, "theta": None, "eps_f": EPS_F, "max_iter": MAX_ITER}
+    if unused := [name for name, default in defaults.items() if getattr(options, name) != default]:
+        warn(f'with times, method="{method}" ignores {" and ".join(unused)}')
 
 
 @contextlib.contextmanager
@@ -241,7 +290,7 @@ def _check_method(method: Any, names: tuple[str, ...], mode: str) -> str:
 
 
 def _check_times(times: Any, now: float) -> list[float]:
-    """Return the times; one that differs from the start's by rounding alone becomes that."""
+    """Return the times; one that lies before the start's by rounding alone becomes that."""
     if not checks.is_sequence(times):
         raise TypeError(f"times must be a sequence of numbers, got {checks.show(times)}")
     values = [checks.real("times", time, signed=True) for time in times]
@@ -250,7 +299,7 @@ def _check_times(times: Any, now: float) -> list[float]:
     for earlier, later in itertools.pairwise(values):
         if later <= earlier:
             raise ValueError(f"times must be in increasing order, got {later} after {earlier}")
-    if abs(values[0] - now) <= _SAME_TIME * math.ulp(now):
+    if 0 < now - values[0] <= _SAME_TIME * math.ulp(now):
         values[0] = now
     if values[0] < now:
         raise ValueError(f"times must not lie before the start's time, {now}, got {values[0]}")

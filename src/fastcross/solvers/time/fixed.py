@@ -52,7 +52,7 @@ class FixedSteps:
             shift = (1 + 2 * ratio) / (1 + ratio) / dt
             weights = [(1 + ratio) / dt, -(ratio**2) / (1 + ratio) / dt]
             forcings = [rounded_sum(pair, weights) for pair in zip(state, older)]
-        equation = self.timeline.at(time, shift, forcings)
+        equation = self.timeline.at(step * dt, shift, forcings)
         run = find_root(
             equation, state, self.settings, Monitor(), self._predict(step * dt), self.warm
         )

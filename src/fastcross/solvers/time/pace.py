@@ -22,8 +22,8 @@ class Crawl(Exception):
 class Pace:
     """Watches a track's steps. `advice` is for the user, once stiffness has slowed them."""
 
-    def __init__(self, time: float, may_restart: bool) -> None:
-        self.time, self.may_restart = time, may_restart
+    def __init__(self, start: float, time: float, may_restart: bool) -> None:
+        self.start, self.time, self.may_restart = start, time, may_restart
         self.steps: list[tuple[bool, bool, int]] = []
         self.dt = 0.0
         self.stiff = self.noisy = 0
@@ -42,7 +42,8 @@ class Pace:
         self.noisy = self.noisy + 1 if steady and sum(low) >= _MOST * _WINDOW else 0
         if self.noisy and self.may_restart and left > max(_WORTH_RESTART, 3 * steps):
             raise Crawl(max(limiting, key=limiting.count), self.dt)
-        held = f"holds the steps at {self.dt:.1e} at time {time:g}, with {left:,.0f} to go"
+        when = self.start + time
+        held = f"holds the steps at {self.dt:.1e} at time {when:g}, with {left:.1e} to go"
         if self.stiff >= _STIFF_WINDOWS and left > _SLOW:
             self.advice = f'the source is stiff, which {held}; pass method="bdf2"'
             if left > _TOO_SLOW:

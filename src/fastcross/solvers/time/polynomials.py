@@ -10,8 +10,8 @@ import numpy as np
 from ...checks import Array
 
 
-def cardinals(times: Sequence[float], time: float) -> Array:
-    """Return the weights in the polynomial's value at `time`."""
+def cardinals(times: Sequence[float], time: float | Array) -> Array:
+    """Return the weights in the polynomial's value at `time`, or a column for each of many."""
     return np.array([math.prod((time - s) / (t - s) for s in times if s != t) for t in times])
 
 

@@ -1,95 +1,237 @@
-"""Looking inside a step for a pulse of the source or the walls that its two ends would not show."""
+"""Looking inside a step for a pulse of the source or the walls that its two ends would not show.
+
+A source can change suddenly with the time, or because the state passes a threshold. So it is
+sampled along the step's dense output, the polynomial through the latest states, and compared with
+the polynomial through its own values at those states.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...checks import Array
 from ...errors import KernelError
 from ...grids.grid import domain_of
+from ...grids.walls import Face
+from ...runtime.threads import chunks
 from ...sampling import signatures
 from ...sampling.formulas import FormulaSource
 from ...sampling.source import Points
-from ...tucker import dense
-from ..equation import State
-from ..nonlinear.jacobian import evaluate
-from ..nonlinear.samples import sample_points
-from .polynomials import cardinals
+from ..equation import Equation
+from ..nonlinear.jacobian import Planes, evaluate
+from ..nonlinear.samples import TYPICAL, all_points, prominent, sample_points
+from .polynomials import cardinals, extrapolations
+from .scheme import Node, Past
 from .timeline import Timeline
 
-#: Samples of a kernel at each time.
-Signal = Callable[[float], Array]
-
-_POINTS = 2048  # more of a source, if it is compiled or vectorized
-_WALL_POINTS = 64
+#: More points of a compiled or vectorized kernel that reads the time: its pulse can be anywhere.
+_POINTS = 2048
+_BATCH = 2**15  # values of the source at a time, so that their planes stay in cache
+_REDRAWN_EVERY = 16  # steps, so that the points follow the solution
 _NOTICED = 2.0  # a smooth signal strays far less within a step than it does beyond the nodes
 _ROUNDING = 1e-12
 
 
-def find_pulse(
-    timeline: Timeline, state: State, times: Sequence[float], gap: float, allowances: Array
-) -> float | None:
-    """Return the time of a pulse between `times[1]` and `times[0]`, looking once every `gap`.
+class Finding(NamedTuple):
+    """What a look inside a step showed."""
 
-    The `times` are the nodes of a step, newest first. The unknowns are held at `state`.
-    """
-    dt = times[0] - times[1]
-    if dt <= gap or not (timeline.driven or any(timeline.moving)):
+    pulse: float | None = None
+    """The time of the first pulse."""
+    longest: float = math.inf
+    """The longest step whose dense output can be trusted."""
+
+
+class PulseSearch:
+    """Looks inside the steps of one pass. It keeps the latest states' planes at its points."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline, self.looks = timeline, 0
+        self.request = Points(np.empty((0, 0), np.int64))
+        self.known: dict[int, tuple[Node, Planes]] = {}
+        self.layout: list[int] = []
+
+    def look(self, nodes: Past, gap: float, allowances: Array, precision: float) -> Finding:
+        """Look once every `gap` into the step from `nodes[1]` to `nodes[0]`.
+
+        The dense output is to have the relative `precision`, if the source depends on the state.
+        """
+        timeline, dt = self.timeline, nodes[0].time - nodes[1].time
+        if dt <= gap or not (timeline.driven or timeline.reactive or any(timeline.moving)):
+            return Finding()
+        inside = np.linspace(nodes[1].time, nodes[0].time, math.ceil(dt / gap) + 1)[1:-1]
+        inside = np.array(list(map(timeline.representable, inside)))
+        per_entry = allowances / math.sqrt(nodes[0].state[0].size)
+        try:
+            with np.errstate(all="ignore"):
+                output = self._dense_output(nodes, per_entry, precision)
+                pulses = [*output.pulses(inside, per_entry / dt)]
+                for i, faces in enumerate(timeline.moving):
+                    walls = [self._wall(i, face) for face in faces]
+                    pulses += [output.pulse(wall, inside, per_entry[i]) for wall in walls]
+                if pulses := [time for time in pulses if time is not None]:
+                    return Finding(min(pulses))
+                return Finding(None, max(output.longest(inside, per_entry / dt), gap))
+        except KernelError:  # the steps themselves will meet whatever fails
+            return Finding()
+
+    def _dense_output(self, nodes: Past, floors: Array, precision: float) -> _DenseOutput:
+        timeline = self.timeline
+        equation = timeline.at(nodes[0].time)
+        if self.looks % _REDRAWN_EVERY == 0 or timeline.hints is not None:
+            self.request, self.known = _draw(equation, nodes[0], timeline.driven), {}
+        self.looks += 1
+        source = equation.source(nodes[0].state, 0)
+        planes = evaluate(source, self.request)[0]
+        if self.layout != (layout := [equation.extended, *map(len, planes)]):
+            self.layout, self.known = layout, {}
+        known = {id(nodes[0]): (nodes[0], planes)}
+        for node in nodes[1:]:
+            known[id(node)] = self.known.get(id(node)) or (
+                node,
+                self._planes(node) if timeline.reactive else planes,
+            )
+        self.known = known
+        history = [own for _, own in known.values()]
+        times = [node.time for node in nodes]
+        return _DenseOutput(timeline, source, self.request, times, history, floors, precision)
+
+    def _planes(self, node: Node) -> Planes:
+        return self.timeline.at(node.time).source(node.state, 0).planes(self.request.points)
+
+    def _wall(self, unknown: int, face: Face) -> Callable[[Array], Array]:
+        timeline, equation = self.timeline, self.timeline.equation
+        grid, count = equation.grid, _POINTS if signatures.is_compiled(face.data) else TYPICAL
+        points = _uniform(
+            equation, (*grid.shape[: face.axis], 1, *grid.shape[face.axis + 1 :]), count
+        )
+        hints = equation.unknowns[unknown].boundary.hints_on(grid, face, False)
+        request = Points(np.concatenate([points, hints]))
+        return lambda times: np.array(
+            [timeline.boundary(unknown, t).source(grid, face, False).read(request) for t in times]
+        )
+
+
+class _DenseOutput:
+    """The planes during a step, by the polynomial whose extrapolation foresaw its end best."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        source: FormulaSource,
+        request: Points,
+        times: Sequence[float],
+        history: Sequence[Planes],
+        floors: Array,
+        precision: float,
+    ) -> None:
+        """`history` holds the planes at the `times`, newest first; less than `floors` is zero."""
+        self.timeline, self.source, self.request = timeline, source, request
+        self.end, unknowns = history[0], range(len(floors))
+        # As changes from the end, so that a constant stays exactly that.
+        changes = [np.array([planes[i] - self.end[i] for planes in history]) for i in unknowns]
+        ahead = extrapolations(times[1:], times[0])
+        misses = np.array([np.linalg.norm(ahead @ own[1:, 0], axis=1) for own in changes])
+        sizes = [max(np.linalg.norm(planes[i][0]) for planes in history[:2]) for i in unknowns]
+        allowed = np.maximum(precision * np.array(sizes), floors * math.sqrt(len(request.points)))
+        errors = np.max(misses / allowed[:, None], axis=0)
+        self.degree = len(errors) - int(errors[::-1].argmin())
+        self.error, count = float(errors[self.degree - 1]), self.degree + 1
+        self.times, self.changes = list(times[:count]), [own[:count] for own in changes]
+        self.ahead = np.r_[0.0, ahead[self.degree - 1, : self.degree]]
+
+    def pulses(self, inside: Array, floors: Array) -> Iterator[float | None]:
+        """Yield for each unknown when its source first has a pulse."""
+        for i, floor in enumerate(floors if self.timeline.driven or self.timeline.reactive else ()):
+
+            def signal(times: Array, i: int = i) -> Array:
+                return self._source(i, times, self._weights(times))
+
+            # A stiff source magnifies the polynomial's own error, which is no pulse.
+            weights = np.array([self.ahead, 0 * self.ahead])
+            predicted, actual = self._source(i, np.full(2, self.times[0]), weights)
+            yield self.pulse(signal, inside, float(max(floor, _NOTICED * _rms(predicted - actual))))
+
+    def pulse(self, signal: Callable[[Array], Array], inside: Array, floor: float) -> float | None:
+        """Return when a signal first leaves its polynomial by more than the step's end shows."""
+        values = signal(np.array(self.times))
+        limit = max(_NOTICED * _rms(values[0] - self.ahead @ values), _ROUNDING * _rms(values))
+        for times in self._batches(inside):
+            strays = _rms(signal(times) - self._weights(times) @ values, 1) > max(limit, floor)
+            if strays.any():
+                return float(times[strays.argmax()])
         return None
-    inside = np.linspace(times[1], times[0], math.ceil(dt / gap) + 1)[1:-1].tolist()
-    per_entry = allowances / math.sqrt(state[0].size)
-    found = []
-    try:
-        with np.errstate(all="ignore"):
-            for i, allowed in enumerate(per_entry):
-                signals = [(signal, allowed) for signal in _walls(timeline, i)]
-                if timeline.driven:
-                    signals.append((_source(timeline, state, i, times[0]), allowed / dt))
-                found += [_first_pulse(signal, times, inside, least) for signal, least in signals]
-    except KernelError:  # the step itself will meet whatever fails
-        return None
-    return min((time for time in found if time is not None), default=None)
+
+    def longest(self, inside: Array, floors: Array) -> float:
+        """Return the longest step that the polynomial can follow, unless its error is of no effect.
+
+        Diffusion alone can carry the state through a threshold and back, in one exact step.
+        """
+        dt = self.times[0] - self.times[1]
+        longest = dt * (0.5 / self.error) ** (1 / self.degree) if self.error else math.inf
+        if longest < _NOTICED * dt and not self._feels_error(inside, floors):
+            return math.inf
+        return longest
+
+    def _feels_error(self, inside: Array, floors: Array) -> bool:
+        """Say whether the source changes if any point is as far off as the worst one is."""
+        spreads = [np.abs(np.tensordot(self.ahead, own, 1)).max(axis=1) for own in self.changes]
+        normal = self.timeline.equation.rng.standard_normal(len(self.request.points))
+        shifts = [np.outer(spread, normal) for spread in spreads]
+        for times in self._batches(inside if self.timeline.driven else inside[:1]):
+            weights = self._weights(times)
+            for i, floor in enumerate(floors):
+                change = self._source(i, times, weights, shifts) - self._source(i, times, weights)
+                if not _rms(change) <= floor:
+                    return True
+        return False
+
+    def _batches(self, times: Array) -> list[Array]:
+        return [times[part] for part in chunks(len(times), _BATCH // len(self.request.points) + 1)]
+
+    def _weights(self, times: Array) -> Array:
+        return cardinals(self.times, times).T
+
+    def _source(
+        self, unknown: int, times: Array, weights: Array, shifts: Sequence[Array] = ()
+    ) -> Array:
+        """Return an unknown's source at the `times`, a row for each, given the states' weights."""
+        timeline, source = self.timeline, self.source
+        if timeline.driven and len(times) > 1:
+            rows = zip(times[:, None], weights[:, None])
+            return np.concatenate([self._source(unknown, *row, shifts) for row in rows])
+        planes = [np.tile(own, len(times)) for own in self.end]
+        for own, changes in zip(planes, self.changes):
+            own += (weights @ changes.transpose(1, 0, 2)).reshape(own.shape)
+        for own, shift in zip(planes, shifts):
+            own += np.tile(shift, len(times))
+        formula = source.formula._replace(args=timeline.arguments(float(times[0])))
+        then = FormulaSource(formula, source.operands, domain_of(timeline.equation.grid), unknown)
+        request = Points(np.tile(self.request.points, (len(times), 1)))
+        return then.combine(request, tuple(planes)).reshape(len(times), -1)
 
 
-def _first_pulse(
-    signal: Signal, times: Sequence[float], inside: list[float], least: float
-) -> float | None:
-    """Return when the signal first leaves its polynomial by more than the step's end shows."""
-    nodes = np.array([signal(time) for time in times])
-    seen = dense.norm(nodes[0] - cardinals(times[1:], times[0]) @ nodes[1:])
-    limit = max(_NOTICED * seen, least * math.sqrt(nodes.shape[1]), _ROUNDING * dense.norm(nodes))
-    strays = (t for t in inside if dense.norm(signal(t) - cardinals(times, t) @ nodes) > limit)
-    return next(strays, None)
+def _draw(equation: Equation, node: Node, driven: bool) -> Points:
+    """Return points all over the grid, at the hints, and where the state stands out."""
+    parts = [sample_points(equation).points, *[prominent(u, equation.rng) for u in node.state]]
+    parts.append(_uniform(equation, equation.grid.shape, _POINTS * (equation.quick and driven)))
+    return Points(np.unique(np.concatenate(parts), axis=0))
 
 
-def _source(timeline: Timeline, state: State, unknown: int, time: float) -> Signal:
-    equation = timeline.at(time)
-    formula, shape, domain = equation.formula, equation.grid.shape, domain_of(equation.grid)
-    request = sample_points(equation)
-    if formula.vectorized or signatures.is_compiled(formula.kernel):
-        more = equation.rng.integers(0, shape, (_POINTS, len(shape)))
-        request = Points(np.concatenate([request.points, more]))
-    source = equation.source(state, unknown)
-    planes, _ = evaluate(source, request)
-
-    def signal(time: float) -> Array:
-        then = formula._replace(args=(time, *timeline.args))
-        return FormulaSource(then, source.operands, domain, unknown).combine(request, planes)
-
-    return signal
+def _uniform(equation: Equation, shape: tuple[int, ...], count: int) -> Array:
+    if math.prod(shape) <= count:
+        return all_points(shape).points
+    return equation.rng.integers(0, shape, (count, len(shape)))
 
 
-def _walls(timeline: Timeline, unknown: int) -> list[Signal]:
-    grid, rng = timeline.equation.grid, timeline.equation.rng
-
-    def on(place: int) -> Signal:
-        face = timeline.moving[unknown][place]
-        points = rng.integers(0, grid.shape, (_WALL_POINTS, grid.ndim))
-        points[:, face.axis] = 0
-        request = Points(points)
-        return lambda t: timeline.boundary(unknown, t).source(grid, face, False).read(request)
-
-    return [on(place) for place in range(len(timeline.moving[unknown]))]
+def _rms(values: Array, axis: int | None = None) -> Array:
+    """Return the root mean square, at any scale; NaN counts as zero."""
+    sizes = np.abs(values)
+    sizes[np.isnan(sizes)] = 0.0
+    peak = sizes.max() or 1.0
+    return (
+        peak * np.sqrt(np.mean((sizes / peak) ** 2, axis)) if peak < math.inf else sizes.max(axis)
+    )

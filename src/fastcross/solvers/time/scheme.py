@@ -16,7 +16,7 @@ from .timeline import Timeline
 
 
 class Node(NamedTuple):
-    """A state that a run has reached, with what its scheme keeps of it."""
+    """A state that a run has reached, so long after its start, and what its scheme keeps of it."""
 
     time: float
     state: State
@@ -71,8 +71,10 @@ class Scheme(ABC):
         return node
 
     @abstractmethod
-    def attempt(self, past: Past, time: float, order: int, allowances: Array) -> Trial:
-        """Take a step to `time`."""
+    def attempt(
+        self, past: Past, time: float, order: int, allowances: Array, accuracies: Array
+    ) -> Trial:
+        """Take a step to `time`, truncating each unknown to about its accuracy."""
 
     def speeds(self, node: Node) -> Array | None:
         """Return a bound on how fast each unknown can pass through zero, if one is known."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ... import checks
+from ...fields.field import Field
 from ...grids.walls import BoundaryData, Face
 from ...records import warn
 from ...sampling import signatures
@@ -22,16 +23,21 @@ _BOTH, _TIME, _NOTHING, _ARGS = range(4)
 class Timeline:
     """The equation at each time; `equation` is stated without the time in its `args`.
 
+    Times count from `start`, so that a late start costs the steps no digits.
+
     Attributes
     ----------
-    driven : bool
-        Whether the source may read the time.
+    driven, reactive : bool
+        Whether the source may read the time, and the unknowns.
     moving : list of list of Face
         For each unknown, the faces whose data get the time.
     """
 
-    def __init__(self, equation: Equation, hints: Callable[[float], Any] | None) -> None:
+    def __init__(
+        self, equation: Equation, hints: Callable[[float], Any] | None, start: float
+    ) -> None:
         self.equation, self.hints, self.args = equation, hints, equation.formula.args
+        self.start = start
         self.boundaries = [own.boundary for own in equation.unknowns]
         names = _parameters(equation.formula.kernel)
         place = len(equation.unknowns) + len(equation.fields) + 1 + equation.is_stencil
@@ -39,19 +45,28 @@ class Timeline:
         named = [{name} for name in args] + [set()] * (len(self.args) - len(args))
         labels = [[time, *named], [time], [], named]
         faces = [face for data in self.boundaries for face in data.faces(equation.grid)]
-        kernels = {id(face.data): face for face in faces if callable(face.data)}
+        kernels = {id(face.data): face for face in faces if _is_kernel(face.data)}
         self.chosen = {
             key: _choose(face, labels, equation.grid.ndim) for key, face in kernels.items()
         }
         self.driven = _reads(equation.formula.kernel, place)
+        self.reactive = any(_reads(equation.formula.kernel, j) for j in range(len(self.boundaries)))
         self.moving = [
             [f for f in data.faces(equation.grid) if self.chosen.get(id(f.data), _ARGS) <= _TIME]
             for data in self.boundaries
         ]
         self.boundaries = [self._bound(data, 0.0) for data in self.boundaries]
 
+    def arguments(self, time: float) -> tuple[Any, ...]:
+        """Return what the source gets after the coordinates."""
+        return self.start + time, *self.args
+
+    def representable(self, time: float) -> float:
+        """Return the nearest time that the kernels can be told without rounding."""
+        return self.start + time - self.start
+
     def _bound(self, data: BoundaryData, time: float) -> BoundaryData:
-        arguments = ((time, *self.args), (time,), (), self.args)
+        arguments = (self.arguments(time), (self.start + time,), (), self.args)
         return dataclasses.replace(data, arguments=arguments, chosen=self.chosen)
 
     def boundary(self, unknown: int, time: float) -> BoundaryData:
@@ -63,7 +78,7 @@ class Timeline:
         self, time: float, shift: float = 0.0, forcings: Sequence[Tucker] | None = None
     ) -> Equation:
         """Return the equation at `time`, with the terms `forcing − shift·u` of an implicit step."""
-        equation, args = self.equation, (time, *self.args)
+        equation, args = self.equation, self.arguments(time)
         unknowns = [
             own._replace(
                 shift=shift,
@@ -74,12 +89,16 @@ class Timeline:
         ]
         hints = equation.hints
         if self.hints is not None:
-            given = self.hints(time)
+            given = self.hints(self.start + time)
             hints = None if given is None else checks.indices("hints", given, equation.grid.shape)
         self.equation = equation.replace(
             formula=equation.formula._replace(args=args), unknowns=tuple(unknowns), hints=hints
         )
         return self.equation
+
+
+def _is_kernel(data: Any) -> bool:
+    return callable(data) and not isinstance(data, Field)
 
 
 def _parameters(kernel: Any) -> list[str]:

@@ -8,19 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Array
+from ...tucker import dense
 from ..equation import State, norms
 
+#: Of an unknown's norm. The start is compressed this finely, and no run is more accurate.
+ROUNDING = 1e-13
 #: An unknown that passes through zero is measured by how far it moves in this share of the time so
 #: far. That exceeds the norm of one that decays only after 100 e-foldings.
 _PASSAGE = 0.01
 _VANISHED = 1e-16  # of an unknown's peak: what has decayed further is not followed
 _UNDERFLOW = 1e-290
-_GUESS = 1e-4  # at the entries of an unknown that rises from nothing
+#: The entries of an unknown that rises from nothing, or its share of the smallest other unknown,
+#: which its errors must not swamp.
+_GUESS = 1e-4
 _STEEP = 30.0  # an unknown that grows like this power of the time is still rising from nothing
 _LOOSEST = 1e-4  # relative; at looser tolerances the errors are no longer proportional to them
+_PROMISE = 10.0  # tolerances, within which a converged result lies
 _LARGEST_PART = 0.05  # of the tolerance, for one step however long
-#: However short it is, step number n may use 1/(a + b·n) of the tolerance. These parts add up to
-#: less than 1 in 10⁵ steps.
+#: Truncation in step number n may use 1/(a + b·n) of the tolerance, and so may the step however
+#: short it is. These parts add up to less than 1 in 10⁵ steps.
 _FIRST_PARTS, _MORE_PARTS = 500, 10
 
 
@@ -68,7 +74,8 @@ class Scales(NamedTuple):
 
     def guessing(self) -> Scales:
         """Return the scales with a new guess for each unknown that is rising."""
-        return self._replace(guesses=self.rising * _GUESS * math.sqrt(self.size))
+        least = self.own[~self.rising].min(initial=math.sqrt(self.size))
+        return self._replace(guesses=self.rising * _GUESS * least)
 
     def better_guesses(self, tolerance: Tolerance) -> Array | None:
         """Return lower guesses if some were so high that they loosened the tolerance."""
@@ -95,13 +102,17 @@ class Tolerance(NamedTuple):
         """About the relative accuracy of a track."""
         return min(self.rtol or _LOOSEST**2, _LOOSEST) * self.tightness * self.slack
 
+    def withstands(self, exponent: float) -> bool:
+        """Say whether one step's truncation keeps the promise if it grows by exp(`exponent`)."""
+        return exponent <= math.log(_PROMISE / _LARGEST_PART / self.tightness)
+
     def first_step(self) -> float:
         """Return a step that first order can take, if the solution changes once in the span."""
-        return 0.1 * self.span * math.sqrt(self.relative)
+        return 0.1 * self.span * math.sqrt(max(self.relative, dense.EPSILON))
 
     def asked(self, scales: Scales) -> Array:
         """Return the error that the user allows each unknown."""
-        return np.maximum(max(self.atol, _UNDERFLOW), self.rtol * scales.own)
+        return np.maximum(max(self.atol, _UNDERFLOW), max(self.rtol, ROUNDING) * scales.own)
 
     def budgets(self, scales: Scales) -> Array:
         """Return the error that all the steps together may add to each unknown."""
@@ -110,8 +121,12 @@ class Tolerance(NamedTuple):
         whole = np.where(peaks > self.atol, np.minimum(whole, _LOOSEST * peaks), whole)
         return self.slack * np.maximum(self.tightness * self.strictness * whole, _UNDERFLOW)
 
+    def truncation(self, scales: Scales, steps: int) -> Array:
+        """Return the error that truncation may add in one step, if rounding allows."""
+        return self.budgets(scales) / (_FIRST_PARTS + _MORE_PARTS * steps)
+
     def allowances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
         """Return the error that one step may add, which is at least `finest` of the unknown."""
-        share = min(dt / self.span, _LARGEST_PART) + 1 / (_FIRST_PARTS + _MORE_PARTS * steps)
+        stepping = min(dt / self.span, _LARGEST_PART) * self.budgets(scales)
         floors = self.slack * finest * np.maximum(scales.own, scales.guesses)
-        return np.maximum(share * self.budgets(scales), floors)
+        return np.maximum(stepping + self.truncation(scales, steps), floors)
