@@ -270,21 +270,22 @@ class Jacobian:
             for plane, r in zip(stack, self.equation.readings(unknown))
         ]
         peak = float(max(*peaks, tensor.norm() / math.sqrt(tensor.size)))
-        first = self.sizes[unknown] = (
-            _SMALL * peak or min(level / (stiffness or 1.0), _SMALL) or _SMALL
-        )
-        # Most points must feel a step above the rounding of their other terms.
-        while self.sizes[unknown] < 1e250:
+        size = _SMALL * peak or min(level / (stiffness or 1.0), _SMALL) or _SMALL
+
+        def too_small(size: float) -> bool:
+            """Say whether most points feel no step above the rounding of their other terms."""
+            self.sizes[unknown] = size
             numb = stiffness * self.steps(stack, unknown, 0) < _FELT * np.abs(values)
             for plane in range(len(stack) if numb.mean() > _NUMB else 0):
                 steps = self.steps(stack, unknown, plane)
                 change = self.change(source, request, planes, values, unknown, plane, steps)
                 numb &= np.abs(change) < _FELT * np.abs(values)
-            if numb.mean() <= _NUMB:
-                break
-            self.sizes[unknown] *= 1e2
-        else:
-            self.sizes[unknown] = first
+            return bool(numb.mean() > _NUMB)
+
+        if too_small(size) and not too_small(largest := 1e250):
+            while size < largest and too_small(size):
+                size *= 1e2
+        self.sizes[unknown] = size
         for plane in self.plain_offsets(unknown)[:1]:
             weights = self.along(source, request, planes, values, unknown, plane)
             self.strengths[unknown] = 1e-3 * float(np.abs(weights).max())
