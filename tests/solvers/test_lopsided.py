@@ -70,3 +70,14 @@ def test_a_step_of_unknown_error_ends_the_run(monkeypatch):
             vectorized=True,
         )
     assert not result.converged
+
+
+def test_a_difference_of_equal_unknowns_converges_or_names_atol():
+    def source(u, w, v, x):
+        return 1 - u * u, 1 - w * w, u - w
+
+    options = {"start": (0.0, 0.1, 0.0), "rtol": 1e-5, "vectorized": True}
+    with pytest.warns(fc.ConvergenceWarning, match="unknown 2 is zero but for rounding, pass atol"):
+        fc.solve_semilinear(source, fc.Grid((30, 30)), **options)
+    result = fc.solve_semilinear(source, fc.Grid((30, 30)), atol=1e-9, **options)
+    assert result.converged and result.tensors[2].norm() <= 1e-8

@@ -151,7 +151,7 @@ class _Anderson:
             limited = value.obstacle or value.noisy
             if final or limited or not (unresolved or residual <= self._tolerance(x)):
                 return window, value, final
-            close = residual <= 100 * self._tolerance(x)
+            close = residual <= 100 * self._tolerance(x) or (accuracy or math.inf) <= finest
             accuracy = 0.0 if close else 0.02 * min(residual, accuracy or math.inf)
 
     def _report(self, x: Tucker, residual: float, cross_iterations: int) -> bool:
