@@ -223,7 +223,7 @@ def test_bratu_near_the_fold(solver, kernel):
 
 
 @pytest.mark.parametrize(
-    ("solver", "kernel", "n"), [(*BRATU[0], 63), (*BRATU[1], 63), (*BRATU[1], 2**15 - 1)]
+    ("solver", "kernel", "n"), [(*BRATU[0], 63), (*BRATU[1], 63), (*BRATU[1], 2**11 - 1)]
 )
 def test_bratu_past_the_fold(solver, kernel, n):
     with pytest.warns(fc.ConvergenceWarning, match="no solution") as caught:

@@ -55,6 +55,15 @@ class Partials(NamedTuple):
     weights: list[PlaneWeights]
 
 
+class Dropping(NamedTuple):
+    """What a Jacobian leaves out. Growth always turns into slow decay."""
+
+    phases: Sequence[complex]
+    """The sign of each equation's diffusion, which says what growth is."""
+    couplings: bool
+    """Whether each equation is also blind to the other unknowns."""
+
+
 def evaluate(source: FormulaSource, request: Points) -> tuple[Planes, Array]:
     """Return the planes and the values of a source at points, learning what it reads."""
     while True:
@@ -80,19 +89,15 @@ class Jacobian:
         Each equation there.
     """
 
-    def __init__(
-        self, equation: Equation, state: State, phases: Sequence[complex] | None = None
-    ) -> None:
-        """With `phases`, the signs of the equations' diffusion, growth becomes slow decay."""
-        self.phases = phases
+    def __init__(self, equation: Equation, state: State, dropping: Dropping | None = None) -> None:
+        self.dropping = dropping
         self.equation, self.state, self.request = equation, state, sample_points(equation)
         self.sizes = [0.0] * len(state)  # below which each unknown counts as zero
         self.strengths = [0.0] * len(state)  # how much plain offsets magnify rounding
-        self.blank = [not tensor.core.any() for tensor in state]
         self.sample = self.at(self.request)
 
     def at(self, request: Points) -> list[Partials]:
-        """Return each equation's slopes at points; raise `KernelError` if it has none."""
+        """Return each equation's derivatives at points; raise `KernelError` if it has none."""
         rows = range(len(self.state))
         while True:
             counts, sources = self._counts(), [self.equation.source(self.state, i) for i in rows]
@@ -103,15 +108,15 @@ class Jacobian:
             for unknown in rows if not all(self.sizes) else ():
                 with np.errstate(all="ignore"):
                     self._calibrate(sources[unknown], request, *found[unknown], unknown)
-            slopes = [self.of(source, request, *pair) for source, pair in zip(sources, found)]
+            partials = [self.of(source, request, *pair) for source, pair in zip(sources, found)]
             sources[0].learn()
             if counts == self._counts():
-                return slopes
+                return partials
 
     def of(
         self, source: FormulaSource, request: Request, planes: Planes, values: Array
     ) -> Partials:
-        """Return the slopes of a source whose planes and values on `request` are known."""
+        """Return the derivatives of a source whose planes and values on `request` are known."""
         weights = [
             self._weights(source, request, planes, values, j) for j in range(len(self.state))
         ]
@@ -135,44 +140,48 @@ class Jacobian:
         given = source, request, planes, values, unknown, plane
         steps = direction * self.steps(planes[unknown], unknown, plane)
         with np.errstate(all="ignore"):
-            slopes = self.change(*given, steps, partner) / steps
+            partials = self.change(*given, steps, partner) / steps
             # The point may lie at the edge of the kernel's domain, or within a step of a kink.
-            for _ in range(_REFINEMENTS if not plane or not np.isfinite(slopes).all() else 0):
+            for _ in range(_REFINEMENTS if not plane or not np.isfinite(partials).all() else 0):
                 back = self.change(*given, -steps, partner) / -steps
-                slopes = np.where(np.isfinite(slopes), slopes, back)
+                partials = np.where(np.isfinite(partials), partials, back)
                 level = np.abs(values) + self.strengths[unknown] * np.abs(planes[unknown][0])
-                allowed = _KINK * np.maximum(np.abs(slopes), np.abs(back))
-                kinked = np.abs(slopes - back) > allowed + _FELT * level / np.abs(steps)
+                allowed = _KINK * np.maximum(np.abs(partials), np.abs(back))
+                kinked = np.abs(partials - back) > allowed + _FELT * level / np.abs(steps)
                 if not kinked.any():
                     break
                 steps = np.where(kinked, 1e-3 * steps, steps)
-                slopes = np.where(kinked, self.change(*given, steps, partner) / steps, slopes)
-        if not np.isfinite(slopes).all():
+                partials = np.where(kinked, self.change(*given, steps, partner) / steps, partials)
+        if not np.isfinite(partials).all():
             raise NonFiniteError("the kernel's derivatives are NaN or infinite")
-        if self.phases and not plane and unknown == source.output:
-            growth = np.maximum((slopes / self.phases[unknown]).real, 0.0)
-            return slopes - (1 + _DECAY) * self.phases[unknown] * growth
-        return slopes
+        if self.dropping and unknown != source.output:
+            return partials * (not self.dropping.couplings)
+        if self.dropping and not plane:
+            phase = self.dropping.phases[unknown]
+            return partials - (1 + _DECAY) * phase * np.maximum((partials / phase).real, 0.0)
+        return partials
 
-    def rounding(self, slopes: Partials) -> Array:
+    def rounding(self, partials: Partials) -> Array:
         """Return about the error that rounding leaves in each of the values."""
-        total = np.abs(slopes.values)
-        for unknown, (weights, _) in enumerate(slopes.weights):
-            planes, rows = np.abs(slopes.planes[unknown]), self.plain_offsets(unknown)
+        total = np.abs(partials.values)
+        for unknown, (weights, _) in enumerate(partials.weights):
+            planes, rows = np.abs(partials.planes[unknown]), self.plain_offsets(unknown)
             terms = np.abs(weights) * planes
             total = total + np.sum(terms, axis=0) + np.sum(terms[rows], axis=0)
         return 0.25 * dense.EPSILON * total
 
-    def blur(self, slopes: Partials, unknown: int, plane: int) -> float:
+    def blur(self, partials: Partials, unknown: int, plane: int) -> float:
         """Return about the error that rounding leaves in one plane's weights."""
         return float(
-            np.median(self.rounding(slopes) / self.steps(slopes.planes[unknown], unknown, plane))
+            np.median(
+                self.rounding(partials) / self.steps(partials.planes[unknown], unknown, plane)
+            )
         )
 
-    def predict(self, slopes: Partials, moves: Planes) -> Array:
+    def predict(self, partials: Partials, moves: Planes) -> Array:
         """Return the change of the values, to first order, if the planes change by `moves`."""
         total = np.zeros(1)
-        for unknown, (direct, conjugate) in enumerate(slopes.weights):
+        for unknown, (direct, conjugate) in enumerate(partials.weights):
             move = moves[unknown].copy()
             move[self.plain_offsets(unknown)] -= move[0]
             total = total + np.sum(direct * move, axis=0)
@@ -234,17 +243,14 @@ class Jacobian:
 
         def towards(direction: complex) -> Array:
             given = source, request, planes, values, unknown
-            slopes = np.array([self.along(*given, plane, direction) for plane in range(len(stack))])
+            partials = np.array(
+                [self.along(*given, plane, direction) for plane in range(len(stack))]
+            )
             steps = self.steps(stack, unknown, 0)
-            terms = np.sum(np.abs(slopes[plain] * stack[plain]), axis=0) if plain else 0.0
-            felt = np.abs(slopes[0]) * steps > 4 * dense.EPSILON * (2 * terms + np.abs(values))
-            if self.blank[unknown]:
-                # A slope that depends on the step, like a root's at zero, holds nowhere else.
-                with np.errstate(all="ignore"):
-                    longer = self.change(*given, 0, 4 * direction * steps) / (4 * direction * steps)
-                felt &= ~(np.abs(longer - slopes[0]) > 0.2 * np.abs(slopes[0]))
-            slopes[0] *= felt
-            return slopes
+            terms = np.sum(np.abs(partials[plain] * stack[plain]), axis=0) if plain else 0.0
+            felt = np.abs(partials[0]) * steps > 4 * dense.EPSILON * (2 * terms + np.abs(values))
+            partials[0] *= felt
+            return partials
 
         plain = self.plain_offsets(unknown)
         real = towards(1.0)

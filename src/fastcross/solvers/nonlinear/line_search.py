@@ -67,7 +67,8 @@ class Segment:
 
     def accelerates(self) -> bool:
         """Say whether the part that the Jacobian does not explain pushes the step further."""
-        phases = self.jacobian.phases or [1.0] * len(self.rows)
+        dropping = self.jacobian.dropping
+        phases = dropping.phases if dropping else [1.0] * len(self.rows)
         with np.errstate(all="ignore"):
             pushes = [
                 np.nansum(np.nan_to_num(defect / phase) * np.sign(move[0]).conj()).real
@@ -124,15 +125,15 @@ class Segment:
     @cached_property
     def _scales(self) -> list[float]:
         jacobian, scales = self.jacobian, []
-        for row, slopes in enumerate(self.rows):
+        for row, partials in enumerate(self.rows):
             terms = jacobian.equation.linear_terms(jacobian.state, row)
             known = sum(entries(term.core, term.factors, self.request.points) for term in terms)
             # In a system the unknowns' effects may cancel, so each counts by itself.
             effects = [
-                jacobian.predict(slopes, tuple(m * (j == k) for k, m in enumerate(self.known)))
+                jacobian.predict(partials, tuple(m * (j == k) for k, m in enumerate(self.known)))
                 for j in range(len(self.rows))
             ]
-            size = max(map(dense.norm, [slopes.values + known, *effects]))
+            size = max(map(dense.norm, [partials.values + known, *effects]))
             noise = _HEADROOM * dense.norm(self.noise[row])
             # An equation that holds, and that the step leaves alone, may be stirred by the others.
             scales.append(np.inf if size <= noise else size + noise)

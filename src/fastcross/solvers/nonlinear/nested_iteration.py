@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import math
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from ...errors import KernelError
 from ...fields.field import seen_by
 from ...fields.interpolation import moved
 from ...progress import Monitor
-from ...records import SolveRecord
-from ...status import Status
 from ...tucker import dense
 from ...tucker.tensor import constant
 from ..equation import Equation, Given, norms
@@ -26,8 +23,6 @@ _COARSEST = 255  # below this an iteration costs about the same at any n
 _REFINEMENT = 16
 _USABLE = 1e-3  # of a coarse solution: the residual up to which it is a good start
 _TRUNCATION = 0.5  # of the tolerance: a start may be accepted as it is, at a cost by its ranks
-_SHADOWED = 3  # iterations in which a fine run must follow a failed one to be given up
-_ALIKE = 0.02  # the relative difference of two residuals that follow each other
 
 
 def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) -> Run:
@@ -43,24 +38,18 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
     if rough is None or coarse is None:
         return find_root(equation, zero, settings, monitor)
     equation.follow(rough)
-    size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
     if coarse.residual <= _USABLE * dense.norm(norms(coarse.state)):
         parts = zip(coarse.state, equation.unknowns, _TRUNCATION * rough.tolerances(coarse.state))
         start = tuple(
             moved(u.round(atol=spare), rough.grid, grid, not unknown.boundary.faces(grid))
             for u, unknown, spare in parts
         )
+        size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
         warm = WarmStart(expected=dense.norm(norms(start)) / size**2)
         with contextlib.suppress(KernelError):
             run = find_root(equation, start, settings, monitor, warm=warm)
             if not run.ending.lost:
                 return run
-    elif coarse.ending.lost and max(rough.grid.shape) > _COARSEST:
-        shadow = _Shadow(monitor, coarse.history, math.sqrt(zero[0].size / coarse.state[0].size))
-        run = find_root(equation, zero, settings, shadow)
-        if shadow.matches >= _SHADOWED:
-            return run._replace(ending=Status.STALLED, detail=", as it did on a coarser grid")
-        return run
     return find_root(equation, zero, settings, monitor)
 
 
@@ -79,21 +68,3 @@ def _coarsened(equation: Equation, settings: Settings) -> Equation | None:
         for field in equation.fields
     ]
     return dataclasses.replace(equation, grid=coarse, fields=tuple(fields), hints=hints)
-
-
-class _Shadow(Monitor):
-    """Stops a run that repeats the first residuals of one that failed on a coarser grid.
-
-    They show that the coarser grid read both the kernel and its Jacobian rightly.
-    """
-
-    def __init__(self, monitor: Monitor, failed: list[SolveRecord], ratio: float) -> None:
-        self.monitor, self.matches = monitor, 0
-        self.expected = [ratio * record.residual for record in failed[:_SHADOWED]]
-
-    def report(self, record: SolveRecord) -> bool:
-        if record.iteration == self.matches + 1 <= len(self.expected):
-            self.matches += math.isclose(
-                record.residual, self.expected[self.matches], rel_tol=_ALIKE
-            )
-        return self.monitor.report(record) or self.matches >= _SHADOWED

@@ -37,39 +37,35 @@ class Preconditioner(NamedTuple):
 
 
 def fit_preconditioner(
-    equation: Equation, row: int, slopes: Partials | None, nullspace: bool
+    equation: Equation, row: int, partials: Partials | None, nullspace: bool
 ) -> Preconditioner:
-    """Return the model of one equation; raise `ValueError` if there is none to invert."""
+    """Return the preconditioner of one equation; raise `ValueError` if there is none to invert."""
     grid, stated = equation.grid, equation.unknowns[row]
-    total = np.zeros(1) if slopes is None else slopes.weights[row].direct[0]
+    total = np.zeros(1) if partials is None else partials.weights[row].direct[0]
     phase: complex = 1.0
     diffusion, stiffness = stated.diffusion, 0.0
     if equation.is_stencil:
-        phase, diffusion, stiffness = _fit_diffusion(equation, row, slopes)
+        phase, diffusion, stiffness = _fit_diffusion(equation, row, partials)
     shift = stated.shift / phase
     lowest, gap = _bottom(grid, diffusion, shift)
     stabiliser = 0.0 if nullspace else _stabiliser(lowest, gap, -total / phase)
-    try:
-        spectrum = Spectrum(grid, diffusion, shift + stabiliser)
-    except ValueError:  # a resonance
-        stabiliser = 0.25 * gap
-        spectrum = Spectrum(grid, diffusion, shift + stabiliser)
+    spectrum = Spectrum(grid, diffusion, shift + stabiliser)
     return Preconditioner(spectrum, phase, stabiliser, stiffness)
 
 
-def fit_phase(equation: Equation, row: int, slopes: Partials) -> complex:
+def fit_phase(equation: Equation, row: int, partials: Partials) -> complex:
     """Return the sign, or the complex phase, of an equation's diffusion."""
-    return _fit_diffusion(equation, row, slopes)[0] if equation.is_stencil else 1.0
+    return _fit_diffusion(equation, row, partials)[0] if equation.is_stencil else 1.0
 
 
 def mismatch(
-    equation: Equation, row: int, model: Preconditioner, slopes: Partials
+    equation: Equation, row: int, preconditioner: Preconditioner, partials: Partials
 ) -> tuple[Array, float]:
-    """Return how much of each unknown's error the model passes on to unknown number `row`.
+    """Return how much of each unknown's error the iteration passes on to unknown number `row`.
 
     The largest part of that which is a rotation, as advection causes, comes second.
     """
-    spectrum, stated = model.spectrum, equation.unknowns[row]
+    spectrum, stated = preconditioner.spectrum, equation.unknowns[row]
     waves = _waves(spectrum) if equation.is_stencil else np.zeros((1, equation.grid.ndim))
     diffusive = waves**2 @ np.array(spectrum.diffusion)
     sizes = np.abs(spectrum.shift + diffusive)
@@ -78,9 +74,13 @@ def mismatch(
     elif spectrum.smallest < abs(spectrum.lowest):  # a resonance lies between the sampled waves
         sizes = np.minimum(sizes, spectrum.smallest * (1 + np.abs(diffusive / spectrum.shift)))
     sizes = np.maximum(sizes, spectrum.smallest)
-    known = model.phase * (spectrum.shift + diffusive) - stated.shift - waves**2 @ stated.diffusion
+    known = (
+        preconditioner.phase * (spectrum.shift + diffusive)
+        - stated.shift
+        - waves**2 @ stated.diffusion
+    )
     gains, rotation = [], 0.0
-    for unknown, (direct, conjugate) in enumerate(slopes.weights):
+    for unknown, (direct, conjugate) in enumerate(partials.weights):
         answers = symbols(equation.grid, equation.readings(unknown)[: len(direct)], waves) / sizes
         offsets = known / sizes if unknown == row else np.zeros(len(sizes))
         places = _suspects(direct, answers, offsets) if conjugate is None else slice(None)
@@ -88,7 +88,7 @@ def mismatch(
         rest = 0.0 if conjugate is None else np.abs(conjugate.T @ answers)
         gains.append(float(np.max(np.abs(excess) + rest)))
         if unknown == row:
-            rotation = float(np.abs((excess / model.phase).imag).max())
+            rotation = float(np.abs((excess / preconditioner.phase).imag).max())
     return np.array(gains), rotation
 
 
@@ -132,13 +132,13 @@ def _stabiliser(lowest: complex, gap: float, decay: Array) -> complex:
 
 
 def _fit_diffusion(
-    equation: Equation, row: int, slopes: Partials | None
+    equation: Equation, row: int, partials: Partials | None
 ) -> tuple[complex, tuple[complex, ...], float]:
     """Return the phase, the diffusion along each axis and the stiffness of a stencil's equation."""
     grid, stated = equation.grid, equation.unknowns[row]
-    if slopes is None or not (slopes.weights[row].direct.any() or stated.shift):
+    if partials is None or not (partials.weights[row].direct.any() or stated.shift):
         return 1.0, stated.diffusion if any(stated.diffusion) else (1.0,) * grid.ndim, 0.0
-    weights = slopes.weights[row].direct
+    weights = partials.weights[row].direct
     highest = np.array(
         [max(_highest(line.eigenbasis.values), 1 / line.length) for line in grid.lines]
     )
@@ -149,8 +149,7 @@ def _fit_diffusion(
     even = symbols(grid, readings, waves).real / -np.sum(waves**2, axis=1)
     smooth, rough = np.split(weights[1:].T @ even + np.tile(stated.diffusion, 2), 2, axis=1)
     top, reaction = rough.mean(axis=0) @ highest**2, stated.shift - weights[0].mean()
-    opposed = (top * np.conj(np.sign(reaction))).real < 0
-    lead = np.asarray(top if abs(top) > (1.0 if opposed else 1e-3) * abs(reaction) else reaction)
+    lead = np.asarray(top if abs(top) > 1e-3 * abs(reaction) else reaction)
     phase = np.sign(lead).item() or 1.0
     stiffness = float(np.max(np.abs(rough) @ highest**2 + np.abs(stated.shift - weights[0])))
     both = (np.concatenate([smooth, rough]) / phase).real
@@ -225,19 +224,22 @@ class RichardsonStep(NamedTuple):
     gain: complex
     damping: float
     amplification: float
-    """By how much the step may fall short of the model's."""
+    """By how much the step may fall short of the fitted preconditioner's."""
 
 
 def choose_step(
-    model: Preconditioner, given: Spectrum | str | None, alpha: float | None, rotation: float
+    preconditioner: Preconditioner,
+    given: Spectrum | str | None,
+    alpha: float | None,
+    rotation: float,
 ) -> RichardsonStep:
-    """Return the step for the model itself ("poisson"), the user's own operator, or none."""
-    fitted, damping = model.spectrum, 1 / math.hypot(1, rotation)
+    """Return the step for the fitted one ("poisson"), the user's own operator, or none."""
+    fitted, damping = preconditioner.spectrum, 1 / math.hypot(1, rotation)
     if isinstance(given, str):
-        return RichardsonStep(fitted, 1 / model.phase, alpha or damping, 1.0)
+        return RichardsonStep(fitted, 1 / preconditioner.phase, alpha or damping, 1.0)
     if given is None:
-        damping = (alpha or 1 / (model.stiffness or fitted.smallest)) * fitted.smallest
-        return RichardsonStep(None, 1 / model.phase / fitted.smallest, damping, 1.0)
+        damping = (alpha or 1 / (preconditioner.stiffness or fitted.smallest)) * fitted.smallest
+        return RichardsonStep(None, 1 / preconditioner.phase / fitted.smallest, damping, 1.0)
     turn = given.diffusion[0] / abs(given.diffusion[0])
     if given.singular and not fitted.singular:
         # It would leave the mean of u alone, which only a floating problem wants.
@@ -246,5 +248,5 @@ def choose_step(
     pairs = zip([fitted.smallest, *fitted.diffusion], [given.smallest, *given.diffusion])
     strengths = [abs(a / b) for a, b in pairs]
     scale = max(strengths)
-    gain = turn / model.phase / scale
+    gain = turn / preconditioner.phase / scale
     return RichardsonStep(given, gain, alpha * scale if alpha else damping, scale / min(strengths))

@@ -32,9 +32,9 @@ from .stacking import Stacking
 #: A bound on the contraction up to which the residual vouches for the error.
 CERTAIN = 0.85
 
-# A contraction that a new model should improve on, at the cost of the window.
+# A contraction that a new preconditioner should improve on, at the cost of the window.
 _WORTH_REFITTING = 0.25
-# A margin for slopes that no sample met: up to a contraction of ½, an image keeps the promise.
+# A margin for derivatives that no sample met: up to a contraction of ½, an image keeps the promise.
 _LEAST_RETENTION = 0.1
 _TRUSTED = 8.0  # the factor by which one step may stiffen the equation
 # The share of an evaluation's accuracy for a stencil's cross; the rest is for the inverse.
@@ -56,7 +56,7 @@ class WarmStart:
 
 
 class Richardson(Map):
-    """`H(u) = u + M⁻¹·residual(u)`, where M is the model of the negated Jacobian.
+    """`H(u) = u + M⁻¹·residual(u)`, where the preconditioner M is near the negated Jacobian.
 
     For a pointwise kernel M is `shift + s − diffusion·Δ`, so H(u) is M⁻¹ of `kernel + s·u` and u is
     never differenced. The stabiliser s makes H contract faster, and exist on singular grids. A
@@ -93,18 +93,24 @@ class Richardson(Map):
         rows = [None] * len(self.rows) if jacobian is None else jacobian.sample
         return [fit_preconditioner(self.equation, i, rows[i], self.nullspace[i]) for i in self.rows]
 
-    def _compare(self, models: list[Preconditioner]) -> tuple[Array, float]:
+    def _compare(self, preconditioners: list[Preconditioner]) -> tuple[Array, float]:
         """Return the matrix that bounds how errors are passed on, and the worst rotation."""
         if self.jacobian is None:
-            return np.full((len(models),) * 2, np.inf), 0.0
+            return np.full((len(preconditioners),) * 2, np.inf), 0.0
         rows = self.jacobian.sample
-        pairs = [mismatch(self.equation, i, models[i], rows[i]) for i in self.rows]
+        pairs = [mismatch(self.equation, i, preconditioners[i], rows[i]) for i in self.rows]
         return np.array([gains for gains, _ in pairs]), max(rotation for _, rotation in pairs)
 
-    def _adopt(self, models: list[Preconditioner]) -> None:
-        self.models, (self.gains, rotation) = models, self._compare(models)
+    def _adopt(self, preconditioners: list[Preconditioner]) -> None:
+        self.preconditioners, (self.gains, rotation) = (
+            preconditioners,
+            self._compare(preconditioners),
+        )
         given, alpha = self.settings.preconditioner, self.settings.alpha
-        self.steps = [choose_step(model, given, alpha, rotation) for model in models]
+        self.steps = [
+            choose_step(preconditioner, given, alpha, rotation)
+            for preconditioner in preconditioners
+        ]
         self.damping = min(step.damping for step in self.steps)
         self.gives_residual = self._needs_residual()
         if self.equation.is_stencil:
@@ -116,7 +122,7 @@ class Richardson(Map):
             return False
         if self.jacobian is None or self.settings.prescribed:
             return True
-        rows = zip(self.rows, self.models, self.jacobian.sample)
+        rows = zip(self.rows, self.preconditioners, self.jacobian.sample)
         return not all(splits(self.equation, *row) for row in rows)
 
     @property
@@ -131,7 +137,7 @@ class Richardson(Map):
     @property
     def retention(self) -> float:
         # The contraction holds in the norm of the tolerance only for one unknown in a plain basis.
-        plain = len(self.rows) == 1 and self.models[0].spectrum.orthonormal
+        plain = len(self.rows) == 1 and self.preconditioners[0].spectrum.orthonormal
         if not plain or self.gives_residual or self.settings.prescribed:
             return 1.0
         least = 1e-3 if self.settings.preliminary else _LEAST_RETENTION
@@ -168,12 +174,12 @@ class Richardson(Map):
         tuning = Tuning.KEPT
         if self.jacobian is not None and self.contraction > _WORTH_REFITTING:
             try:
-                models = self._fit(self.jacobian)
+                preconditioners = self._fit(self.jacobian)
             except ValueError:
-                models = self.models
-            better = _spectral_radius(self._compare(models)[0])
+                preconditioners = self.preconditioners
+            better = _spectral_radius(self._compare(preconditioners)[0])
             if better < 0.7 * self.contraction and better <= self.limit:
-                self._adopt(models)
+                self._adopt(preconditioners)
                 tuning = Tuning.CHANGED
         if not self.gives_residual and self._needs_residual():
             self.gives_residual, tuning = True, Tuning.CHANGED
@@ -184,7 +190,7 @@ class Richardson(Map):
             self.jacobian = Jacobian(self.equation, state)
         except KernelError:
             self.jacobian = None
-        self.gains, _ = self._compare(self.models)
+        self.gains, _ = self._compare(self.preconditioners)
 
     def rescale(self, start: State) -> None:
         """Find the size of each unknown of a system, by a few rough steps if need be."""
@@ -217,7 +223,7 @@ class Richardson(Map):
         )
 
     def _evaluate(self, state: State, row: int, accuracy: float | None, final: bool) -> Evaluation:
-        equation, model = self.equation, self.models[row]
+        equation, preconditioner = self.equation, self.preconditioners[row]
         spectrum, gain = self.steps[row].spectrum, self.steps[row].gain
         weights = spectrum.weights(walls=equation.is_stencil) if spectrum else [None]
         growth = abs(gain) * (spectrum.growth if spectrum else 1.0)
@@ -226,7 +232,7 @@ class Richardson(Map):
         needed = accuracy and share * accuracy / growth
         floor = NOISE_MARGIN * self.noise[row] * equation.is_stencil
         floor = max(floor, equation.noise_floor(state, row) if needed else 0.0)
-        gains = np.zeros(1) if self.gives_residual else source_gains(equation, row, model)
+        gains = np.zeros(1) if self.gives_residual else source_gains(equation, row, preconditioner)
         assert gains is not None
         self.watched[row] = source = ShiftedSource(equation.source(state, row), gains)
         options = self.settings.cross_options(equation, needed, final, self.warm.sources.get(row))
@@ -245,7 +251,7 @@ class Richardson(Map):
             state, row, unweighted(kernel.tensor, weights), options, error
         )
         # A step is corrected by the next one, but the image of a source has to be right by itself.
-        blur = 0.0 if self.gives_residual else model.spectrum.noise * inverse.tensor.norm()
+        blur = 0.0 if self.gives_residual else preconditioner.spectrum.noise * inverse.tensor.norm()
         return Evaluation(
             inverse.tensor,
             error + blur + inverse.absolute_error,
@@ -260,7 +266,7 @@ class Richardson(Map):
     ) -> Inverse:
         """Apply M⁻¹ to the kernel's values and the known terms; the kernel adds `error` to that."""
         equation, (spectrum, gain, *_) = self.equation, self.steps[row]
-        basis, nullspace = spectrum or self.models[row].spectrum, self.nullspace[row]
+        basis, nullspace = spectrum or self.preconditioners[row].spectrum, self.nullspace[row]
         if self.gives_residual:
             plain = [scaled(term, gain) for term in (kernel, *equation.linear_terms(state, row))]
             terms = list(map(basis.forward, plain)) if spectrum or nullspace else []
@@ -300,7 +306,7 @@ class Richardson(Map):
         return self.terms[row]
 
     def certify(self) -> bool:
-        """Say whether the last residual bounds the error, by the slopes at every check of it.
+        """Say whether the last residual bounds the error, by the Jacobian at every check of it.
 
         The planes of the entries that checked the crosses are at hand, so this costs little.
         """
@@ -312,12 +318,12 @@ class Richardson(Map):
         for row, source in list(self.watched.items()):
             try:
                 if (seen := source.seen()) is None:
-                    slopes = jacobian.at(sample_points(self.equation, thorough=True))[row]
+                    partials = jacobian.at(sample_points(self.equation, thorough=True))[row]
                 else:
-                    slopes = jacobian.of(source.kernel, *seen, source.kernel.combine(*seen))
+                    partials = jacobian.of(source.kernel, *seen, source.kernel.combine(*seen))
             except KernelError:
                 return False
-            gains, _ = mismatch(self.equation, row, self.models[row], slopes)
+            gains, _ = mismatch(self.equation, row, self.preconditioners[row], partials)
             self.gains[row] = np.maximum(self.gains[row], gains)
             del self.watched[row]
         return self.contraction <= CERTAIN and self._amplification(self.latest) <= 2 * assumed

@@ -21,21 +21,25 @@ from .preconditioner import Preconditioner
 _CONSTANT = 1e-3  # the relative variation of a stencil's diffusion that leaves little of it behind
 
 
-def source_gains(equation: Equation, row: int, model: Preconditioner) -> Array | None:
-    """Return the weights of the planes that turn a kernel into the model's source, if any do."""
+def source_gains(equation: Equation, row: int, preconditioner: Preconditioner) -> Array | None:
+    """Return the weights of the planes that turn a kernel into a source term, if any do."""
     stated = equation.unknowns[row]
-    pairs = zip(model.spectrum.diffusion, stated.diffusion)
-    gains = _laplacian(equation, row, [known - model.phase * whole for whole, known in pairs])
+    pairs = zip(preconditioner.spectrum.diffusion, stated.diffusion)
+    gains = _laplacian(
+        equation, row, [known - preconditioner.phase * whole for whole, known in pairs]
+    )
     if gains is None:
         return None
-    return gains + model.phase * model.stabiliser * (np.arange(len(gains)) == 0)
+    return gains + preconditioner.phase * preconditioner.stabiliser * (np.arange(len(gains)) == 0)
 
 
-def splits(equation: Equation, row: int, model: Preconditioner, slopes: Partials) -> bool:
-    """Say whether the model's Laplacian is that of the stencil, at the sampled points."""
-    gains, (direct, conjugate) = source_gains(equation, row, model), slopes.weights[row]
+def splits(
+    equation: Equation, row: int, preconditioner: Preconditioner, partials: Partials
+) -> bool:
+    """Say whether the preconditioner's Laplacian is that of the stencil, at the sampled points."""
+    gains, (direct, conjugate) = source_gains(equation, row, preconditioner), partials.weights[row]
     # Rough eigenvectors spoil the image of a source, where a next step would mend a residual's.
-    if gains is None or conjugate is not None or not model.spectrum.orthonormal:
+    if gains is None or conjugate is not None or not preconditioner.spectrum.orthonormal:
         return False
     planes = 1 + np.flatnonzero(gains[1 : len(direct)])
     expected = -gains[planes, None]

@@ -41,7 +41,7 @@ def balanced(problem: RootProblem, state: State) -> Equation:
     try:
         jacobian, request = Jacobian(equation, state), sample_points(equation, thorough=True)
         rows = jacobian.at(request)
-        sizes = [_Sizes(jacobian, row, slopes) for row, slopes in enumerate(rows)]
+        sizes = [_Sizes(jacobian, row, partials) for row, partials in enumerate(rows)]
         if any(row.kinds and not row.pinned for row in sizes):
             # Rows also differ in size where a conductivity jumps, and those are best left alone.
             coefficients = Coefficients(problem, jacobian, request, rows, {})
@@ -59,14 +59,14 @@ class _Sizes:
     If some are `pinned`, only those count.
     """
 
-    def __init__(self, jacobian: Jacobian, row: int, slopes: Partials) -> None:
+    def __init__(self, jacobian: Jacobian, row: int, partials: Partials) -> None:
         self.jacobian, self.row = jacobian, row
-        weights = slopes.weights[row].direct
+        weights = partials.weights[row].direct
         sizes = diagonals(jacobian.equation, row, weights)
         self.pinned = bool(np.any(~weights[1:].any(axis=0) & (weights[0] != 0)))
         sizes = sizes[sizes != 0]
         self.typical = sizes[np.argsort(np.abs(sizes))[len(sizes) // 2]] if len(sizes) else np.nan
-        self.ratios, self.levels = self.compare(slopes)
+        self.ratios, self.levels = self.compare(partials)
         order = np.argsort(self.levels)[: np.isfinite(self.levels).sum()]
         kinds = np.split(order, 1 + np.flatnonzero(np.diff(self.levels[order]) > _ALIKE))
         # Unless they are pinned, the kind of the typical row needs no factor, however wide it is.
@@ -76,9 +76,9 @@ class _Sizes:
     def _ordinary(self, levels: Array) -> bool:
         return bool(abs(np.median(levels)) < _ALIKE if self.pinned else (levels == 0).any())
 
-    def compare(self, slopes: Partials) -> tuple[Array, Array]:
+    def compare(self, partials: Partials) -> tuple[Array, Array]:
         """Return the typical size over each row's, or NaN, and a logarithm that parts the signs."""
-        weights = slopes.weights[self.row].direct
+        weights = partials.weights[self.row].direct
         if self.pinned:
             sizes = weights[0] * ~weights[1:].any(axis=0)
         else:
@@ -114,6 +114,6 @@ class _Indicator(DerivedSource):
 
     def combine(self, request: Request, planes: Planes) -> Array:
         values = self.kernel.combine(request, planes)
-        slopes = self.sizes.jacobian.of(self.kernel, request, planes, values)
-        _, levels = self.sizes.compare(slopes)
+        partials = self.sizes.jacobian.of(self.kernel, request, planes, values)
+        _, levels = self.sizes.compare(partials)
         return 1.0 * ((self.low <= levels) & (levels < self.high))

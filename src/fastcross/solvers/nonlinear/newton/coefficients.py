@@ -1,4 +1,4 @@
-"""The coefficients of a Jacobian as Tucker tensors, from rough crosses of a kernel's slopes.
+"""The coefficients of a Jacobian as Tucker tensors, from rough crosses of the derivatives.
 
 Opposite offsets are taken together, as their sum and their difference. Those are the diffusion and
 the advection, and each needs only a few digits; the two weights would need log10(n) more.
@@ -110,12 +110,12 @@ class Coefficients:
         self.leaks: list[float] = []
         self.excess, size = 0.0, math.prod(self.equation.grid.shape)
         self.obstacle: str | None = None
-        for row, slopes in enumerate(rows):
-            sampled = self._sample(jacobian, request, row, slopes)
+        for row, partials in enumerate(rows):
+            sampled = self._sample(jacobian, request, row, partials)
             allowances = self._allowances(row, sampled)
             for key, allowed in allowances.items():
                 plane = self.equation.readings(key.unknown).index(key.reading)
-                blur = _BLUR_MARGIN * jacobian.blur(slopes, key.unknown, plane)
+                blur = _BLUR_MARGIN * jacobian.blur(partials, key.unknown, plane)
                 allowances[key] = np.maximum(allowed, blur)
             for key, allowed in allowances.items():
                 values, tensor = sampled[key], before.get(key)
@@ -125,7 +125,7 @@ class Coefficients:
                     np.inf if tensor is None else _excess(_at(tensor, request), values, allowed)
                 )
                 if tensor is None or excess > 2:
-                    source = _Slope(jacobian, key)
+                    source = _Coefficient(jacobian, key)
                     tensor, excess = self._cross(source, request, values, allowed, tensor)
                 self.excess = max(self.excess, excess)
                 self.tensors[key], self.typical[key] = tensor, _median(tensor.shape, values)
@@ -149,10 +149,10 @@ class Coefficients:
         return max(leaks)
 
     def _sample(
-        self, jacobian: Jacobian, request: Points, row: int, slopes: Partials
+        self, jacobian: Jacobian, request: Points, row: int, partials: Partials
     ) -> dict[Key, Array]:
         sampled = {}
-        for unknown, weights in enumerate(slopes.weights):
+        for unknown, weights in enumerate(partials.weights):
             readings = self.equation.readings(unknown)[: len(weights.direct)]
             for conjugate, stack in enumerate(w for w in weights if w is not None):
                 for plane, reading in enumerate(readings):
@@ -162,8 +162,10 @@ class Coefficients:
                     elif readings.index(opposite) > plane:
                         for parity in (1, -1):
                             key = Key(row, unknown, reading, parity, bool(conjugate))
-                            source = _Slope(jacobian, key)
-                            sampled[key] = source.slopes(request, slopes.planes, slopes.values)
+                            source = _Coefficient(jacobian, key)
+                            sampled[key] = source.partials(
+                                request, partials.planes, partials.values
+                            )
         return sampled
 
     def _allowances(self, row: int, sampled: dict[Key, Array]) -> dict[Key, Array]:
@@ -239,7 +241,12 @@ class Coefficients:
         return int(any(reading)), steps * (2 if key.parity else 1)
 
     def _cross(
-        self, source: _Slope, request: Points, values: Array, allowed: Array, start: Tucker | None
+        self,
+        source: _Coefficient,
+        request: Points,
+        values: Array,
+        allowed: Array,
+        start: Tucker | None,
     ) -> tuple[Tucker, float]:
         shape, root = source.shape, math.sqrt(math.prod(source.shape))
         tensor = _median(shape, values)
@@ -264,7 +271,7 @@ class Coefficients:
         return tensor, excess
 
 
-class _Slope(DerivedSource):
+class _Coefficient(DerivedSource):
     """One coefficient, by differences of the kernel."""
 
     def __init__(self, jacobian: Jacobian, key: Key) -> None:
@@ -274,17 +281,17 @@ class _Slope(DerivedSource):
         self.partner = (readings.index(_opposite(key.reading)), key.parity) if key.parity else None
 
     def combine(self, request: Request, planes: Planes) -> Array:
-        return self.slopes(request, planes, self.kernel.combine(request, planes))
+        return self.partials(request, planes, self.kernel.combine(request, planes))
 
-    def slopes(self, request: Request, planes: Planes, values: Array) -> Array:
+    def partials(self, request: Request, planes: Planes, values: Array) -> Array:
         """Return the coefficient, given the kernel's values."""
         key = self.key
         given = self.kernel, request, planes, values, key.unknown, self.plane
-        slopes = self.jacobian.along(*given, 1.0, self.partner)
+        partials = self.jacobian.along(*given, 1.0, self.partner)
         if planes[key.unknown].dtype.kind == "c":
             turned = self.jacobian.along(*given, 1j, self.partner)
-            slopes = (slopes - turned if key.conjugate else slopes + turned) / 2
-        return slopes / 2 if key.parity else slopes
+            partials = (partials - turned if key.conjugate else partials + turned) / 2
+        return partials / 2 if key.parity else partials
 
 
 def _opposite(reading: Reading) -> Reading:

@@ -16,7 +16,7 @@ from ....acceleration.run import Run
 from ....records import SolveRecord
 from ....status import Status
 from ...equation import State, norms
-from ..jacobian import Jacobian
+from ..jacobian import Dropping, Jacobian
 from ..preconditioner import fit_phase
 from ..root_problem import BLANK, Attempt, RootProblem
 from .balancing import balanced
@@ -40,8 +40,10 @@ def solve_by_newton(
         problem = problem._replace(equation=balanced(problem, start))
         linear = solver(problem)
     run = (newton := Newton(linear, start, history)).run()
-    if run.ending.lost:
-        relaxed = Relaxation(solver(problem), problem.start, history).run()
+    for separately in (False, True)[: len(start)]:
+        if not run.ending.lost:
+            break
+        relaxed = Relaxation(solver(problem), problem.start, history, separately).run()
         if relaxed.ending.converged:
             again = (newton := Newton(solver(problem), relaxed.state, history)).run()
             run = run if again.ending.lost else again
@@ -53,14 +55,24 @@ def solve_by_newton(
 
 
 class Relaxation(Newton):
-    """Ends as converged when its steps have become short, which says nothing of the error."""
+    """Ends as converged when its steps have become short, which says nothing of the error.
+
+    The unknowns of a system may step `separately`, as in block Jacobi, where couplings overshoot.
+    """
+
+    def __init__(
+        self, solver: LinearSolver, start: State, history: list[SolveRecord], separately: bool
+    ) -> None:
+        super().__init__(solver, start, history)
+        self.separately = separately
 
     def step(self, iterate: Iterate) -> Iterate | Run:
         equation = self.equation
         rough = _SETTLED**2 / 4 / (equation.rtol or np.inf)
         iterate = iterate._replace(fineness=max(iterate.fineness, rough))
         rows = Jacobian(equation, iterate.residual.state).sample
-        full = self.full_step(iterate, [fit_phase(equation, *row) for row in enumerate(rows)])
+        phases = [fit_phase(equation, *row) for row in enumerate(rows)]
+        full = self.full_step(iterate, Dropping(phases, self.separately))
         if run := self.report(full):
             return run
         if full.segment.nonlinearity() > _BLOW_UP and full.segment.accelerates():

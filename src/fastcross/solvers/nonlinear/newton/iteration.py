@@ -7,7 +7,6 @@ damp the steps and to stop. See Deuflhard, Newton Methods for Nonlinear Problems
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from ....tucker import dense
 from ....tucker.rounding import rounded_sum
 from ....tucker.tensor import Tucker, constant
 from ...equation import State, norms, promoted
+from ..jacobian import Dropping
 from ..line_search import Segment
 from .linearization import Correction, Linearization, LinearSolver
 from .residuals import Residual
@@ -35,8 +35,6 @@ _NEGLIGIBLE = 1e-3  # of the iterate and of the correction: a step too short to 
 _SHORT_STEPS = 8  # without gain, before the run has stalled
 _FULL_STEPS = 50  # without gain; an exponential gives way by one e-fold a step
 _LOUDEST = 1e-4  # of the solution: a noise floor above this is not put down to rounding
-_FOLDING = 100.0
-_STIRRED = 1e-6
 
 
 class Iterate(NamedTuple):
@@ -119,17 +117,17 @@ class Newton:
         """Return the right side for a step from `x`."""
         return Residual(self.equation, self.problem.settings, x, self.crosses)
 
-    def full_step(self, iterate: Iterate, phases: Sequence[complex] | None = None) -> NewtonStep:
+    def full_step(self, iterate: Iterate, dropping: Dropping | None = None) -> NewtonStep:
         """Find the correction, as finely as the equation's curvature makes useful."""
         residual, x, correction = iterate.residual, iterate.residual.state, iterate.simplified
-        linear, before = self.solver.linearize(x, phases), iterate.linearization
+        linear, before = self.solver.linearize(x, dropping), iterate.linearization
         if correction is None or before is None or linear.solve is not before.solve:
             accuracy = iterate.fineness * self.equation.tolerances(x)
             correction = linear.solve(residual, accuracy, _ROUGH)
         steps = correction.step
         if any(step.dtype.kind == "c" and u.dtype.kind != "c" for u, step in zip(x, steps)):
             residual = self.residual(tuple(promoted(u, complex) for u in x))
-            return self.full_step(iterate._replace(residual=residual, simplified=None), phases)
+            return self.full_step(iterate._replace(residual=residual, simplified=None), dropping)
         end = tuple(rounded_sum(pair, rtol=dense.EPSILON) for pair in zip(x, steps))
         segment = Segment(linear.jacobian, linear.request, linear.rows, end)
         # An error must be small beside what the Jacobian leaves, and beside a damped step's gain.
@@ -184,8 +182,7 @@ class Newton:
             if floor > _LOUDEST * dense.norm(norms(self.best)):
                 return self.end(Status.STALLED)
             return self.end(Status.NOISE, reachable=2 * floor / _MARGIN)
-        folding = iterate.short > 1 and dense.norm(lengths) > _FOLDING * self.progress.least
-        if folding or idle >= _FULL_STEPS or min(idle, iterate.short) >= _SHORT_STEPS:
+        if idle >= _FULL_STEPS or min(idle, iterate.short) >= _SHORT_STEPS:
             return self.end(Status.STALLED)
         return None
 
@@ -207,10 +204,6 @@ class Newton:
             except KernelError:
                 length /= 4
                 continue
-            # An unknown that only the others stir into being says nothing about the step.
-            if (stirred := scales < _STIRRED * norms(after.step)).any() and not stirred.all():
-                weights[stirred] = 0.0
-                size = dense.norm(weights * norms(step))
             left = dense.norm(weights * norms(after.step))
             floored = iterate.floored + 1 if straight and left > 0.5 * size else 0
             if not (left <= (1 - length / 4) * size or floored):

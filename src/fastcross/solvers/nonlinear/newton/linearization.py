@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ....checks import Array
 from ....sampling.source import Points
 from ...equation import State
-from ..jacobian import Jacobian, Partials
+from ..jacobian import Dropping, Jacobian, Partials
 from ..root_problem import RootProblem
 from .residuals import RightSide
 
@@ -64,9 +63,9 @@ class LinearSolver(ABC):
     def __init__(self, problem: RootProblem) -> None:
         self.problem = problem
 
-    def linearize(self, state: State, phases: Sequence[complex] | None = None) -> Linearization:
-        """Take the Jacobian at `state`. For `phases`, see `Jacobian`."""
-        jacobian, request = Jacobian(self.problem.equation, state, phases), self._points()
+    def linearize(self, state: State, dropping: Dropping | None = None) -> Linearization:
+        """Take the Jacobian at `state`."""
+        jacobian, request = Jacobian(self.problem.equation, state, dropping), self._points()
         rows = jacobian.at(request)
         return Linearization(jacobian, request, rows, self._invert(jacobian, request, rows))
 
