@@ -9,8 +9,6 @@ import pytest
 from numba import njit
 
 import fastcross as fc
-from fastcross.solvers.eigen.kinetic import Kinetic
-from fastcross.solvers.eigen.resolvents import Resolvent
 
 
 def nucleus(x, y, z):
@@ -250,13 +248,3 @@ def test_bad_input_names_its_cause():
     ]:
         with pytest.raises(error, match=cause):
             fc.eigenstates(potential, grid, **options)
-
-
-@pytest.mark.parametrize("boundary", ["dirichlet", "periodic", fc.Robin(1.0)])
-@pytest.mark.parametrize("nodes", ["uniform", "spectral", wavy])
-@pytest.mark.parametrize("n", [4, 18, 19, 20])
-def test_a_resolvent_inverts_its_operator(n, nodes, boundary):
-    kinetic = Kinetic(fc.Grid((n, 2), boundary=boundary, nodes=nodes), (0.5, 1.0))
-    rows, profile = np.random.default_rng(0).random((2, 3, n))
-    solved = Resolvent(kinetic, 0).solve(rows, profile[0], 2.0)
-    assert kinetic.apply(0, solved) + (profile[0] + 2) * solved == pytest.approx(rows, abs=1e-9)

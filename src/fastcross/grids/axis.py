@@ -33,6 +33,10 @@ class Axis(ABC):
     even = False
     #: Whether a derivative reads a node's two neighbours alone.
     local = False
+    #: How many nodes on either side a derivative reads.
+    bandwidth: float = math.inf
+    #: Whether −d²/dx² is exactly symmetric in `mass`.
+    symmetric = True
     #: The most nodes that this axis can have, if its eigenvectors are held as a matrix.
     limit: float = math.inf
 
@@ -72,9 +76,14 @@ class Axis(ABC):
         """The eigenvalues and eigenvectors of −d²/dx² under zero data."""
         return _shared_eigenbasis(self)
 
+    @cached_property
+    def mass(self) -> Array | None:
+        """The diagonal of the mass matrix in units of `spacing`, or None for the identity."""
+        return None if self.even else frozen(self.widths / self.spacing)
+
     @property
-    def floating(self) -> bool:
-        """Whether constants meet the conditions at both ends."""
+    def singular(self) -> bool:
+        """Whether constants meet the conditions at both ends, so that d²/dx² has a null space."""
         return all(wall is not None and wall.c == 0 for wall in self.walls)
 
     def _nodes(self) -> Array:

@@ -28,10 +28,10 @@ def chain_modes(conductances: Array, widths: Array, ring: bool) -> tuple[Array, 
     singular, vectors = (_ring_svd if ring else _chain_svd)(conductances, widths)
     values, vectors = singular[::-1] ** 2, np.divide(vectors.T[::-1], np.sqrt(widths), order="C")
     _polish(values, vectors, conductances, ring)
-    floating = int(ring or not (conductances[0] or conductances[-1]))
-    if floating:
+    nullity = int(ring or not (conductances[0] or conductances[-1]))
+    if nullity:
         values[0], vectors[0] = 0.0, widths.sum() ** -0.5
-    _smooth(values[floating:], vectors[floating:], conductances, widths, ring)
+    _smooth(values[nullity:], vectors[nullity:], conductances, widths, ring)
     return values, vectors
 
 

@@ -24,6 +24,7 @@ class ChebyshevAxis(Axis):
 
     # The second derivative's rounding error grows like n⁴.
     limit = 512
+    symmetric = False
 
     def __init__(self, n: int, bounds: tuple[float, float], ends: Ends) -> None:
         super().__init__(n, bounds, ends._replace(first_node=1.0))
@@ -114,7 +115,7 @@ class ChebyshevAxis(Axis):
         values[:count], low, duals = self._low_modes(count)
         vectors -= low @ np.linalg.solve(duals.T @ low, duals.T @ vectors)
         vectors[:, :count] = low
-        if self.floating:
+        if self.singular:
             values[0], vectors[:, 0] = 0.0, 1.0
         elif None not in self.walls and values[0] * self.length**2 < 1:
             # What a nearly insulated axis loses through its walls gives all the digits.

@@ -29,6 +29,7 @@ class ThreePointAxis(Axis):
     """An axis whose first ghost node lies on a wall, or mirrors the nearest node in it."""
 
     local = True
+    bandwidth = 1
 
     @cached_property
     def gaps(self) -> Array:

@@ -35,7 +35,7 @@ class _Chain(NamedTuple):
 
 
 class Projection:
-    """An operator between real trial bases, as (n, r) arrays, and the test bases `widths·trial`.
+    """An operator between real trial bases, as (n, r) arrays, and the test bases `mass·trial`.
 
     A vector holds one core per unknown, along its first axis.
     """
@@ -43,7 +43,7 @@ class Projection:
     def __init__(self, operator: KroneckerSum, trials: list[Array]) -> None:
         terms, lines = operator.terms, operator.lines
         self.terms, self.axes, self.trials, self.count = terms, lines, trials, operator.count
-        self.tests = [trial * _widths(line) for line, trial in zip(lines, trials)]
+        self.tests = [trial * _mass(line) for line, trial in zip(lines, trials)]
         self.shape = tuple(trial.shape[1] for trial in trials)
         self.images = [
             _differences(line, trial, {each for term in terms for each in term.differences[k]})
@@ -206,8 +206,8 @@ def _is_diagonal(matrices: Array) -> bool:
     return bool(np.all(outside <= _DIAGONAL * sizes[:, :, None] * sizes[:, None, :]))
 
 
-def _widths(line: Axis) -> Array | float:
-    return 1.0 if line.even else (line.widths / line.spacing)[:, None]
+def _mass(line: Axis) -> Array | float:
+    return 1.0 if line.mass is None else line.mass[:, None]
 
 
 def _differences(line: Axis, factor: Array, wanted: set[Difference]) -> dict[Difference, Array]:

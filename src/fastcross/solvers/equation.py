@@ -16,6 +16,7 @@ from ..fields.stencils import NOISE_MARGIN, Stencil, measure_noise
 from ..grids.grid import Grid, domain_of
 from ..grids.operands import GridOperand
 from ..grids.walls import BoundaryData, Closure, closure
+from ..operators.separable import BOUNDARY_SHARE, SeparableOperator
 from ..sampling import signatures
 from ..sampling.formulas import Formula, FormulaSource, ScaledSource
 from ..sampling.operands import Operand
@@ -26,7 +27,6 @@ from ..tucker.tensor import Tucker, assemble, constant, contract, scaled
 #: One tensor per unknown, each with orthonormal factors.
 State = tuple[Tucker, ...]
 
-_BOUNDARY_SHARE = 1e-2  # of rtol, for compressing boundary data
 _CANCELLATION = 1e-13  # of the field before a time step: a field that cancels to less is rounding
 
 
@@ -110,9 +110,14 @@ class Equation:
         return next(filter(None, (part.failure for part in parts)), None)
 
     @cached_property
+    def operators(self) -> list[SeparableOperator]:
+        """Each unknown's `shift − diffusion·Δ`."""
+        return [SeparableOperator(self.grid, u.diffusion, u.shift) for u in self.unknowns]
+
+    @cached_property
     def closures(self) -> list[Closure]:
         """What each unknown does at the walls."""
-        rtol = _BOUNDARY_SHARE * self.rtol
+        rtol = BOUNDARY_SHARE * self.rtol
         return [closure(self.grid, unknown.boundary, rtol, self.rng) for unknown in self.unknowns]
 
     @cached_property
@@ -191,16 +196,10 @@ class Equation:
 
         Their factors need not be orthonormal.
         """
-        stated, u = self.unknowns[unknown], state[unknown]
-        terms = [] if stated.forcing is None else [stated.forcing]
-        if stated.shift:
-            terms.append(scaled(u, -stated.shift))
-        if any(stated.diffusion):
-            core, factors, data = self.closures[unknown].close(u)
-            for k, line in enumerate(self.grid.lines):
-                bent = [*factors[:k], line.derivative(factors[k], 2, data[k]), *factors[k + 1 :]]
-                terms.append(assemble(stated.diffusion[k] * core, bent, orthonormal=False))
-        return terms
+        operator, forcing = self.operators[unknown], self.unknowns[unknown].forcing
+        walls = self.closures[unknown] if operator.diffusive else None
+        terms = [scaled(term, -1.0) for term in operator.apply(state[unknown], walls)]
+        return terms if forcing is None else [forcing, *terms]
 
     def stiffness(self, unknown: int) -> float:
         """Return about the least eigenvalue of an unknown's linear part, other than zero."""

@@ -12,12 +12,12 @@ from ..approximation.outcome import Outcome
 from ..fields.field import Field, all_wrap, as_guess, as_tensor
 from ..grids.grid import Grid
 from ..grids.walls import BoundaryData
+from ..operators.separable import SeparableOperator, check_diffusion
 from ..records import collect_shortfalls
 from ..sampling.formulas import Formula
 from ..status import Status
 from ..tucker.tensor import Tucker, constant
 from .equation import Equation, Given, State, Unknown
-from .linear.spectral import Spectrum, check_diffusion
 
 _METHODS = ("auto", "anderson", "galerkin", "direct")
 _EARLY_PROBES = 512  # only the evaluation that ends a run needs the full check
@@ -33,7 +33,7 @@ class Settings:
     anderson: AndersonOptions
     cross_max_iter: int | None = None
     remove_mean: bool = False
-    preconditioner: Spectrum | str | None = "poisson"
+    preconditioner: SeparableOperator | str | None = "poisson"
     alpha: float | None = None
     preliminary: bool = False
     """Whether the solution is only to start another run."""

@@ -12,6 +12,7 @@ from ...approximation.options import MAX_RANK, CrossOptions
 from ...checks import Array
 from ...fields import quadrature
 from ...grids.grid import domain_of
+from ...operators.separable import SeparableOperator
 from ...sampling.formulas import Formula, FormulaSource
 from ...sampling.operands import Operand, OperandSource
 from ...sampling.source import Points, Request
@@ -20,7 +21,6 @@ from ...tucker.tensor import Tucker, constant, scaled
 from . import stopping
 from .galerkin import Galerkin
 from .iteration import ROUGH, Iteration, Settings
-from .kinetic import Kinetic
 from .lobpcg import STEPS
 from .potential import Potential
 from .search import Search
@@ -55,7 +55,7 @@ class Condensate(Iteration):
         self,
         formula: Formula,
         fields: Sequence[Tucker],
-        kinetic: Kinetic,
+        kinetic: SeparableOperator,
         guess: States | None,
         settings: Settings,
     ) -> None:
@@ -92,7 +92,7 @@ class Condensate(Iteration):
     def with_soft_modes(self, states: States) -> States:
         """Add the translations, which cost no energy of interaction."""
         leading = [states.principal(k)[:1] for k in range(len(states.ranks))]
-        slopes = [self.kinetic.slopes(k, own) for k, own in enumerate(leading)]
+        slopes = [self.kinetic.symmetrized[k].derivatives(own) for k, own in enumerate(leading)]
         return states.extended(slopes, RESOLVED)
 
     def skipped(self, settled: bool) -> list[States]:
@@ -131,7 +131,9 @@ class Condensate(Iteration):
 
     def failure(self) -> str | None:
         """Notice an attraction at the peak that outweighs the kinetic energy of a single cell."""
-        nodal = [self.kinetic.nodal(k, stack) for k, stack in enumerate(self.states.stacks)]
+        nodal = [
+            self.kinetic.symmetrized[k].nodal(stack) for k, stack in enumerate(self.states.stacks)
+        ]
         peak = [
             int(((self.states.marginal(k) @ own) * own).sum(axis=0).argmax())
             for k, own in enumerate(nodal)
@@ -139,7 +141,7 @@ class Condensate(Iteration):
         request = Points(np.array([peak, peak]))
         state, *fields = self.source.planes(request.points)
         full, half = self.source.combine(request, (state * np.sqrt([1.0, 0.5]), *fields)).real
-        return stopping.COLLAPSE if 2 * (half - full) > self.kinetic.at_node(peak) else None
+        return stopping.COLLAPSE if 2 * (half - full) > self.kinetic.stiffness_at(peak) else None
 
 
 class _Energy:
@@ -150,7 +152,7 @@ class _Energy:
         rows = galerkin.lattice.rows
         self.fields = [field.on_block(rows) for field in run.fields]
         self.samples = [
-            run.kinetic.nodal(k, stack)[:, own].T
+            run.kinetic.symmetrized[k].nodal(stack)[:, own].T
             for k, (stack, own) in enumerate(zip(states.stacks, rows))
         ]
         self.defect: Array | float = 0.0

@@ -11,12 +11,11 @@ import functools
 import numpy as np
 
 from ...checks import Array
+from ...operators.separable import SeparableOperator
 from ...sampling.source import Fibers, Source
 from ...tucker import bases, dense
 from .galerkin import confinement
-from .kinetic import Kinetic
 from .residuals import Residuals
-from .resolvents import Resolvent
 from .states import RESOLVED, States, outside
 
 _DIGITS = 3e-3  # of the largest direction of a mode: smaller ones are left out
@@ -54,9 +53,8 @@ def _diagonalised(
 class Enrichment:
     """Widens the bases of states on one grid."""
 
-    def __init__(self, kinetic: Kinetic, rng: np.random.Generator) -> None:
+    def __init__(self, kinetic: SeparableOperator, rng: np.random.Generator) -> None:
         self.kinetic, self.rng = kinetic, rng
-        self.resolvents = [Resolvent(kinetic, k) for k in range(kinetic.grid.ndim)]
 
     def widened(
         self, residuals: Residuals, potential: Source, shifts: Array, goals: Array, stiff: bool
@@ -67,7 +65,7 @@ class Enrichment:
         solve along an axis gives. The bases then also take the factors of V·u as they are.
         That part of the residual hides the rest, so some more solves are made between the walls.
         """
-        states, modes = residuals.states, range(len(self.resolvents))
+        states, modes = residuals.states, range(self.kinetic.grid.ndim)
         fitted, joint = self._profiles(states, potential), residuals.joint_bases()
         images = residuals.images(joint, residuals.values[0])
         images -= (images @ joint.vectors.T) @ joint.vectors
@@ -80,7 +78,7 @@ class Enrichment:
         most, directions, walled = max(*states.ranks, _LEAST_GROWTH), [], []
         for k, stack in enumerate(states.stacks):
             # The kinetic energy of a mode also leads out of that mode's joint basis.
-            beyond = self.kinetic.apply(k, stack)
+            beyond = self.kinetic.symmetrized[k].apply(stack)
             beyond -= bases.combine(joint.matrices[k][:, : len(stack)].T, joint.stacks[k])
             lengths = np.linalg.norm(beyond, axis=1)
             beyond /= np.maximum(lengths, 1e-300)[:, None]
@@ -104,7 +102,7 @@ class Enrichment:
         if self.kinetic.symmetric:
             return wider
         # Without the left eigenvectors, a residual outside the bases would leave an error inside.
-        duals = [self.kinetic.duals(k, states.principal(k)) for k in modes]
+        duals = [self.kinetic.symmetrized[k].duals(states.principal(k)) for k in modes]
         return wider.extended(duals, _DUAL_ACCURACY)
 
     def _solved(
@@ -125,7 +123,7 @@ class Enrichment:
             left, sizes = dense.left_singular(fibers[:, groups == group])
             if (kept := sizes > floor * shift).any():
                 rows = bases.combine((left[:, kept] * sizes[kept]).T, span)
-                rows = self.resolvents[mode].solve(rows, profile, shift)
+                rows = self.kinetic.symmetrized[mode].solve(rows, profile + shift)
                 found = outside(stack, np.vstack([found, rows]), floor, most)
                 floor = max(floor, _DIGITS * dense.norm(found[:1]))
         return found[np.linalg.norm(found, axis=1) >= floor]

@@ -69,7 +69,7 @@ def _orthonormal(states: States, vectors: Array, close: Array, slight: float) ->
     """Make the states orthonormal by the grid's quadrature, as far as they stay eigenvectors."""
     grams = []
     for k, weights in enumerate(states.kinetic.grid.weights):
-        nodal = states.kinetic.nodal(k, states.stacks[k])
+        nodal = states.kinetic.symmetrized[k].nodal(states.stacks[k])
         grams.append(bases.inner_products(nodal * (weights / weights.mean()), nodal))
     gram = (
         vectors

@@ -12,6 +12,7 @@ from ... import checks
 from ...approximation.options import MAX_ITER, MAX_RANK, tolerances
 from ...fields.field import Field, as_guess, as_tensor, inherited_failure, numbered
 from ...grids.grid import Grid, domain_of, require_grid
+from ...operators.separable import SeparableOperator
 from ...progress import Monitor
 from ...records import collect_shortfalls
 from ...runtime.threads import serial_blas
@@ -23,7 +24,6 @@ from . import memory
 from .condensate import Condensate
 from .finishing import conclude
 from .iteration import Settings
-from .kinetic import Kinetic
 from .linear import Linear
 from .potential import Potential
 from .results import EigenRecord, EigenResult
@@ -170,11 +170,13 @@ def _settings(
     )
 
 
-def _kinetic(grid: Grid, diffusion: Any, k: int) -> Kinetic:
+def _kinetic(grid: Grid, diffusion: Any, k: int) -> SeparableOperator:
     """Return the kinetic energy, unless even the least bases for `k` states pass the budget."""
     memory.require(k, [min(n, LEAST_SIDE) for n in grid.shape], grid.shape, memory.SOLVING)
     items = checks.per_mode("diffusion", diffusion, grid.ndim)
-    return Kinetic(grid, [checks.real("diffusion", item, positive=True) for item in items])
+    return SeparableOperator(
+        grid, [checks.real("diffusion", item, positive=True) for item in items]
+    )
 
 
 def _source(potential: Any, grid: Grid, args: tuple[Any, ...], vectorized: bool) -> Source:
@@ -191,7 +193,9 @@ def _source(potential: Any, grid: Grid, args: tuple[Any, ...], vectorized: bool)
     return Entries([Operand([tensor.orthonormalize()])], grid.shape)
 
 
-def _guesses(start: Any, kinetic: Kinetic, args: tuple[Any, ...], vectorized: bool) -> list[States]:
+def _guesses(
+    start: Any, kinetic: SeparableOperator, args: tuple[Any, ...], vectorized: bool
+) -> list[States]:
     """Return the states in `start` that are not zero; of a complex one, the real and other part."""
     if start is None:
         return []

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Array
-from .kinetic import unit_rows
+from ...operators.subspace import unit_rows
 from .states import complement
 
 #: The most steps of a solve on the cores. A round that needs more leaves them to the next.

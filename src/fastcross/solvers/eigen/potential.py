@@ -11,8 +11,8 @@ from ...approximation.adaptive import approximate
 from ...approximation.options import CrossOptions
 from ...checks import Array
 from ...errors import KernelError
+from ...operators.separable import SeparableOperator
 from ...sampling.source import Block, Points, Request, Source
-from .kinetic import Kinetic
 
 _COMPARED = 2**19  # nodes of a lattice among which local minima are looked for
 _SURVEY_RTOL = 1e-5  # fine enough for the cross to notice the far tail of a narrow well
@@ -29,7 +29,7 @@ _ADVICE = "it must be finite, so put nuclei between the nodes, as by changing n 
 class Potential(Source):
     """The values of `source`, with errors that speak of a potential."""
 
-    def __init__(self, source: Source, kinetic: Kinetic) -> None:
+    def __init__(self, source: Source, kinetic: SeparableOperator) -> None:
         self.source, self.kinetic, self.shape = source, kinetic, source.shape
         self.zero_search = _SURVEY_PROBES
 
@@ -140,5 +140,5 @@ class Potential(Source):
         depth = self.read(Points(point[None]))[0]
         trials, values = self._neighbours(point[None], np.ones(1, np.int64))
         around = np.abs(values[0][(trials[0] != point).any(axis=1)]).max(initial=0.0)
-        if around and -depth > _SINGULAR * max(around, self.kinetic.at_node(point.tolist())):
+        if around and -depth > _SINGULAR * max(around, self.kinetic.stiffness_at(point.tolist())):
             raise self._singular(tuple(point.tolist()), f"has a pole ({depth:.1e})")

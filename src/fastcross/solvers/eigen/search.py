@@ -8,9 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...checks import Array
+from ...operators.separable import SeparableOperator
+from ...operators.subspace import unit_rows
+from ...operators.symmetrized import SymmetrizedOperator
 from . import memory
 from .galerkin import Galerkin
-from .kinetic import Kinetic
 from .lobpcg import lobpcg
 from .potential import Potential
 from .states import RESOLVED, States, complement, in_order
@@ -23,6 +25,7 @@ _TRIAL_ACCURACY = 1e-2  # of its states and its quadrature
 _TRIAL_STEPS = 25
 _SLACK = 0.3  # of a trial state's kinetic energy: how far it may yet fall as it is refined
 _RANDOM = 2  # starts in a trial basis, and states taken from it
+_WIDTH_RATIO = 2.2  # between bumps, whose sums then give a smooth well's energy to about 1%
 _ANCHORS = 3  # wells that guide every quadrature
 
 
@@ -42,7 +45,9 @@ class Search:
         waves = list(map(min, waves, potential.shape))
         memory.require(count, waves, potential.shape, memory.SOLVING)
         states, modes = self._around(self.anchors[0], bumps), range(len(waves))
-        states = states.extended([kinetic.waves(k, waves[k]) for k in modes], RESOLVED)
+        states = states.extended(
+            [kinetic.symmetrized[k].eigenvectors(waves[k]) for k in modes], RESOLVED
+        )
         memory.require(count, states.ranks, potential.shape, memory.SOLVING)
         reference, scale = float(self.depths.min()), float(kinetic.gaps.min())
         start = self._products(states, self.anchors[0])
@@ -77,10 +82,10 @@ class Search:
         kinetic, modes = self.kinetic, range(len(known.ranks))
         rough = known.truncated(np.full(len(known), _TRIAL_ACCURACY), known.ranks)[0]
         trial, most = rough.holding(rough.vectors[:0]), max(self.side // 4, 1)
-        slopes = [kinetic.slopes(k, stack) for k, stack in enumerate(rough.stacks)]
+        slopes = [kinetic.symmetrized[k].derivatives(stack) for k, stack in enumerate(rough.stacks)]
         trial = trial.extended(slopes, _TRIAL_ACCURACY, most)
         counts = _wave_counts(kinetic, 2 * len(known), most)
-        waves = [kinetic.waves(k, counts[k]) for k in modes]
+        waves = [kinetic.symmetrized[k].eigenvectors(counts[k]) for k in modes]
         yield trial.extended(waves, _TRIAL_ACCURACY, most), None
         for well in self.wells[self.depths < limit]:
             yield self._around(well, self.side), well
@@ -89,14 +94,18 @@ class Search:
         """Return bases of up to `side` bumps at a well, of which a third may be odd."""
         states = States.empty(self.kinetic)
         for odd, most in ((False, side - side // 3), (True, side // 3)):
-            bumps = [self.kinetic.bumps(k, node, most, odd) for k, node in enumerate(well)]
+            bumps = [
+                _gaussians(self.kinetic.symmetrized[k], node, most, odd)
+                for k, node in enumerate(well)
+            ]
             states = states.extended(bumps, _TRIAL_ACCURACY**2)
         return states
 
     def _products(self, trial: States, well: Array) -> Array:
         """Return bumps of each width at a well, since a random start has next to none of them."""
         bumps = [
-            self.kinetic.bumps(k, i, self.side) @ trial.stacks[k].T for k, i in enumerate(well)
+            _gaussians(self.kinetic.symmetrized[k], i, self.side) @ trial.stacks[k].T
+            for k, i in enumerate(well)
         ]
         vectors, count = [], max(map(len, bumps))
         memory.require(count, trial.ranks, self.kinetic.grid.shape, memory.WIDENING)
@@ -152,9 +161,24 @@ def with_random(
     return vectors
 
 
-def _wave_counts(kinetic: Kinetic, count: int, least: int) -> list[int]:
+def _gaussians(axis: SymmetrizedOperator, node: int, most: int, odd: bool = False) -> Array:
+    """Return up to `most` even-tempered Gaussians at a node, or their slopes, widest first."""
+    line = axis.line
+    widest, narrowest = line.length / 5, min(0.4 * line.widths[node], line.length / 5)
+    count = min(int(np.log(widest / narrowest) / np.log(_WIDTH_RATIO) + 1.5), most)
+    offsets = slopes = line.nodes - line.nodes[node]
+    if line.periodic:
+        angles = offsets * (np.pi / line.length)
+        offsets, slopes = np.sin(angles) * (line.length / np.pi), np.sin(2 * angles)
+    exponents = (offsets / np.geomspace(widest, narrowest, count)[:, None]) ** 2 / 2
+    # The first eigenvector makes them meet the walls.
+    rows = np.exp(-np.minimum(exponents, 100.0)) * axis.eigenvectors(1)
+    return unit_rows(rows * slopes if odd else rows)
+
+
+def _wave_counts(kinetic: SeparableOperator, count: int, least: int) -> list[int]:
     """Return how many waves of each axis the `count` lowest states of the empty box take."""
-    lowest, sums = [np.sort(own)[: count + 1] for own in kinetic.values], np.zeros(1)
+    lowest, sums = [np.sort(v)[: count + 1] - v[0] for v in kinetic.eigenvalues], np.zeros(1)
     for own in lowest:
         sums = np.sort(np.add.outer(sums, own), axis=None)[:count]
     return [max(int((own <= sums[-1] * (1 + 1e-9)).sum()), least) for own in lowest]

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ...checks import Array
+from ...operators.separable import SeparableOperator
+from ...operators.subspace import unit_rows
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
 from . import memory
-from .kinetic import Kinetic, unit_rows
 
 #: A Gram matrix resolves a direction down to about this share of the longest.
 RESOLVED = 1e-6
@@ -49,19 +50,19 @@ def in_order(vectors: Array, floor: float) -> Array:
 class States:
     """The rows of `vectors` are the states' cores, flattened, in the bases `stacks`."""
 
-    def __init__(self, kinetic: Kinetic, stacks: Sequence[Array], vectors: Array) -> None:
+    def __init__(self, kinetic: SeparableOperator, stacks: Sequence[Array], vectors: Array) -> None:
         self.kinetic, self.stacks, self.vectors = kinetic, stacks, vectors
         self.ranks = tuple(map(len, stacks))
 
     @classmethod
-    def empty(cls, kinetic: Kinetic) -> States:
+    def empty(cls, kinetic: SeparableOperator) -> States:
         """Return no states, in no basis."""
         return cls(kinetic, [np.empty((0, n)) for n in kinetic.grid.shape], np.empty((0, 0)))
 
     @classmethod
-    def of(cls, kinetic: Kinetic, tensor: Tucker) -> States:
+    def of(cls, kinetic: SeparableOperator, tensor: Tucker) -> States:
         """Return one state of length 1, from its real values at the nodes."""
-        factors = [kinetic.weighted(k, f.T).T for k, f in enumerate(tensor.factors)]
+        factors = [kinetic.symmetrized[k].weighted(f.T).T for k, f in enumerate(tensor.factors)]
         tensor = assemble(tensor.core, factors, orthonormal=False).orthonormalize()
         vector = tensor.core.reshape(1, -1) / tensor.norm()
         return cls(kinetic, [factor.T for factor in tensor.factors], vector)
@@ -89,7 +90,7 @@ class States:
     @cached_property
     def matrices(self) -> list[Array]:
         """The kinetic energy of each axis, in its basis."""
-        return [self.kinetic.matrix(k, stack) for k, stack in enumerate(self.stacks)]
+        return [self.kinetic.symmetrized[k].project(stack) for k, stack in enumerate(self.stacks)]
 
     def by_mode(self, matrices: Sequence[Array], vectors: Array) -> Iterator[Array]:
         """Yield each mode's matrix times the rows of `vectors`."""
@@ -105,14 +106,16 @@ class States:
         parts = np.array(
             [(own * self.vectors).sum(1) for own in self.by_mode(self.matrices, self.vectors)]
         )
-        parts = np.maximum(parts.T - self.kinetic.floors, 0.0)
+        parts = np.maximum(parts.T - [values[0] for values in self.kinetic.eigenvalues], 0.0)
         scales = len(self.ranks) * np.maximum(parts, self.kinetic.gaps / len(self.ranks)).min(1)
         return np.maximum(parts.sum(axis=1), scales), scales
 
     def nodal(self, vector: Array) -> Tucker:
         """Return the values at the nodes of the state with this core."""
-        factors = [self.kinetic.nodal(k, stack).T for k, stack in enumerate(self.stacks)]
-        even = all(root is None for root in self.kinetic.roots)
+        factors = [
+            self.kinetic.symmetrized[k].nodal(stack).T for k, stack in enumerate(self.stacks)
+        ]
+        even = all(axis.root is None for axis in self.kinetic.symmetrized)
         return assemble(vector.reshape(self.ranks), factors, even)
 
     def extended(
@@ -158,8 +161,8 @@ class States:
         factors = []
         for k, stack in enumerate(self.stacks):
             gram = np.eye(len(stack))
-            if self.kinetic.roots[k] is not None:
-                nodal = self.kinetic.nodal(k, stack)
+            if self.kinetic.symmetrized[k].root is not None:
+                nodal = self.kinetic.symmetrized[k].nodal(stack)
                 plain = nodal @ nodal.T
                 gram = (gram + plain / np.vdot(plain, self.marginal(k))) / 2
             factors.append(np.linalg.cholesky(gram).T)
@@ -167,7 +170,7 @@ class States:
 
     def measured(self, vectors: Array, metric: Sequence[Array]) -> Array:
         """Return the vectors in coordinates where the norm of `metric` is the plain one."""
-        if all(root is None for root in self.kinetic.roots):
+        if all(axis.root is None for axis in self.kinetic.symmetrized):
             return vectors
         return np.array([dense.multiply(v.reshape(self.ranks), metric).ravel() for v in vectors])
 

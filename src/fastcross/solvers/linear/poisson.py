@@ -14,6 +14,7 @@ from ...approximation.stopping import EXACT_DATA
 from ...fields.field import Field, as_guess, as_tensor
 from ...grids.grid import Grid, domain_of, require_grid
 from ...grids.walls import BoundaryData
+from ...operators.separable import SeparableOperator, check_diffusion
 from ...progress import Monitor
 from ...records import CrossRecord
 from ...results import CrossResult, report_cross
@@ -23,7 +24,6 @@ from ...sampling.kernels import kernel_source
 from ...sampling.source import Source
 from ...sampling.weighted import unweighted, weighted
 from ...tucker.tensor import Tucker, scaled
-from .spectral import Spectrum, check_diffusion
 
 _DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
 
@@ -53,7 +53,8 @@ class Poisson:
     def __init__(self, grid: Grid, *, diffusion: Any = 1.0, shift: complex = 0.0) -> None:
         self.grid = require_grid("grid", grid)
         self.diffusion, self.shift = diffusion, checks.number("shift", shift)
-        self._spectrum = Spectrum(grid, check_diffusion(diffusion, grid.ndim), self.shift)
+        operator = SeparableOperator(grid, check_diffusion(diffusion, grid.ndim), self.shift)
+        self._operator = operator.require_invertible()
 
     def __getstate__(self) -> dict[str, Any]:
         return {"grid": self.grid, "diffusion": self.diffusion, "shift": self.shift}
@@ -113,7 +114,7 @@ class Poisson:
 callback, progress
             As in `cross`.
         """
-        grid, spectrum, args = self.grid, self._spectrum, checks.arguments(args)
+        grid, operator, args = self.grid, self._operator, checks.arguments(args)
         start = None if start is None else as_guess(start, grid, args, vectorized)
         options = cross_options(
             grid.shape,
@@ -135,14 +136,14 @@ callback, progress
             f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")
         else:
             f = as_tensor("f", f, grid, 0.0).orthonormalize()
-        boundary, failure = spectrum.boundary_terms(data, rtol, options.rng)
-        guess = None if start is None else spectrum.forward(start.orthonormalize()).orthonormalize()
+        boundary, failure = operator.boundary_terms(data, rtol, options.rng)
+        guess = None if start is None else operator.forward(start.orthonormalize()).orthonormalize()
 
         def invert(right: Tucker, error: float, options: CrossOptions) -> Outcome:
-            terms = [spectrum.forward(scaled(right, -1.0)), *boundary]
-            if spectrum.singular and not remove_mean:
-                spectrum.require_zero_mean("f", terms, max(rtol, 2 * error))
-            return spectrum.invert(
+            terms = [operator.forward(scaled(right, -1.0)), *boundary]
+            if operator.singular and not remove_mean:
+                operator.require_zero_mean("f", terms, max(rtol, 2 * error))
+            return operator.invert(
                 terms, dataclasses.replace(options, start=guess), monitor
             ).outcome
 
@@ -157,7 +158,7 @@ callback, progress
 
     def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
         """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""
-        floor = self._spectrum.noise
+        floor = self._operator.noise
         if not (floor and outcome.converged):
             return outcome
         norm = outcome.tensor.norm()
@@ -170,8 +171,8 @@ callback, progress
 
     def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> Outcome:
         """Compress the right side as finely as the solution turns out to need, and solve."""
-        growth, share, spent = self._spectrum.growth, _DATA_SHARE, 0
-        weights = self._spectrum.weights()
+        growth, share, spent = self._operator.growth, _DATA_SHARE, 0
+        weights = self._operator.weights()
         source = weighted(source, weights)
 
         def adjusted(**changes: Any) -> CrossOptions:

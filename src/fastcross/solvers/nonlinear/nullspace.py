@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ...checks import Array
+from ...operators.separable import ZERO_MEAN
 from ...tucker import dense
 from ..equation import Equation, State
-from ..linear.spectral import ZERO_MEAN
 from ..problem import Settings
 from .jacobian import Jacobian, evaluate
 from .preconditioner import fit_preconditioner
@@ -19,7 +19,7 @@ from .samples import TYPICAL, sample_points
 def find_nullspace(jacobian: Jacobian) -> list[bool]:
     """Say for each unknown whether adding a constant to it changes no equation."""
     equation = jacobian.equation
-    insulated = all(line.floating for line in equation.grid.lines)
+    insulated = all(line.singular for line in equation.grid.lines)
     return [
         insulated
         and not unknown.shift

@@ -38,7 +38,7 @@ def _magnifies(jacobian: Jacobian, row: int, most: float) -> bool:
     equation, weights = jacobian.equation, jacobian.sample[row].weights
     unknown, lines = equation.unknowns[row], equation.grid.lines
     waves = np.diag([math.pi / line.length for line in lines])
-    if any(walled := [not line.floating for line in lines]):
+    if any(walled := [not line.singular for line in lines]):
         waves = waves[walled].sum(axis=0, keepdims=True)
     diagonal = weights[row].direct
     answers = diagonal.T @ symbols(equation.grid, equation.readings(row)[: len(diagonal)], waves)

@@ -15,9 +15,9 @@ import numpy as np
 
 from ...checks import Array
 from ...grids.grid import Grid
+from ...operators.separable import SeparableOperator
 from ...sampling.window import Derivative, Reading
 from ..equation import Equation
-from ..linear.spectral import Spectrum
 from .jacobian import Partials
 
 _LEAST_DIFFUSION = 1e-9  # of the other terms, on an axis that has none of its own
@@ -28,7 +28,7 @@ _FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser 
 class Preconditioner(NamedTuple):
     """The operator `−phase·spectrum`, which stands in for one equation's Jacobian."""
 
-    spectrum: Spectrum
+    spectrum: SeparableOperator
     phase: complex
     stabiliser: complex
     """The part of its shift that stands in for the kernel."""
@@ -47,9 +47,10 @@ def fit_preconditioner(
     if equation.is_stencil:
         phase, diffusion, stiffness = _fit_diffusion(equation, row, partials)
     shift = stated.shift / phase
-    lowest, gap = _bottom(grid, diffusion, shift)
+    plain = SeparableOperator(grid, diffusion, shift)
+    lowest, gap = plain.lowest, plain.gap
     stabiliser = 0.0 if nullspace else _stabiliser(lowest, gap, -total / phase)
-    spectrum = Spectrum(grid, diffusion, shift + stabiliser)
+    spectrum = SeparableOperator(grid, diffusion, shift + stabiliser).require_invertible()
     return Preconditioner(spectrum, phase, stabiliser, stiffness)
 
 
@@ -65,20 +66,16 @@ def mismatch(
 
     The largest part of that which is a rotation, as advection causes, comes second.
     """
-    spectrum, stated = preconditioner.spectrum, equation.unknowns[row]
+    spectrum = preconditioner.spectrum
     waves = _waves(spectrum) if equation.is_stencil else np.zeros((1, equation.grid.ndim))
-    diffusive = waves**2 @ np.array(spectrum.diffusion)
-    sizes = np.abs(spectrum.shift + diffusive)
+    symbol = spectrum.symbol(waves)
+    sizes = np.abs(symbol)
     if not equation.is_stencil:
         sizes[:] = spectrum.smallest
     elif spectrum.smallest < abs(spectrum.lowest):  # a resonance lies between the sampled waves
-        sizes = np.minimum(sizes, spectrum.smallest * (1 + np.abs(diffusive / spectrum.shift)))
+        sizes = np.minimum(sizes, spectrum.smallest * (1 + np.abs(symbol / spectrum.shift - 1)))
     sizes = np.maximum(sizes, spectrum.smallest)
-    known = (
-        preconditioner.phase * (spectrum.shift + diffusive)
-        - stated.shift
-        - waves**2 @ stated.diffusion
-    )
+    known = preconditioner.phase * symbol - equation.operators[row].symbol(waves)
     gains, rotation = [], 0.0
     for unknown, (direct, conjugate) in enumerate(partials.weights):
         answers = symbols(equation.grid, equation.readings(unknown)[: len(direct)], waves) / sizes
@@ -98,13 +95,6 @@ def _suspects(weights: Array, symbols: Array, offsets: Array) -> Array:
     pair = [0, int(distances.argmax())]
     first, farthest = np.abs(weights[:, pair].T @ symbols + offsets).max(axis=1)
     return np.r_[pair, np.flatnonzero(first + distances > max(first, farthest) + _SLACK)]
-
-
-def _bottom(grid: Grid, diffusion: Sequence[complex], shift: complex) -> tuple[complex, float]:
-    """Return `Spectrum.lowest` and `Spectrum.gap`, also where no spectrum exists."""
-    values = [line.eigenbasis.values[:2] * d for line, d in zip(grid.lines, diffusion)]
-    gaps = [float(abs(pair[1] - pair[0])) for pair in values if len(pair) > 1]
-    return shift + sum(pair[0].item() for pair in values), min(gaps, default=abs(diffusion[0]))
 
 
 def _midrange(values: Array) -> complex:
@@ -171,7 +161,7 @@ def _highest(values: Array) -> float:
     return math.sqrt(float(np.abs(values[[len(values) // 2, -1]]).max()))
 
 
-def _waves(spectrum: Spectrum) -> Array:
+def _waves(spectrum: SeparableOperator) -> Array:
     """Return wave vectors from the longest to the shortest, along the axes and across them."""
     ndim, levels = spectrum.grid.ndim, []
     for basis, diffusion in zip(spectrum.bases, spectrum.diffusion):
@@ -220,7 +210,7 @@ class RichardsonStep(NamedTuple):
     The gain is such that the undamped step is about the error in u, whatever the residual's scale.
     """
 
-    spectrum: Spectrum | None
+    spectrum: SeparableOperator | None
     gain: complex
     damping: float
     amplification: float
@@ -229,7 +219,7 @@ class RichardsonStep(NamedTuple):
 
 def choose_step(
     preconditioner: Preconditioner,
-    given: Spectrum | str | None,
+    given: SeparableOperator | str | None,
     alpha: float | None,
     rotation: float,
 ) -> RichardsonStep:
@@ -240,11 +230,11 @@ def choose_step(
     if given is None:
         damping = (alpha or 1 / (preconditioner.stiffness or fitted.smallest)) * fitted.smallest
         return RichardsonStep(None, 1 / preconditioner.phase / fitted.smallest, damping, 1.0)
-    turn = given.diffusion[0] / abs(given.diffusion[0])
+    turn = given.phase
     if given.singular and not fitted.singular:
         # It would leave the mean of u alone, which only a floating problem wants.
         shift = fitted.shift / fitted.diffusion[0] * given.diffusion[0]
-        given = Spectrum(given.grid, given.diffusion, shift)
+        given = SeparableOperator(given.grid, given.diffusion, shift)
     pairs = zip([fitted.smallest, *fitted.diffusion], [given.smallest, *given.diffusion])
     strengths = [abs(a / b) for a, b in pairs]
     scale = max(strengths)

@@ -14,12 +14,12 @@ from ...approximation.outcome import Outcome
 from ...checks import Array
 from ...errors import KernelError
 from ...fields.stencils import NOISE_MARGIN
+from ...operators.separable import Inverse
 from ...sampling.weighted import unweighted
 from ...status import Status
 from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker, scaled
 from ..equation import State, centred, norms, same
-from ..linear.spectral import Inverse
 from ..problem import obstacle
 from .jacobian import Jacobian
 from .kernel_cross import ShiftedSource, cross_above

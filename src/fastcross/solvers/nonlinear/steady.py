@@ -10,6 +10,7 @@ from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_option
 from ...approximation.options import MAX_RANK
 from ...fields.field import inherited_failure, numbered
 from ...grids.grid import Grid, require_grid
+from ...operators.separable import SeparableOperator
 from ...progress import Monitor
 from ...records import SolveRecord, warn_if_short
 from ...results import SolveResult
@@ -17,7 +18,6 @@ from ...runtime.threads import serial_blas
 from ...tucker.tensor import Tucker
 from ..equation import Equation
 from ..linear.poisson import Poisson
-from ..linear.spectral import Spectrum
 from ..problem import Settings, check_equation, check_start
 from .nested_iteration import solve_from_zero
 from .routing import find_root
@@ -50,11 +50,11 @@ def _unknowns_of(start: Any) -> Any:
     return start
 
 
-def _check_preconditioner(value: Any, grid: Grid) -> Spectrum | str | None:
+def _check_preconditioner(value: Any, grid: Grid) -> SeparableOperator | str | None:
     if isinstance(value, Poisson):
         if value.grid.shape != grid.shape:
             raise ValueError(f"preconditioner must be on {grid}, got one on {value.grid}")
-        return value._spectrum
+        return value._operator
     if value is None or (isinstance(value, str) and value == "poisson"):
         return value
     raise ValueError(
@@ -259,7 +259,7 @@ callback, progress
         vectorized=vectorized,
     )
     if len(equation.unknowns) == 1:
-        Spectrum(grid, *equation.unknowns[0][:2])  # refuses a shift that is an eigenvalue
+        equation.operators[0].require_invertible()
     return _solve(
         equation, start, fields, settings, Monitor("solve_semilinear", callback, progress)
     )

@@ -27,7 +27,7 @@ from ...tucker.tensor import Tucker
 from ..equation import Equation, State
 from ..problem import Settings, obstacle
 from . import moments
-from .frames import Diffusion, Frame, Term
+from .frames import Frame, Term, transformed, wall_loads
 from .polynomials import extrapolations, monomials, vanishing
 from .scheme import Node, Obstacle, Past, Scheme, Trial
 from .timeline import Timeline
@@ -115,8 +115,7 @@ class ExponentialAdams(Scheme):
 
     def __init__(self, timeline: Timeline, settings: Settings) -> None:
         super().__init__(timeline, settings)
-        equation = timeline.equation
-        self.diffusions = [Diffusion(equation.grid, own.diffusion) for own in equation.unknowns]
+        self.operators = timeline.equation.operators
         self.sources: dict[int, Tucker] = {}
         self.ranks: dict[int, tuple[int, ...]] = {}
         self.loads: dict[int, list[Term]] = {}
@@ -152,10 +151,10 @@ class ExponentialAdams(Scheme):
     def _predict(
         self, i: int, past: Past, stages: list[float], order: int, dt: float, accuracy: float
     ) -> _Step:
-        diffusion, u, rates = self.diffusions[i], past[0].state[i], [n.rates[i] for n in past]
+        operator, u, rates = self.operators[i], past[0].state[i], [n.rates[i] for n in past]
         terms = list({id(term): term for own in rates[:order] for term in own}.values())
         ranks, rng = self.ranks.get(i, u.ranks), self.timeline.equation.rng
-        frame = Frame(diffusion, dt, diffusion.forward(u), terms, _FRAME * accuracy, ranks, rng)
+        frame = Frame(operator, dt, transformed(operator, u), terms, _FRAME * accuracy, ranks, rng)
         self.ranks[i] = frame.free.shape
         return _Step(frame, stages, rates, order)
 
@@ -178,13 +177,15 @@ class ExponentialAdams(Scheme):
         return list(self.sources.values())
 
     def _loads(self, equation: Equation) -> list[list[Term]]:
-        for i, (diffusion, own) in enumerate(zip(self.diffusions, equation.unknowns)):
+        for i, (operator, own) in enumerate(zip(self.operators, equation.unknowns)):
             if self.timeline.moving[i] or i not in self.loads:
-                terms, failure = diffusion.loads(own.boundary, equation.rtol, equation.rng)
+                terms, failure = wall_loads(operator, own.boundary, equation.rtol, equation.rng)
                 if failure:
                     raise Obstacle(failure, final=True)
                 self.loads[i] = terms
         return list(self.loads.values())
 
     def _rates(self, sources: list[Tucker], loads: list[list[Term]]) -> list[list[Term]]:
-        return [[own.forward(n), *rest] for own, n, rest in zip(self.diffusions, sources, loads)]
+        return [
+            [transformed(own, n), *rest] for own, n, rest in zip(self.operators, sources, loads)
+        ]

@@ -16,12 +16,11 @@ import numpy as np
 
 from ...approximation import selection
 from ...checks import Array
-from ...grids.grid import Grid
 from ...grids.walls import BoundaryData
+from ...operators.separable import SeparableOperator
 from ...sampling.source import Block, Source
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
-from ..linear.spectral import Spectrum
 
 _SPARE = 6  # random vectors that must add nothing to a frame before it counts as whole
 _MOMENTS = 24  # of the step, at least, at which the diffused tensors are sampled
@@ -46,33 +45,17 @@ def term_of(tensor: Tucker, wall: int | None = None) -> Term:
     return Term(tensor, [size * np.sqrt(own) for own in sums], wall)
 
 
-class Diffusion:
-    """One unknown's `−diffusion·Δ`, whose eigenvalues are `turn` times a sum of `rates`."""
+def transformed(operator: SeparableOperator, tensor: Tucker) -> Term:
+    """Return a tensor in the operator's eigenbasis. Without diffusion the nodes serve as one."""
+    return term_of(operator.forward(tensor) if operator.diffusive else tensor)
 
-    def __init__(self, grid: Grid, diffusion: Sequence[complex]) -> None:
-        largest = max(diffusion, key=abs)
-        self.turn = largest / abs(largest) if largest else 1.0
-        # The shift only keeps the spectrum regular; it takes no part in the transforms.
-        self.spectrum = Spectrum(grid, diffusion, self.turn) if largest else None
-        values = self.spectrum.values if self.spectrum else map(np.zeros, grid.shape)
-        self.rates = [np.abs(own) for own in values]
 
-    def forward(self, tensor: Tucker) -> Term:
-        """Transform a tensor."""
-        return term_of(self.spectrum.forward(tensor) if self.spectrum else tensor)
-
-    def backward(self, tensor: Tucker) -> Tucker:
-        """Undo the transform."""
-        return self.spectrum.backward(tensor) if self.spectrum else tensor
-
-    def loads(
-        self, data: BoundaryData, rtol: float, rng: np.random.Generator
-    ) -> tuple[list[Term], str | None]:
-        """Return what boundary data add to `diffusion·Δu`, and any failure to compress them."""
-        if self.spectrum is None:
-            return [], None
-        walls, failure = self.spectrum.wall_terms(data, rtol, rng)
-        return [term_of(tensor, axis) for axis, tensor in walls], failure
+def wall_loads(
+    operator: SeparableOperator, data: BoundaryData, rtol: float, rng: np.random.Generator
+) -> tuple[list[Term], str | None]:
+    """Return what boundary data add to `diffusion·Δu`, and any failure to compress them."""
+    walls, failure = operator.wall_terms(data, rtol, rng) if operator.diffusive else ([], None)
+    return [term_of(tensor, axis) for axis, tensor in walls], failure
 
 
 class Frame:
@@ -90,7 +73,7 @@ class Frame:
 
     def __init__(
         self,
-        diffusion: Diffusion,
+        operator: SeparableOperator,
         dt: float,
         state: Term,
         rates: Sequence[Term],
@@ -99,8 +82,8 @@ class Frame:
         rng: np.random.Generator,
     ) -> None:
         """`ranks` is a guess at the frame's; it holds the state and dt·rates to `accuracy`."""
-        self.turn, self.dt, self.rng = diffusion.turn, dt, rng
-        self.z = [dt * own for own in diffusion.rates]
+        self.turn, self.dt, self.rng = operator.phase, dt, rng
+        self.z = [dt * np.abs(values) for values in operator.eigenvalues]
         self.vectors: list[Array] = []
         self.exponents: list[Array] = []
         unit = accuracy / math.sqrt(len(self.z))
@@ -112,7 +95,8 @@ class Frame:
             span = self._span(self.z[k], (ends[k] * (state.weights[k] / unit)).T, forced, rank)
             self._diagonalise(span, self.z[k])
         self.free = dense.multiply(state.tensor.core, self._coordinates(ends))
-        self._on_grid = diffusion.backward(assemble(self.free, [own.T for own in self.vectors]))
+        free = assemble(self.free, [own.T for own in self.vectors])
+        self._on_grid = operator.backward(free) if operator.diffusive else free
 
     def _damped(self, term: Term) -> Term:
         """Return a wall's load divided by 1 + z across the wall: about its effect in the step."""

@@ -116,7 +116,7 @@ def _symmetric_axes(jacobian: Jacobian) -> list[int]:
     return [
         k
         for k, line in enumerate(equation.grid.lines)
-        if line.floating and not any(_varies(u, k) for u in tensors) and not _reads(jacobian, k)
+        if line.singular and not any(_varies(u, k) for u in tensors) and not _reads(jacobian, k)
     ]
 
 

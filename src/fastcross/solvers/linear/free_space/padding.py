@@ -3,30 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
 import pyfftw
 
 from ....approximation.adaptive import approximate
-from ....approximation.options import MAX_RANK, CrossOptions
+from ....approximation.options import CrossOptions
 from ....approximation.outcome import Outcome
-from ....approximation.stopping import EXACT_DATA
 from ....checks import Array
 from ....grids.boundaries import NAMED
 from ....grids.eigenbases import transform
 from ....grids.transforms import FourierBasis
+from ....operators.transformed import Transformed, cross_transformed
 from ....progress import Monitor
 from ....sampling.source import Source
-from ....status import Status
 from ....tucker import dense, modes
-from ....tucker.joint import JointBasis
 from ....tucker.tensor import Tucker, assemble
-
-_CROSS_SHARE = 0.4  # of the tolerance, for the cross; the rest is for the final truncation
-_FIRST_SHARE = 0.15  # tried first, as the padding usually holds as much of the result as the box
-_ATTEMPTS = 3
 
 
 def padded_size(n: int) -> int:
@@ -86,30 +79,10 @@ def restricted(
     real: bool,
 ) -> Outcome:
     """Cross a `product` of spectra, and return its inverse transform on the first `shape` nodes."""
-    finer = dataclasses.replace(
-        options,
-        rtol=max(_FIRST_SHARE * options.rtol, 0.1 * EXACT_DATA),
-        atol=_CROSS_SHARE * options.atol,
-        caps=tuple(max(cap + 16, MAX_RANK) for cap in options.caps),
-        hints=np.zeros((1, len(shape)), np.int64),
-    )
-    for _ in range(_ATTEMPTS):
+
+    def cross(finer: CrossOptions) -> Transformed:
         outcome = approximate(product, finer, monitor)
-        joint = JointBasis([_backward(outcome.tensor, shape, even, real)], [0.0])
-        core, error = joint.core(0), outcome.absolute_error
-        norm = dense.norm(core)
-        tolerance = options.tolerance(norm)
-        if error <= _CROSS_SHARE * tolerance or not outcome.converged:
-            break
-        # Most of the result lies in the padding.
-        atol = 0.8 * _CROSS_SHARE * tolerance
-        finer = dataclasses.replace(finer, rtol=0.1 * EXACT_DATA, atol=atol, start=outcome.tensor)
-    room = max(0.98 * tolerance - 1.3 * error, 0.3 * error)
-    core, rotations, lost = dense.truncate(core, room, options.caps)
-    stop = outcome.stop
-    if stop in (Status.CONVERGED, Status.NOISE):
-        stop = Status.RANK if lost > room else Status.NOISE
-        stop = Status.CONVERGED if error + lost <= tolerance else stop
-    relative = math.hypot(error, lost) / max(norm, error) if norm else outcome.error
-    ending = outcome.restated(assemble(core, joint.factors(rotations)), relative, stop, options)
-    return ending._replace(absolute_error=error + lost)
+        return outcome._replace(tensor=_backward(outcome.tensor, shape, even, real)), outcome.tensor
+
+    hints = np.zeros((1, len(shape)), np.int64)
+    return cross_transformed(cross, dataclasses.replace(options, hints=hints))[0]

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ....operators.kronecker import MERGING, Coupling, KroneckerSum, Summand
-from ....sampling.window import Derivative, Reading
 from ....tucker.rounding import rounded_sum
-from ....tucker.tensor import Tucker, constant
+from ....tucker.tensor import Tucker
 from ...equation import Equation
 from .coefficients import Coefficients, Key
 
@@ -16,14 +15,9 @@ def assemble_jacobian(
     equation: Equation, coefficients: Coefficients
 ) -> tuple[KroneckerSum, KroneckerSum]:
     """Return the Jacobian with typical constants for its coefficients, and the true one."""
-    grid, stated = equation.grid, []
-    for row, unknown in enumerate(equation.unknowns):
-        values: dict[Reading, complex] = {
-            Derivative((k, k)): d for k, d in enumerate(unknown.diffusion)
-        }
-        for reading, value in {**values, (0,) * grid.ndim: -unknown.shift}.items():
-            stated.append((Key(row, row, reading, 0, False), constant(grid.shape, value)))
-    constants, varying = [*stated], []
+    grid = equation.grid
+    stated = [s for row, linear in enumerate(equation.operators) for s in linear.summands(row, -1)]
+    constants, varying = [], []
     for key, tensor in coefficients.tensors.items():
         # Less its background, an inclusion has a lower rank, and constants cost next to nothing.
         typical = coefficients.typical[key]
@@ -36,11 +30,11 @@ def assemble_jacobian(
         else:
             varying.append((key, tensor))
 
-    def total(pairs: Iterable[tuple[Key, Tucker]]) -> KroneckerSum:
+    def total(pairs: Iterable[tuple[Key, Tucker]], known: Iterable[Summand] = ()) -> KroneckerSum:
         summands = [
             Summand(Coupling(key.row, key.unknown, key.conjugate), tensor, key.parts(grid.ndim))
             for key, tensor in pairs
         ]
-        return KroneckerSum.of(grid.lines, len(equation.unknowns), summands)
+        return KroneckerSum.of(grid.lines, len(equation.unknowns), [*known, *summands])
 
-    return total([*stated, *coefficients.typical.items()]), total(constants) + total(varying)
+    return total(coefficients.typical.items(), stated), total(constants, stated) + total(varying)

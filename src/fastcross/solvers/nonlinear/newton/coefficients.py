@@ -199,7 +199,7 @@ class Coefficients:
         sizes = tops**2 @ diffusion[:, ~pinned]
         pinned &= decay >= (_FIRM * np.median(sizes) if len(sizes) else np.inf)
         rates = diffusion[:, ~pinned].min(axis=1) * (math.pi / lengths) ** 2
-        walled = [not line.floating for line in equation.grid.lines]
+        walled = [not line.singular for line in equation.grid.lines]
         base = float(rates[walled].sum() / 4 if any(walled) else rates.min())
         if not (any(walled) or self.nullspace[row]):
             base = min(base, float(abs(reaction.mean())))

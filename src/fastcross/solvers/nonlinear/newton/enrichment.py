@@ -17,20 +17,20 @@ import scipy.sparse.linalg
 from .... import limits
 from ....checks import Array
 from ....grids.axis import Axis
+from ....operators.axis_operator import AxisOperator
 from ....operators.kronecker import KroneckerSum
 from ....operators.projection import Projection
-from ....operators.second_derivative import ritz_pairs, shifted_solve, smoothest
+from ....operators.separable import SeparableOperator
 from ....operators.subspace import Subspace, remainder
+from ....operators.symmetrized import DENSE_LINE
 from ....tucker import bases, dense
 from ....tucker.tensor import Tucker
 from ...equation import State
-from ...linear.spectral import Spectrum
 from .residuals import RightSide
 
 _GROWTH = 8  # new directions a round, or half the rank if that is more
 _TELLING = 3e-3  # of the leading new direction: the weakest that is taken in
 _BAND = 4.0  # the ratio of eigenvalues that are treated alike
-_DENSE_LINE = 512  # nodes, up to which an axis with a dense derivative is solved along
 _VECTORS = 80  # of the size of the cores, that a round may hold
 
 
@@ -51,7 +51,8 @@ class SearchSpace:
         self, lines: tuple[Axis, ...], count: int, caps: list[int], rng: np.random.Generator
     ) -> None:
         self.lines, self.caps, self.rng, self.by_lines = lines, caps, rng, False
-        self.subspace = self.least = Subspace(tuple(map(smoothest, lines)))
+        self.axes = tuple(map(AxisOperator, lines))
+        self.subspace = self.least = Subspace(tuple(axis.eigenvectors(1) for axis in self.axes))
         self.cores, self.moved = np.zeros((count, *self.least.ranks)), np.full(count, np.inf)
         self.rhs = RightSide([])
         self._projected: tuple[KroneckerSum, Projection] | None = None
@@ -90,7 +91,7 @@ class SearchSpace:
             "Newton's step", _VECTORS * 8 * len(cores) * math.prod(subspace.ranks)
         )
         self.subspace, self.cores, self._projected = subspace, subspace.padded(cores), None
-        self.rotations, self.levels = zip(*map(ritz_pairs, self.lines, subspace.stacks))
+        self.rotations, self.levels = zip(*map(AxisOperator.ritz_pairs, self.axes, subspace.stacks))
 
     def projection(self, operator: KroneckerSum) -> Projection:
         """Return the operator as it acts on vectors."""
@@ -114,7 +115,9 @@ class SearchSpace:
         moves = np.array([dense.multiply(core, self.rotations) for core in vector])
         self.cores, self.moved = self.cores + moves, np.array(list(map(dense.norm, moves)))
 
-    def enrich(self, operator: KroneckerSum, smoothers: Sequence[Spectrum], floors: Array) -> Array:
+    def enrich(
+        self, operator: KroneckerSum, smoothers: Sequence[SeparableOperator], floors: Array
+    ) -> Array:
         """Take in the leading factors of each equation's smoothed residual, down to its floor.
 
         Returns how far each lay outside the bases.
@@ -136,7 +139,11 @@ class SearchSpace:
         return outside
 
     def _directions(
-        self, projection: Projection, vector: Array, mode: int, smoothers: Sequence[Spectrum]
+        self,
+        projection: Projection,
+        vector: Array,
+        mode: int,
+        smoothers: Sequence[SeparableOperator],
     ) -> Iterator[tuple[int, Array]]:
         """Yield an equation's number with fibers of its smoothed residual along one mode."""
         line, tests = self.lines[mode], [test.T for test in projection.tests]
@@ -148,8 +155,8 @@ class SearchSpace:
             left = np.sum([_sketched(term, tests, mode, sketch) for term in terms], axis=0)
             if vector.any():
                 left = left - projection.unprojected(vector, mode, sketch, row)
-            yield row, shifted_solve(line, left, smoother.diffusion[mode].real, shifts)
-            if self.by_lines and (line.local or line.n <= _DENSE_LINE):
+            yield row, smoother.axes[mode].solve(left, shifts)
+            if self.by_lines and (min(line.bandwidth, line.n) <= DENSE_LINE):
                 yield row, _solve_lines(projection.line_matrices(mode, row, shares), left)
 
 

@@ -16,8 +16,8 @@ from ....approximation.options import MAX_RANK
 from ....checks import Array
 from ....convergence import RateMonitor
 from ....grids.grid import Grid
+from ....operators.separable import SeparableOperator
 from ....sampling.source import Points
-from ...linear.spectral import Spectrum
 from ..jacobian import Jacobian, Partials
 from ..root_problem import RootProblem
 from ..samples import sample_points
@@ -187,7 +187,9 @@ class _ProjectedInverse:
         return space.moved, unsolved, np.abs(constants) * nullspace
 
 
-def _smoother(grid: Grid, sizes: TermSizes) -> Spectrum:
+def _smoother(grid: Grid, sizes: TermSizes) -> SeparableOperator:
     """Return a definite operator of an equation's typical sizes, which spares no wave."""
     slowest = min(d * (math.pi / line.length) ** 2 for d, line in zip(sizes.diffusion, grid.lines))
-    return Spectrum(grid, sizes.diffusion.tolist(), sizes.decay + max(sizes.weakest, 0.1 * slowest))
+    return SeparableOperator(
+        grid, sizes.diffusion.tolist(), sizes.decay + max(sizes.weakest, 0.1 * slowest)
+    )

@@ -10,13 +10,13 @@ import numpy as np
 
 from ....checks import Array
 from ....errors import NonFiniteError
+from ....operators.separable import SeparableOperator
 from ....sampling import signatures
 from ....sampling.source import Block
 from ....sampling.weighted import Weights, unweighted
 from ....tucker import dense
 from ....tucker.tensor import Tucker, assemble, scaled
 from ...equation import Equation, State
-from ...linear.spectral import Spectrum
 from ...problem import Settings, obstacle
 from ..kernel_cross import cross_above
 
@@ -41,7 +41,7 @@ class RightSide:
         self.rounds, self.noisy = 0, False
         self.obstacle: str | None = None
 
-    def refine(self, row: int, accuracy: float | None, smoother: Spectrum) -> bool:
+    def refine(self, row: int, accuracy: float | None, smoother: SeparableOperator) -> bool:
         """Make one equation's terms good to `accuracy`, or rough; say whether they have changed."""
         return False
 
@@ -64,7 +64,7 @@ class Residual(RightSide):
         self.equation, self.settings, self.state, self.starts = equation, settings, state, starts
         self.errors[:], self.exhausted = math.inf, [False] * len(state)
 
-    def refine(self, row: int, accuracy: float | None, smoother: Spectrum) -> bool:
+    def refine(self, row: int, accuracy: float | None, smoother: SeparableOperator) -> bool:
         if self.exhausted[row] or (self.terms[row] and self.errors[row] <= (accuracy or math.inf)):
             return False
         if self._small():

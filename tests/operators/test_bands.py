@@ -6,8 +6,8 @@ import scipy.fft
 from numba import njit
 
 import fastcross as fc
-from fastcross.solvers.linear.bands import Band
-from fastcross.solvers.linear.spectral import Spectrum
+from fastcross.operators.bands import Band
+from fastcross.operators.separable import SeparableOperator
 
 N = 2**14
 
@@ -24,11 +24,11 @@ def smooth_and_rough(grid, rng, dtype):
 @pytest.mark.parametrize("shift", [1.0, 3e4, -500.0, 40j])
 def test_what_is_left_out_is_within_its_bound(boundary, shift):
     grid, rng = fc.Grid((N, 6), boundary=boundary), np.random.default_rng(0)
-    spectrum = Spectrum(grid, (1.0, 2.0), shift)
-    terms = [spectrum.forward(smooth_and_rough(grid, rng, shift.imag)) for _ in range(2)]
-    quotient = (terms[0].full() + terms[1].full()) / (shift + np.add.outer(*spectrum.values))
+    operator = SeparableOperator(grid, (1.0, 2.0), shift)
+    terms = [operator.forward(smooth_and_rough(grid, rng, shift.imag)) for _ in range(2)]
+    quotient = (terms[0].full() + terms[1].full()) / (shift + np.add.outer(*operator.eigenvalues))
     allowed = 1e-6 * np.linalg.norm(quotient)
-    band = Band(terms, spectrum.values, shift, allowed)
+    band = Band(terms, operator.eigenvalues, shift, allowed)
     assert band.rows[1] is None and len(band.rows[0]) < N / 2
     assert np.linalg.norm(np.delete(quotient, band.rows[0], axis=0)) <= band.lost <= allowed
 
@@ -36,14 +36,14 @@ def test_what_is_left_out_is_within_its_bound(boundary, shift):
 @pytest.mark.parametrize("roughness", [0.0, 1e-3])
 def test_the_distance_from_a_field(roughness):
     grid, rng = fc.Grid((N - 1, 5)), np.random.default_rng(1)
-    spectrum, x = Spectrum(grid, (1.0, 1.0), 0.0), grid.axes[0]
-    source = spectrum.forward(fc.hosvd(np.ones(grid.shape)))
-    band = Band([source], spectrum.values, 0.0, 1e-6)
+    operator, x = SeparableOperator(grid, (1.0, 1.0), 0.0), grid.axes[0]
+    source = operator.forward(fc.hosvd(np.ones(grid.shape)))
+    band = Band([source], operator.eigenvalues, 0.0, 1e-6)
     smooth = np.sin(np.pi * np.outer(x, [1, 2, 5])) @ rng.standard_normal((3, 5))
     field = fc.hosvd(smooth + roughness * rng.standard_normal(grid.shape))
-    waves = band.narrowed(spectrum.forward(fc.hosvd(1.001 * smooth))).orthonormalize()
+    waves = band.narrowed(operator.forward(fc.hosvd(1.001 * smooth))).orthonormalize()
     true = np.linalg.norm(field.full() - 1.001 * smooth)
-    bound = band.distance(waves, field, spectrum.bases)
+    bound = band.distance(waves, field, operator.bases)
     assert not band.whole and 0.999999 * true <= bound <= (3 if roughness else 1.000001) * true
 
 

@@ -10,22 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from ...approximation.adaptive import approximate
-from ...approximation.options import CrossOptions
-from ...approximation.outcome import Outcome
-from ...checks import Array
-from ...progress import Monitor
-from ...sampling.operands import Operand, OperandSource
-from ...sampling.source import Block, Fibers, Request
-from ...tucker import dense
-from ...tucker.tensor import Tucker
+from ..approximation.adaptive import approximate
+from ..approximation.options import CrossOptions
+from ..approximation.outcome import Outcome
+from ..checks import Array
+from ..progress import Monitor
+from ..sampling.operands import Operand, OperandSource
+from ..sampling.source import Block, Fibers, Request
+from ..tucker import dense
+from ..tucker.tensor import Tucker
 from .bands import LONG, Band
 
 _BAND_SHARE = 0.1  # of the tolerance, for the fast waves that are left out
 _SLOWEST = 4096  # entries, whose norm is a lower bound on the quotient's
 
 
-def eigenvalues(values: Sequence[Array], shift: complex, request: Request) -> Array:
+def eigenvalue_sums(values: Sequence[Array], shift: complex, request: Request) -> Array:
     """Return `shift` plus each mode's `values` at the entries of `request`."""
     if isinstance(request, Block):
         parts = [own[rows] for own, rows in zip(values, request.rows)]
@@ -47,7 +47,7 @@ class Quotient(OperandSource):
         self.terms, self.values, self.shift, self.singular = terms, values, shift, singular
 
     def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
-        divisors = eigenvalues(self.values, self.shift, request).reshape(-1)
+        divisors = eigenvalue_sums(self.values, self.shift, request).reshape(-1)
         if self.singular:
             divisors = np.where(divisors == 0, np.inf, divisors)
         values = planes[0][0]

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...checks import Array
-from ...grids.eigenbases import Eigenbasis, transform
-from ...runtime.threads import chunks, thread_map
-from ...tucker import bases, dense
-from ...tucker.rounding import distance
-from ...tucker.tensor import Tucker, assemble
+from ..checks import Array
+from ..grids.eigenbases import Eigenbasis, transform
+from ..runtime.threads import chunks, thread_map
+from ..tucker import bases, dense
+from ..tucker.rounding import distance
+from ..tucker.tensor import Tucker, assemble
 
 #: Rows, from which a mode is worth narrowing.
 LONG = 2**13

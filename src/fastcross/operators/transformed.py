@@ -1,0 +1,56 @@
+"""A cross in a transformed basis, where the way back to the grid does not preserve norms."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+from ..approximation.options import MAX_RANK, CrossOptions
+from ..approximation.outcome import Outcome
+from ..approximation.stopping import EXACT_DATA
+from ..status import Status
+from ..tucker import dense
+from ..tucker.joint import JointBasis
+from ..tucker.tensor import Tucker, assemble
+
+#: An outcome whose tensor is on the grid, and its coefficients if they can start another cross.
+Transformed = tuple[Outcome, Tucker | None]
+
+_CROSS_SHARE = 0.4  # of the tolerance, at most; the rest is for the truncation on the grid
+
+
+def cross_transformed(
+    cross: Callable[[CrossOptions], Transformed], options: CrossOptions, gain: float = 1.0
+) -> Transformed:
+    """Run `cross` finely enough for the tolerance on the grid, and truncate there by HOSVD.
+
+    Its errors are those of the coefficients, which the way back lengthens by at most `gain`.
+    """
+    first = _CROSS_SHARE**2 / gain  # the result is often half as long as its coefficients
+    finer = dataclasses.replace(
+        options,
+        rtol=max(first * options.rtol, 0.1 * EXACT_DATA),
+        atol=first * options.atol,
+        caps=tuple(max(cap + 16, MAX_RANK) for cap in options.caps),
+        rank_step=options.step,
+    )
+    for _ in range(3):
+        outcome, coefficients = cross(finer)
+        joint = JointBasis([outcome.tensor], [0.0])
+        core, exact = joint.core(0), outcome.error <= EXACT_DATA
+        norm, error = dense.norm(core), outcome.absolute_error * (1.0 if exact else gain)
+        tolerance = options.tolerance(norm)
+        if error <= _CROSS_SHARE * tolerance or not outcome.converged:
+            break
+        atol = 0.8 * _CROSS_SHARE * tolerance / gain
+        finer = dataclasses.replace(finer, rtol=0.1 * EXACT_DATA, atol=atol, start=coefficients)
+    room = max(0.98 * tolerance - 1.3 * error, 0.3 * error)
+    core, rotations, lost = dense.truncate(core, room, options.caps)
+    stop, crossed = outcome.stop, outcome.absolute_error
+    if stop in (Status.CONVERGED, Status.NOISE):
+        stop = Status.RANK if lost > room else Status.NOISE
+        stop = Status.CONVERGED if error + lost <= tolerance else stop
+    relative = math.hypot(crossed, lost) / max(norm, crossed) if norm else outcome.error
+    ending = outcome.restated(assemble(core, joint.factors(rotations)), relative, stop, options)
+    return ending._replace(absolute_error=error + lost), coefficients
