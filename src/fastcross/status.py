@@ -43,6 +43,11 @@ class Status(enum.Enum):
         "{size}; raise max_evaluations"
     )
     CALLBACK = "not converged: the callback stopped the run with the {measure} at {size}"
+    STEP_SIZE = (
+        "not converged: the step shrank to nothing at time {time:.9g}; the solution blows up "
+        "there, or the source is singular{detail}"
+    )
+    STIFF = 'not converged: the source is stiff, which {detail}; pass method="bdf2"'
     OBSTACLE = "{detail}"
     """An input or an inner run stopped short, and `detail` is its status."""
 

@@ -244,7 +244,7 @@ def test_polynomial_weights_are_exact_on_polynomials():
     times, cubic = [0.0, -0.3, -1.1, -1.5], np.polynomial.Polynomial([1, -2, 0.5, 3])
     values = cubic(np.array(times))
     np.testing.assert_allclose(polynomials.monomials(times) @ values, cubic.coef)
-    assert polynomials.slopes(times) @ values == pytest.approx(-2)
+    assert polynomials.derivative_weights(times) @ values == pytest.approx(-2)
     ahead = polynomials.extrapolations(times, 1.0) @ values
     assert ahead[[0, 3]] == pytest.approx([1, cubic(1.0)])
 

@@ -1,4 +1,4 @@
-"""Backward differentiation formulas on uneven steps, for stiff sources."""
+"""Backward differentiation formulas (BDF) on uneven steps, for both controllers."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import dataclasses
 
 import numpy as np
 
+from ...acceleration.run import Run
 from ...approximation.options import MAX_RANK
 from ...checks import Array
 from ...progress import Monitor
@@ -14,18 +15,19 @@ from ...tucker import dense
 from ...tucker.joint import JointBasis
 from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker
-from ..equation import norms
+from ..equation import State, norms
 from ..nonlinear.richardson import WarmStart
 from ..nonlinear.routing import find_root
 from ..problem import Settings
-from .polynomials import cardinals, slopes
-from .scheme import Node, Obstacle, Past, Scheme, Trial
-from .timeline import Timeline
+from .failures import StepFailure
+from .polynomials import cardinals, derivative_weights
+from .scheme import History, Scheme, TimeLevel, TrialStep
+from .time_dependence import TimeDependentEquation
 
-#: Of an allowance, for solving a step's equation: the differences that estimate the error magnify
-#: what that leaves about tenfold.
+#: Of the local tolerance, for solving a step's equation: the differences that estimate the error
+#: magnify what that leaves about tenfold.
 _ROOT_SHARE = 0.1
-_LOCAL_ERROR = 3.0  # allowances; the errors of a stiff problem die out rather than add up
+_LOCAL_ERROR = 3.0  # local tolerances; the errors of a stiff problem die out rather than add up
 
 
 class BackwardDifferences(Scheme):
@@ -36,43 +38,54 @@ class BackwardDifferences(Scheme):
     finest = 1e-11
     growth = (8.0, 2.0, 1.8, 1.5, 1.3)
 
-    def __init__(self, timeline: Timeline, settings: Settings) -> None:
-        super().__init__(timeline, settings)
+    def __init__(self, problem: TimeDependentEquation, settings: Settings) -> None:
+        super().__init__(problem, settings)
         self.warm = WarmStart()
 
-    def attempt(
-        self, past: Past, time: float, order: int, allowances: Array, accuracies: Array
-    ) -> Trial:
-        times = [node.time for node in past]
-        accuracies = np.minimum(_ROOT_SHARE * allowances, accuracies)
-        shift, *weights = slopes([time, *times[:order]]).tolist()
-        histories = list(zip(*[node.state for node in past[: order + 2]]))
-        ahead = cardinals(times[: order + 1], time)
-        forcings, guess = [], []
-        for own, accuracy in zip(histories, accuracies):
-            forcings.append(
-                rounded_sum(own[:order], -np.array(weights), atol=0.3 * accuracy * shift)
-            )
-            guess.append(rounded_sum(own[: order + 1], ahead, atol=accuracy))
-        # Each unknown gets max(atol, rtol·norm), which must not exceed its accuracy.
-        sizes = np.maximum(norms(guess), accuracies)
-        rtol, atol = min(float(np.min(accuracies / sizes)), 1e-4), float(accuracies.min())
-        options = self.settings.anderson
-        caps = tuple(max(cap, MAX_RANK) for cap in options.caps)
-        options = dataclasses.replace(options, rtol=rtol, atol=atol, reduction=0.0, caps=caps)
-        equation = self.timeline.at(time, shift, forcings).replace(rtol=rtol, atol=atol)
-        settings = dataclasses.replace(self.settings, anderson=options)
-        run = find_root(equation, past[0].state, settings, Monitor(), tuple(guess), self.warm)
-        if run.ending is not Status.CONVERGED and not (
-            run.ending is Status.NOISE and run.residual <= allowances.min()
-        ):
-            final = run.ending in (Status.RANK, Status.MEMORY)
-            raise Obstacle(run.result().status, final)
-        errors = [
-            _errors([u, *own], [time, *times], accuracy) / (_LOCAL_ERROR * allowance)
-            for u, own, accuracy, allowance in zip(run.state, histories, accuracies, allowances)
+    def solve(
+        self, history: History, time: float, guess: State | None, accuracies: Array | None = None
+    ) -> Run:
+        """Solve the formula on all of `history`, to `accuracies` or the user's tolerance."""
+        times, states, _ = zip(*history)
+        shift, *weights = derivative_weights([time, *times]).tolist()
+        losses = np.zeros(len(states[0])) if accuracies is None else 0.3 * accuracies * shift
+        forcings = [
+            rounded_sum(tensors, -np.array(weights), atol=loss)
+            for tensors, loss in zip(zip(*states), losses)
         ]
-        return Trial(Node(time, run.state), np.array(errors).T)
+        equation, settings = self.problem.at(time, shift, forcings), self.settings
+        if accuracies is not None:
+            # Each unknown gets max(atol, rtol·norm), which must not exceed its accuracy.
+            sizes = np.maximum(norms(guess or states[0]), accuracies)
+            rtol, atol = min(float(np.min(accuracies / sizes)), 1e-4), float(accuracies.min())
+            options = settings.anderson
+            caps = tuple(max(cap, MAX_RANK) for cap in options.caps)
+            options = dataclasses.replace(options, rtol=rtol, atol=atol, reduction=0.0, caps=caps)
+            equation = equation.replace(rtol=rtol, atol=atol)
+            settings = dataclasses.replace(settings, anderson=options)
+        return find_root(equation, states[0], settings, Monitor(), guess, self.warm)
+
+    def attempt(
+        self, history: History, time: float, order: int, local_tolerances: Array, accuracies: Array
+    ) -> TrialStep:
+        times, states, _ = zip(*history[: order + 2])
+        accuracies = np.minimum(_ROOT_SHARE * local_tolerances, accuracies)
+        predictor = cardinals(times[: order + 1], time)
+        guess = tuple(
+            rounded_sum(tensors[: order + 1], predictor, atol=accuracy)
+            for tensors, accuracy in zip(zip(*states), accuracies)
+        )
+        run = self.solve(history[:order], time, guess, accuracies)
+        harmless = run.ending is Status.NOISE and run.residual <= local_tolerances.min()
+        if not (run.ending.converged or harmless):
+            final = run.ending in (Status.RANK, Status.MEMORY)
+            raise StepFailure(Status.OBSTACLE, run.result().status, final=final)
+        errors = [
+            _errors(list(tensors), [time, *times], accuracy)
+            for tensors, accuracy in zip(zip(run.state, *states), accuracies)
+        ]
+        allowed = _LOCAL_ERROR * local_tolerances
+        return TrialStep(TimeLevel(time, run.state), np.array(errors).T / allowed)
 
 
 def _errors(tensors: list[Tucker], times: list[float], accuracy: float) -> Array:

@@ -1,13 +1,10 @@
-"""`evolve`: its arguments, and the loop that yields its results."""
+"""`evolve`: its arguments, and the choice of a scheme and a controller."""
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
 import functools
 import itertools
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -15,40 +12,31 @@ from ... import checks
 from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ...acceleration.iteration import AndersonOptions
 from ...approximation.options import MAX_RANK, tolerances
-from ...errors import ConvergenceWarning, KernelError
+from ...errors import ConvergenceWarning
 from ...fields.field import inherited_failure, numbered
 from ...grids.grid import Grid, require_grid
 from ...progress import Monitor
-from ...records import warn, warn_if_short
+from ...records import warn
 from ...results import SolveResult, StepResult
 from ...sampling import signatures
 from ..equation import Equation
 from ..problem import Settings, check_equation
 from .adams import ExponentialAdams
-from .adaptive import AdaptiveSteps
+from .adaptive import AdaptiveController
 from .bdf import BackwardDifferences
-from .fixed import FixedSteps
-from .origin import find_origin, unknowns_of
+from .fixed import FixedController
+from .initial import compress_start, unknowns_of
+from .outputs import STENCIL_ADVICE, SYSTEM_ADVICE, outputs
 from .scheme import Scheme
-from .timeline import Timeline
+from .time_dependence import TimeDependentEquation
 from .tolerance import ROUNDING, Tolerance
 
-#: The methods with `dt` and with `times`, the default first.
+#: The methods with `dt`, by their order, and those with `times`. The default comes first.
 _FIXED = ("euler", "bdf2")
 _ADAPTIVE: dict[str, type[Scheme]] = {"adams": ExponentialAdams, "bdf2": BackwardDifferences}
 
 _START_SHARE = 0.1  # of rtol, for compressing the start
-_LEAST_RTOL = ROUNDING / 3  # which rounding lets a run keep to, within the promised factor
 _SAME_TIME = 4  # units in the last place
-_STENCIL_ADVICE = "if it is a stencil, source(u, *fields, x, h, t, *args), pass stencil=True"
-_SYSTEM_ADVICE = "for a system, start must be a tuple with one field per unknown"
-#: By what a kernel's error says. Python, NumPy and Numba each complain in their own words when a
-#: number is read as a window.
-_ADVICE = {
-    r"not subscriptable|too many indices|invalid index to scalar|getitem\((float|complex)"
-    r"|attribute '(value|d|laplacian)'": _STENCIL_ADVICE,
-    r"must return one number.*(Tuple|returned \()": _SYSTEM_ADVICE,
-}
 
 
 def evolve(
@@ -172,8 +160,8 @@ vectorized, progress
     _require_parameters(equation)
     now = start.time if isinstance(start, StepResult) else 0.0
     now = now if time is None else checks.real("time", time, signed=True)
-    timeline = Timeline(equation, hints if callable(hints) else None, now)
-    begin = functools.partial(find_origin, start, now, timeline.at(0.0), timeline.args)
+    problem = TimeDependentEquation(equation, hints if callable(hints) else None, now)
+    begin = functools.partial(compress_start, start, now, problem.at(0.0), problem.args)
     if (times is None) == (dt is None and steps is None):
         raise TypeError("evolve takes either times, or dt and steps")
     if isinstance(start, SolveResult) and start.grid not in (None, grid):
@@ -181,16 +169,18 @@ vectorized, progress
             f"start is a result on {start.grid}, and is read node by node on {grid}; "
             "pass its tensors and its time to do so on purpose"
         )
-    doubt = functools.partial(_doubt, options, _inherited_failure(start, fields, equation))
+    inherited = _inherited_failure(start, fields, equation)
 
     if times is None:
         method = _check_method(method, _FIXED, "dt")
         dt, steps = checks.real("dt", dt, positive=True), checks.integer("steps", steps, 0)
-        origin = begin((_START_SHARE * options.rtol,))
-        if origin.failure:
-            warn(origin.failure, ConvergenceWarning)
+        initial = begin((_START_SHARE * options.rtol,))
+        if initial.failure:
+            warn(initial.failure, ConvergenceWarning)
         monitor = Monitor("evolve", callback, progress, total=steps)
-        return _results(FixedSteps(timeline, settings, origin, dt, method), steps, monitor, doubt)
+        order = 1 + _FIXED.index(method)
+        fixed = FixedController(BackwardDifferences(problem, settings), initial, dt, order)
+        return outputs(fixed, steps, monitor, options, inherited)
 
     method = _check_method(method, tuple(_ADAPTIVE), "times")
     scheme = _ADAPTIVE[method]
@@ -198,54 +188,16 @@ vectorized, progress
     tolerance = Tolerance(*tolerances(rtol, atol), span=times[-1] - now)
     _warn_if_unused(options, method)
     # The start is compressed to rounding if it allows that, since both passes share its error.
-    origin = begin((ROUNDING, _START_SHARE * tolerance.relative))
+    initial = begin((ROUNDING, _START_SHARE * tolerance.relative))
     monitor = Monitor("evolve", callback, progress)
-    run = AdaptiveSteps(lambda: scheme(timeline, settings), origin, tolerance, times, monitor)
-    return _results(run, len(times), monitor, doubt)
-
-
-def _results(
-    run: FixedSteps | AdaptiveSteps,
-    count: int,
-    monitor: Monitor,
-    doubt: Callable[[StepResult], str | None],
-) -> Iterator[StepResult]:
-    """Yield the results. One that is in `doubt` is not converged, but does not end the run."""
-    warned = False
-    with monitor:
-        for place in range(1, count + 1):
-            with _advising():
-                result = run.advance(place)
-            failed = not result.converged
-            if not failed and (status := doubt(result)):
-                result = dataclasses.replace(result, converged=False, status=status)
-            done = result.steps - run.origin.steps
-            monitor.show(done, time=f"{result.time:g}", ranks=result.tensor.ranks)
-            halted = monitor.halts(result)
-            if failed or not warned:
-                warn_if_short(result)
-            warned = warned or not result.converged
-            yield result
-            if halted or failed:
-                return
+    run = AdaptiveController(lambda: scheme(problem, settings), initial, tolerance, times, monitor)
+    return outputs(run, len(times), monitor, options, inherited)
 
 
 def _inherited_failure(start: Any, fields: Sequence[Any], equation: Equation) -> str | None:
     starts = numbered("start", start) if isinstance(start, tuple) else [("start", start)]
     walls = [face for u in equation.unknowns for face in u.boundary.inputs(equation.grid)]
     return inherited_failure([*starts, *numbered("fields", fields), *walls])
-
-
-def _doubt(options: AndersonOptions, failure: str | None, result: StepResult) -> str | None:
-    """Return why a result is not converged though its steps were: an input, or the tolerance."""
-    if failure or options.reduction or options.rtol >= _LEAST_RTOL:
-        return failure
-    if options.atol >= _LEAST_RTOL * max(u.norm() for u in result.tensors):
-        return None
-    return (
-        f"not converged: rounding error is above the tolerance; rtol={ROUNDING:.0e} can be "
-        "reached, and the result is about that accurate"
-    )
 
 
 def _warn_if_unused(options: AndersonOptions, method: str) -> None:
@@ -257,17 +209,6 @@ def _warn_if_unused(options: AndersonOptions, method: str) -> None:
         warn(f'with times, method="{method}" ignores {" and ".join(unused)}')
 
 
-@contextlib.contextmanager
-def _advising() -> Iterator[None]:
-    try:
-        yield
-    except KernelError as error:
-        for pattern, advice in _ADVICE.items():
-            if re.search(pattern, str(error)):
-                error.args = (f"{error}; {advice}",)
-        raise
-
-
 def _require_parameters(equation: Equation) -> None:
     """Raise unless the source takes what it will be called with."""
     kernel, args = equation.formula.kernel, equation.formula.args
@@ -276,9 +217,9 @@ def _require_parameters(equation: Equation) -> None:
     count = unknowns + fields + 2 + equation.is_stencil + len(args)
     form = f"the {unknowns} unknown(s) in start, {fields} field(s), {place} and {len(args)} args"
     if not equation.is_stencil and signatures.accepts(kernel, count + 1):
-        form += f"; {_STENCIL_ADVICE}"
+        form += f"; {STENCIL_ADVICE}"
     if equation.formula.outputs is None and signatures.parameter_range(kernel)[0] > count:
-        form += f"; {_SYSTEM_ADVICE}"
+        form += f"; {SYSTEM_ADVICE}"
     signatures.require_parameters(kernel, count, form)
 
 

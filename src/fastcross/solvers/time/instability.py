@@ -28,7 +28,7 @@ _RATIO = 1.2  # between the wavenumbers that are tried
 _CANDIDATES = 4  # points at which a system's eigenvalues are found for all waves
 
 
-class Growth(NamedTuple):
+class FastestWave(NamedTuple):
     """The fastest growth of a small wave."""
 
     rate: float
@@ -47,26 +47,26 @@ class StabilityAnalysis:
             for line, order in zip(grid.lines, self.orders)
         ]
         low = min(1 / line.length for line in grid.lines)
-        count = math.log(max(1.0, *[own[-1] / low for own in self.numbers]), _RATIO)
+        count = math.log(max(1.0, *[ks[-1] / low for ks in self.numbers]), _RATIO)
         numbers = np.r_[0.0, low * _RATIO ** np.arange(count + 1)]
-        across = np.array([own[:-1].searchsorted(numbers) for own in self.numbers]).T
+        across = np.array([ks[:-1].searchsorted(numbers) for ks in self.numbers]).T
         self.waves = np.concatenate([across * axis for axis in np.eye(grid.ndim, dtype=int)])
         self.waves = np.unique(np.concatenate([self.waves, across]), axis=0)
 
-    def fastest(self, equation: Equation, state: State) -> Growth:
+    def fastest(self, equation: Equation, state: State) -> FastestWave:
         """Return the fastest growth along the axes where the problem is not symmetric."""
         try:
             with np.errstate(all="ignore"):
                 jacobian = Jacobian(equation, state)
                 waves = self.waves[~self.waves[:, _symmetric_axes(jacobian)].any(axis=1)]
-                vectors = np.array([own[k] for own, k in zip(self.numbers, waves.T)]).T
+                vectors = np.array([ks[j] for ks, j in zip(self.numbers, waves.T)]).T
                 ends = vectors[[0] if not equation.is_stencil else [0, -1]]
                 rates = _rates(jacobian, slice(None), ends)
                 points = np.argsort(rates, axis=0)[-_CANDIDATES:].ravel()
                 rates = _rates(jacobian, points, vectors).max(axis=0)
         except (KernelError, np.linalg.LinAlgError):  # the steps will meet whatever fails
-            return Growth(0.0, self.waves[0])
-        return Growth(float(rates.max()), waves[rates.argmax()])
+            return FastestWave(0.0, self.waves[0])
+        return FastestWave(float(rates.max()), waves[rates.argmax()])
 
     def random_field(self, wave: Array, rng: np.random.Generator) -> Tucker:
         """Return a field of rank and norm 1, with equal parts in the waves up to this one."""

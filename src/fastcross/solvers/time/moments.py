@@ -54,13 +54,13 @@ def integrate(
     share = np.empty(_CHUNK, z.dtype)
     for first in range(0, len(z), _CHUNK):
         last = min(first + _CHUNK, len(z))
-        count, own, summed = last - first, gain[first:last], total[first:last]
+        count, gained, summed = last - first, gain[first:last], total[first:last]
         _moments(z[first:last], decay[first:last], moments)
-        own[:] = 0
+        gained[:] = 0
         for m in range(len(extra)):
             row = moments[m]
             for i in range(count):
-                own[i] += extra[m] * row[i]
+                gained[i] += extra[m] * row[i]
         for j in range(weights.shape[1]):
             share[:] = 0
             for m in range(len(weights)):

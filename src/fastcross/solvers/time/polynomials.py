@@ -29,9 +29,9 @@ def monomials(times: Sequence[float]) -> Array:
     nodes = np.array(times)
     weights = np.eye(len(nodes), 1) * np.ones(len(nodes))
     for j, node in enumerate(nodes):
-        raised, own = np.roll(weights, 1, axis=0), weights[:, j].copy()
+        raised, column = np.roll(weights, 1, axis=0), weights[:, j].copy()
         weights = (raised - node * weights) / np.where(nodes == node, 1.0, nodes - node)
-        weights[:, j] = own
+        weights[:, j] = column
     return weights
 
 
@@ -43,7 +43,7 @@ def vanishing(times: Sequence[float]) -> list[Array]:
     return polynomials[1:]
 
 
-def slopes(times: Sequence[float]) -> Array:
+def derivative_weights(times: Sequence[float]) -> Array:
     """Return the weights in the derivative at the first of the times."""
     first, *rest = times
     weights = cardinals(rest, first) / (np.array(rest) - first)

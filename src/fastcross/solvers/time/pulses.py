@@ -25,18 +25,18 @@ from ..equation import Equation
 from ..nonlinear.jacobian import Planes, evaluate
 from ..nonlinear.samples import TYPICAL, all_points, prominent, sample_points
 from .polynomials import cardinals, extrapolations
-from .scheme import Node, Past
-from .timeline import Timeline
+from .scheme import History, TimeLevel
+from .time_dependence import TimeDependentEquation
 
 #: More points of a compiled or vectorized kernel that reads the time: its pulse can be anywhere.
 _POINTS = 2048
 _BATCH = 2**15  # values of the source at a time, so that their planes stay in cache
 _REDRAWN_EVERY = 16  # steps, so that the points follow the solution
-_NOTICED = 2.0  # a smooth signal strays far less within a step than it does beyond the nodes
+_NOTICED = 2.0  # a smooth signal strays far less within a step than it does beyond the levels
 _ROUNDING = 1e-12
 
 
-class Finding(NamedTuple):
+class PulseReport(NamedTuple):
     """What a look inside a step showed."""
 
     pulse: float | None = None
@@ -48,62 +48,66 @@ class Finding(NamedTuple):
 class PulseSearch:
     """Looks inside the steps of one pass. It keeps the latest states' planes at its points."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.looks = timeline, 0
+    def __init__(self, problem: TimeDependentEquation) -> None:
+        self.problem, self.searches = problem, 0
         self.request = Points(np.empty((0, 0), np.int64))
-        self.known: dict[int, tuple[Node, Planes]] = {}
+        self.known: dict[int, tuple[TimeLevel, Planes]] = {}
         self.layout: list[int] = []
 
-    def look(self, nodes: Past, gap: float, allowances: Array, precision: float) -> Finding:
-        """Look once every `gap` into the step from `nodes[1]` to `nodes[0]`.
+    def find(
+        self, levels: History, gap: float, local_tolerances: Array, precision: float
+    ) -> PulseReport:
+        """Look once every `gap` into the step from `levels[1]` to `levels[0]`.
 
         The dense output is to have the relative `precision`, if the source depends on the state.
         """
-        timeline, dt = self.timeline, nodes[0].time - nodes[1].time
-        if dt <= gap or not (timeline.driven or timeline.reactive or any(timeline.moving)):
-            return Finding()
-        inside = np.linspace(nodes[1].time, nodes[0].time, math.ceil(dt / gap) + 1)[1:-1]
-        inside = np.array(list(map(timeline.representable, inside)))
-        per_entry = allowances / math.sqrt(nodes[0].state[0].size)
+        problem, dt = self.problem, levels[0].time - levels[1].time
+        if dt <= gap or not (
+            problem.reads_time or problem.reads_state or any(problem.moving_walls)
+        ):
+            return PulseReport()
+        inside = np.linspace(levels[1].time, levels[0].time, math.ceil(dt / gap) + 1)[1:-1]
+        inside = np.array(list(map(problem.representable, inside)))
+        per_entry = local_tolerances / math.sqrt(levels[0].state[0].size)
         try:
             with np.errstate(all="ignore"):
-                output = self._dense_output(nodes, per_entry, precision)
+                output = self._dense_output(levels, per_entry, precision)
                 pulses = [*output.pulses(inside, per_entry / dt)]
-                for i, faces in enumerate(timeline.moving):
+                for i, faces in enumerate(problem.moving_walls):
                     walls = [self._wall(i, face) for face in faces]
                     pulses += [output.pulse(wall, inside, per_entry[i]) for wall in walls]
                 if pulses := [time for time in pulses if time is not None]:
-                    return Finding(min(pulses))
-                return Finding(None, max(output.longest(inside, per_entry / dt), gap))
+                    return PulseReport(min(pulses))
+                return PulseReport(None, max(output.longest(inside, per_entry / dt), gap))
         except KernelError:  # the steps themselves will meet whatever fails
-            return Finding()
+            return PulseReport()
 
-    def _dense_output(self, nodes: Past, floors: Array, precision: float) -> _DenseOutput:
-        timeline = self.timeline
-        equation = timeline.at(nodes[0].time)
-        if self.looks % _REDRAWN_EVERY == 0 or timeline.hints is not None:
-            self.request, self.known = _draw(equation, nodes[0], timeline.driven), {}
-        self.looks += 1
-        source = equation.source(nodes[0].state, 0)
+    def _dense_output(self, levels: History, floors: Array, precision: float) -> _DenseOutput:
+        problem = self.problem
+        equation = problem.at(levels[0].time)
+        if self.searches % _REDRAWN_EVERY == 0 or problem.hints is not None:
+            self.request, self.known = _draw(equation, levels[0], problem.reads_time), {}
+        self.searches += 1
+        source = equation.source(levels[0].state, 0)
         planes = evaluate(source, self.request)[0]
         if self.layout != (layout := [equation.extended, *map(len, planes)]):
             self.layout, self.known = layout, {}
-        known = {id(nodes[0]): (nodes[0], planes)}
-        for node in nodes[1:]:
-            known[id(node)] = self.known.get(id(node)) or (
-                node,
-                self._planes(node) if timeline.reactive else planes,
+        known = {id(levels[0]): (levels[0], planes)}
+        for level in levels[1:]:
+            known[id(level)] = self.known.get(id(level)) or (
+                level,
+                self._planes(level) if problem.reads_state else planes,
             )
         self.known = known
-        history = [own for _, own in known.values()]
-        times = [node.time for node in nodes]
-        return _DenseOutput(timeline, source, self.request, times, history, floors, precision)
+        history = [planes for _, planes in known.values()]
+        times = [level.time for level in levels]
+        return _DenseOutput(problem, source, self.request, times, history, floors, precision)
 
-    def _planes(self, node: Node) -> Planes:
-        return self.timeline.at(node.time).source(node.state, 0).planes(self.request.points)
+    def _planes(self, level: TimeLevel) -> Planes:
+        return self.problem.at(level.time).source(level.state, 0).planes(self.request.points)
 
     def _wall(self, unknown: int, face: Face) -> Callable[[Array], Array]:
-        timeline, equation = self.timeline, self.timeline.equation
+        problem, equation = self.problem, self.problem.equation
         grid, count = equation.grid, _POINTS if signatures.is_compiled(face.data) else TYPICAL
         points = _uniform(
             equation, (*grid.shape[: face.axis], 1, *grid.shape[face.axis + 1 :]), count
@@ -111,7 +115,7 @@ class PulseSearch:
         hints = equation.unknowns[unknown].boundary.hints_on(grid, face, False)
         request = Points(np.concatenate([points, hints]))
         return lambda times: np.array(
-            [timeline.boundary(unknown, t).source(grid, face, False).read(request) for t in times]
+            [problem.boundary(unknown, t).source(grid, face, False).read(request) for t in times]
         )
 
 
@@ -120,7 +124,7 @@ class _DenseOutput:
 
     def __init__(
         self,
-        timeline: Timeline,
+        problem: TimeDependentEquation,
         source: FormulaSource,
         request: Points,
         times: Sequence[float],
@@ -129,23 +133,25 @@ class _DenseOutput:
         precision: float,
     ) -> None:
         """`history` holds the planes at the `times`, newest first; less than `floors` is zero."""
-        self.timeline, self.source, self.request = timeline, source, request
+        self.problem, self.source, self.request = problem, source, request
         self.end, unknowns = history[0], range(len(floors))
         # As changes from the end, so that a constant stays exactly that.
         changes = [np.array([planes[i] - self.end[i] for planes in history]) for i in unknowns]
         ahead = extrapolations(times[1:], times[0])
-        misses = np.array([np.linalg.norm(ahead @ own[1:, 0], axis=1) for own in changes])
+        misses = np.array([np.linalg.norm(ahead @ change[1:, 0], axis=1) for change in changes])
         sizes = [max(np.linalg.norm(planes[i][0]) for planes in history[:2]) for i in unknowns]
         allowed = np.maximum(precision * np.array(sizes), floors * math.sqrt(len(request.points)))
         errors = np.max(misses / allowed[:, None], axis=0)
         self.degree = len(errors) - int(errors[::-1].argmin())
         self.error, count = float(errors[self.degree - 1]), self.degree + 1
-        self.times, self.changes = list(times[:count]), [own[:count] for own in changes]
+        self.times, self.changes = list(times[:count]), [change[:count] for change in changes]
         self.ahead = np.r_[0.0, ahead[self.degree - 1, : self.degree]]
 
     def pulses(self, inside: Array, floors: Array) -> Iterator[float | None]:
         """Yield for each unknown when its source first has a pulse."""
-        for i, floor in enumerate(floors if self.timeline.driven or self.timeline.reactive else ()):
+        for i, floor in enumerate(
+            floors if self.problem.reads_time or self.problem.reads_state else ()
+        ):
 
             def signal(times: Array, i: int = i) -> Array:
                 return self._source(i, times, self._weights(times))
@@ -178,10 +184,12 @@ class _DenseOutput:
 
     def _feels_error(self, inside: Array, floors: Array) -> bool:
         """Say whether the source changes if any point is as far off as the worst one is."""
-        spreads = [np.abs(np.tensordot(self.ahead, own, 1)).max(axis=1) for own in self.changes]
-        normal = self.timeline.equation.rng.standard_normal(len(self.request.points))
+        spreads = [
+            np.abs(np.tensordot(self.ahead, change, 1)).max(axis=1) for change in self.changes
+        ]
+        normal = self.problem.equation.rng.standard_normal(len(self.request.points))
         shifts = [np.outer(spread, normal) for spread in spreads]
-        for times in self._batches(inside if self.timeline.driven else inside[:1]):
+        for times in self._batches(inside if self.problem.reads_time else inside[:1]):
             weights = self._weights(times)
             for i, floor in enumerate(floors):
                 change = self._source(i, times, weights, shifts) - self._source(i, times, weights)
@@ -199,25 +207,25 @@ class _DenseOutput:
         self, unknown: int, times: Array, weights: Array, shifts: Sequence[Array] = ()
     ) -> Array:
         """Return an unknown's source at the `times`, a row for each, given the states' weights."""
-        timeline, source = self.timeline, self.source
-        if timeline.driven and len(times) > 1:
+        problem, source = self.problem, self.source
+        if problem.reads_time and len(times) > 1:
             rows = zip(times[:, None], weights[:, None])
             return np.concatenate([self._source(unknown, *row, shifts) for row in rows])
-        planes = [np.tile(own, len(times)) for own in self.end]
-        for own, changes in zip(planes, self.changes):
-            own += (weights @ changes.transpose(1, 0, 2)).reshape(own.shape)
-        for own, shift in zip(planes, shifts):
-            own += np.tile(shift, len(times))
-        formula = source.formula._replace(args=timeline.arguments(float(times[0])))
-        then = FormulaSource(formula, source.operands, domain_of(timeline.equation.grid), unknown)
+        planes = [np.tile(end, len(times)) for end in self.end]
+        for stack, changes in zip(planes, self.changes):
+            stack += (weights @ changes.transpose(1, 0, 2)).reshape(stack.shape)
+        for stack, shift in zip(planes, shifts):
+            stack += np.tile(shift, len(times))
+        formula = source.formula._replace(args=problem.arguments(float(times[0])))
+        then = FormulaSource(formula, source.operands, domain_of(problem.equation.grid), unknown)
         request = Points(np.tile(self.request.points, (len(times), 1)))
         return then.combine(request, tuple(planes)).reshape(len(times), -1)
 
 
-def _draw(equation: Equation, node: Node, driven: bool) -> Points:
+def _draw(equation: Equation, level: TimeLevel, reads_time: bool) -> Points:
     """Return points all over the grid, at the hints, and where the state stands out."""
-    parts = [sample_points(equation).points, *[prominent(u, equation.rng) for u in node.state]]
-    parts.append(_uniform(equation, equation.grid.shape, _POINTS * (equation.quick and driven)))
+    parts = [sample_points(equation).points, *[prominent(u, equation.rng) for u in level.state]]
+    parts.append(_uniform(equation, equation.grid.shape, _POINTS * (equation.quick and reads_time)))
     return Points(np.unique(np.concatenate(parts), axis=0))
 
 

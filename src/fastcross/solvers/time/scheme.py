@@ -12,10 +12,10 @@ from ..equation import State
 from ..nonlinear.jacobian import evaluate
 from ..nonlinear.samples import sample_points
 from ..problem import Settings
-from .timeline import Timeline
+from .time_dependence import TimeDependentEquation
 
 
-class Node(NamedTuple):
+class TimeLevel(NamedTuple):
     """A state that a run has reached, so long after its start, and what its scheme keeps of it."""
 
     time: float
@@ -23,59 +23,50 @@ class Node(NamedTuple):
     rates: Any = None
 
 
-#: The latest nodes, newest first.
-Past = tuple[Node, ...]
+#: The latest levels, newest first.
+History = tuple[TimeLevel, ...]
 
 
-class Trial(NamedTuple):
+class TrialStep(NamedTuple):
     """A step that may be accepted."""
 
-    node: Node
+    level: TimeLevel
     errors: Array
-    """For orders 1, 2, ... and each unknown, the step's estimated error in allowances."""
+    """For orders 1, 2, ... and each unknown, the estimated error in local tolerances."""
     stiff: bool = False
     """Whether the formula's stability, and not its accuracy, bounds the step."""
 
 
-class Obstacle(Exception):
-    """A step could not be taken; the message is the status. A shorter one may succeed."""
-
-    def __init__(self, status: str, final: bool = False) -> None:
-        super().__init__(status)
-        #: Whether shorter steps would meet it too.
-        self.final = final
-
-
 class Scheme(ABC):
-    """A multistep formula. A step of order k reads k nodes, and its error is of the power k + 1.
+    """A multistep formula. A step of order k reads k time levels, and errs by dt^(k + 1).
 
-    An *allowance* is the absolute error that a step may add to an unknown.
+    A *local tolerance* is the absolute error that a step may add to an unknown.
     """
 
     route: str
     highest_order: int
-    #: The least allowance, relative to the unknown, that rounding lets a step keep to.
+    #: The least local tolerance, relative to the unknown, that rounding lets a step keep to.
     finest: float
     #: For each order, the most by which a step may be longer than the one before.
     growth: tuple[float, ...]
 
-    def __init__(self, timeline: Timeline, settings: Settings) -> None:
-        self.timeline, self.settings = timeline, settings
+    def __init__(self, problem: TimeDependentEquation, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
 
-    def begin(self, node: Node, accuracies: Array) -> Node:
-        """Return the first node; `accuracies` are allowances per unit of time."""
-        equation = self.timeline.at(node.time)
+    def begin(self, level: TimeLevel, accuracies: Array) -> TimeLevel:
+        """Return the first level; `accuracies` are local tolerances per unit of time."""
+        equation = self.problem.at(level.time)
         # A faulty kernel is to raise here, and not to pass for a step that was too long.
         with np.errstate(all="ignore"):
-            evaluate(equation.source(node.state, 0), sample_points(equation))
-        return node
+            evaluate(equation.source(level.state, 0), sample_points(equation))
+        return level
 
     @abstractmethod
     def attempt(
-        self, past: Past, time: float, order: int, allowances: Array, accuracies: Array
-    ) -> Trial:
+        self, history: History, time: float, order: int, local_tolerances: Array, accuracies: Array
+    ) -> TrialStep:
         """Take a step to `time`, truncating each unknown to about its accuracy."""
 
-    def speeds(self, node: Node) -> Array | None:
+    def speeds(self, level: TimeLevel) -> Array | None:
         """Return a bound on how fast each unknown can pass through zero, if one is known."""
         return None

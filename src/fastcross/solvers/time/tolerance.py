@@ -15,7 +15,7 @@ from ..equation import State, norms
 ROUNDING = 1e-13
 #: An unknown that passes through zero is measured by how far it moves in this share of the time so
 #: far. That exceeds the norm of one that decays only after 100 e-foldings.
-_PASSAGE = 0.01
+_CROSSING = 0.01
 _VANISHED = 1e-16  # of an unknown's peak: what has decayed further is not followed
 _UNDERFLOW = 1e-290
 #: The entries of an unknown that rises from nothing, or its share of the smallest other unknown,
@@ -35,7 +35,7 @@ class Scales(NamedTuple):
 
     norms: Array
     peaks: Array
-    passages: Array
+    crossings: Array
     """How far each moves in a share of the time so far."""
     rising: Array
     """Whether each is zero, or so far below its sizes to come that its own is no measure."""
@@ -50,31 +50,33 @@ class Scales(NamedTuple):
         return Scales(sizes, sizes, 0 * sizes, sizes == 0, 0 * sizes, state[0].size)
 
     @property
-    def own(self) -> Array:
+    def reference(self) -> Array:
         """What `rtol` refers to."""
-        return np.maximum(np.maximum(self.norms, self.passages), _VANISHED * self.peaks)
+        return np.maximum(np.maximum(self.norms, self.crossings), _VANISHED * self.peaks)
 
     def after(self, state: State, dt: float, elapsed: float) -> Scales:
         """Return the scales after a step to `state`."""
         sizes = norms(state)
         peaks, moves = np.maximum(self.peaks, sizes), (sizes - self.norms) * (elapsed / dt)
-        passages = np.minimum(_PASSAGE * np.abs(moves), peaks)
+        crossings = np.minimum(_CROSSING * np.abs(moves), peaks)
         rising = (peaks == 0) | (moves > _STEEP * peaks)
-        return self._replace(norms=sizes, peaks=peaks, passages=passages, rising=rising)
+        return self._replace(norms=sizes, peaks=peaks, crossings=crossings, rising=rising)
 
     def limited(self, speeds: Array | None, elapsed: float) -> Scales:
-        """Return the scales, given that a faster change than `speeds` is no passage but decay."""
+        """Return the scales, given that a faster change than `speeds` is no crossing but decay."""
         if speeds is None:
             return self
-        return self._replace(passages=np.minimum(self.passages, _PASSAGE * elapsed * speeds))
+        return self._replace(crossings=np.minimum(self.crossings, _CROSSING * elapsed * speeds))
 
     def least(self, other: Scales) -> Scales:
         """Return the smaller scale of each unknown."""
-        return self._replace(norms=np.minimum(self.own, other.own), passages=0 * self.norms)
+        return self._replace(
+            norms=np.minimum(self.reference, other.reference), crossings=0 * self.norms
+        )
 
     def guessing(self) -> Scales:
         """Return the scales with a new guess for each unknown that is rising."""
-        least = self.own[~self.rising].min(initial=math.sqrt(self.size))
+        least = self.reference[~self.rising].min(initial=math.sqrt(self.size))
         return self._replace(guesses=self.rising * _GUESS * least)
 
     def better_guesses(self, tolerance: Tolerance) -> Array | None:
@@ -85,48 +87,50 @@ class Scales(NamedTuple):
 
 
 class Tolerance(NamedTuple):
-    """The user's tolerance over a `span` of time, and how strictly a track keeps to it."""
+    """The user's tolerance over a `span` of time, and how strictly a pass keeps to it."""
 
     rtol: float
     atol: float
     span: float
-    tightness: float = 1.0
+    scaling: float = 1.0
     """A factor on the tolerance, below 1 for a problem that magnifies errors."""
-    strictness: Array | float = 1.0
+    weights: Array | float = 1.0
     """The same for each unknown, below 1 for those whose errors would swamp another."""
-    slack: float = 1.0
-    """A factor on all allowances, even those that rounding sets."""
+    ratio: float = 1.0
+    """A factor on all local tolerances, even those that rounding sets."""
 
     @property
     def relative(self) -> float:
-        """About the relative accuracy of a track."""
-        return min(self.rtol or _LOOSEST**2, _LOOSEST) * self.tightness * self.slack
+        """About the relative accuracy of a pass."""
+        return min(self.rtol or _LOOSEST**2, _LOOSEST) * self.scaling * self.ratio
 
     def withstands(self, exponent: float) -> bool:
         """Say whether one step's truncation keeps the promise if it grows by exp(`exponent`)."""
-        return exponent <= math.log(_PROMISE / _LARGEST_PART / self.tightness)
+        return exponent <= math.log(_PROMISE / _LARGEST_PART / self.scaling)
 
     def first_step(self) -> float:
         """Return a step that first order can take, if the solution changes once in the span."""
         return 0.1 * self.span * math.sqrt(max(self.relative, dense.EPSILON))
 
-    def asked(self, scales: Scales) -> Array:
+    def requested(self, scales: Scales) -> Array:
         """Return the error that the user allows each unknown."""
-        return np.maximum(max(self.atol, _UNDERFLOW), max(self.rtol, ROUNDING) * scales.own)
+        return np.maximum(max(self.atol, _UNDERFLOW), max(self.rtol, ROUNDING) * scales.reference)
 
-    def budgets(self, scales: Scales) -> Array:
+    def global_tolerances(self, scales: Scales) -> Array:
         """Return the error that all the steps together may add to each unknown."""
-        sizes, peaks = (np.maximum(own, scales.guesses) for own in (scales.own, scales.peaks))
+        sizes, peaks = (
+            np.maximum(size, scales.guesses) for size in (scales.reference, scales.peaks)
+        )
         whole = np.maximum(self.atol, min(self.rtol, _LOOSEST) * sizes)
         whole = np.where(peaks > self.atol, np.minimum(whole, _LOOSEST * peaks), whole)
-        return self.slack * np.maximum(self.tightness * self.strictness * whole, _UNDERFLOW)
+        return self.ratio * np.maximum(self.scaling * self.weights * whole, _UNDERFLOW)
 
     def truncation(self, scales: Scales, steps: int) -> Array:
         """Return the error that truncation may add in one step, if rounding allows."""
-        return self.budgets(scales) / (_FIRST_PARTS + _MORE_PARTS * steps)
+        return self.global_tolerances(scales) / (_FIRST_PARTS + _MORE_PARTS * steps)
 
-    def allowances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
+    def local_tolerances(self, scales: Scales, dt: float, steps: int, finest: float) -> Array:
         """Return the error that one step may add, which is at least `finest` of the unknown."""
-        stepping = min(dt / self.span, _LARGEST_PART) * self.budgets(scales)
-        floors = self.slack * finest * np.maximum(scales.own, scales.guesses)
+        stepping = min(dt / self.span, _LARGEST_PART) * self.global_tolerances(scales)
+        floors = self.ratio * finest * np.maximum(scales.reference, scales.guesses)
         return np.maximum(stepping + self.truncation(scales, steps), floors)

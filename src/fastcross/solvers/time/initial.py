@@ -11,7 +11,7 @@ from ...tucker.tensor import Tucker
 from ..equation import Equation, State
 
 
-class Origin(NamedTuple):
+class InitialState(NamedTuple):
     """The first state, and the step of length `dt` that led to it from `previous`, if any."""
 
     time: float
@@ -26,7 +26,7 @@ class Origin(NamedTuple):
     def step(
         self, result: SolveResult, time: float, dt: float, previous: State, steps: int
     ) -> StepResult:
-        """Return `result` as the state at `time`, so many steps after the origin."""
+        """Return `result` as the state at `time`, so many steps after the start."""
         return StepResult(
             **vars(result),
             time=time,
@@ -51,9 +51,9 @@ def unknowns_of(start: Any) -> Any:
     return start.tensor if isinstance(start, StepResult) else start
 
 
-def find_origin(
+def compress_start(
     start: Any, time: float, equation: Equation, args: tuple[Any, ...], rtols: tuple[float, ...]
-) -> Origin:
+) -> InitialState:
     """Compress the start to the first of `rtols` that it allows."""
     system, given = equation.formula.outputs is not None, unknowns_of(start)
     failures: list[str] = []
@@ -75,10 +75,10 @@ def find_origin(
         failures.extend(shortfall.status for shortfall in shortfalls)
         return tensor.orthonormalize()
 
-    items = {f"start[{j}]": own for j, own in enumerate(given)} if system else {"start": given}
+    items = {f"start[{j}]": value for j, value in enumerate(given)} if system else {"start": given}
     state = tuple(compress(*item) for item in items.items())
-    origin = Origin(time, state, system, failure=next(iter(failures), None))
+    initial = InitialState(time, state, system, failure=next(iter(failures), None))
     if not isinstance(start, StepResult):
-        return origin
+        return initial
     previous = start.previous_tensors or (start.previous,)
-    return origin._replace(dt=start.dt, previous=previous, steps=start.steps)
+    return initial._replace(dt=start.dt, previous=previous, steps=start.steps)

@@ -20,7 +20,7 @@ from ..equation import Equation
 _BOTH, _TIME, _NOTHING, _ARGS = range(4)
 
 
-class Timeline:
+class TimeDependentEquation:
     """The equation at each time; `equation` is stated without the time in its `args`.
 
     Times count from `start`, so that a late start costs the steps no digits.
@@ -38,7 +38,7 @@ class Timeline:
     ) -> None:
         self.equation, self.hints, self.args = equation, hints, equation.formula.args
         self.start = start
-        self.boundaries = [own.boundary for own in equation.unknowns]
+        self.boundaries = [unknown.boundary for unknown in equation.unknowns]
         names = _parameters(equation.formula.kernel)
         place = len(equation.unknowns) + len(equation.fields) + 1 + equation.is_stencil
         time, args = {"t", "time", *names[place : place + 1]}, names[place + 1 :][: len(self.args)]
@@ -49,9 +49,11 @@ class Timeline:
         self.chosen = {
             key: _choose(face, labels, equation.grid.ndim) for key, face in kernels.items()
         }
-        self.driven = _reads(equation.formula.kernel, place)
-        self.reactive = any(_reads(equation.formula.kernel, j) for j in range(len(self.boundaries)))
-        self.moving = [
+        self.reads_time = _reads(equation.formula.kernel, place)
+        self.reads_state = any(
+            _reads(equation.formula.kernel, j) for j in range(len(self.boundaries))
+        )
+        self.moving_walls = [
             [f for f in data.faces(equation.grid) if self.chosen.get(id(f.data), _ARGS) <= _TIME]
             for data in self.boundaries
         ]
@@ -72,7 +74,7 @@ class Timeline:
     def boundary(self, unknown: int, time: float) -> BoundaryData:
         """Return an unknown's data at `time`; data that stand still are always the same object."""
         data = self.boundaries[unknown]
-        return self._bound(data, time) if self.moving[unknown] else data
+        return self._bound(data, time) if self.moving_walls[unknown] else data
 
     def at(
         self, time: float, shift: float = 0.0, forcings: Sequence[Tucker] | None = None
@@ -80,12 +82,12 @@ class Timeline:
         """Return the equation at `time`, with the terms `forcing − shift·u` of an implicit step."""
         equation, args = self.equation, self.arguments(time)
         unknowns = [
-            own._replace(
+            unknown._replace(
                 shift=shift,
                 boundary=self.boundary(j, time),
                 forcing=forcings[j] if forcings else None,
             )
-            for j, own in enumerate(equation.unknowns)
+            for j, unknown in enumerate(equation.unknowns)
         ]
         hints = equation.hints
         if self.hints is not None:
@@ -129,15 +131,15 @@ def _choose(face: Face, labels: list[list[set[str]]], ndim: int) -> int:
     kernel, names = face.data, _parameters(face.data)
     for count in (ndim, 1):
         for choice in (_BOTH, _TIME, _ARGS):
-            own, wanted = names[count:], labels[choice]
-            fits = 0 < len(wanted) <= len(own) and signatures.accepts(kernel, count + len(wanted))
+            rest, wanted = names[count:], labels[choice]
+            fits = 0 < len(wanted) <= len(rest) and signatures.accepts(kernel, count + len(wanted))
             # In 2-D only the time's name is telling enough to make g(x, y) a kernel of a point.
             spread = len(names) == ndim and choice == _ARGS and names[1] == "y"
-            if fits and not spread and all(name in options for name, options in zip(own, wanted)):
+            if fits and not spread and all(name in options for name, options in zip(rest, wanted)):
                 return choice
     for count in (1, ndim) if names[1:2] and names[1] in labels[_TIME][0] else (ndim, 1):
         possible = [
-            c for c, own in enumerate(labels) if signatures.accepts(kernel, count + len(own))
+            c for c, label in enumerate(labels) if signatures.accepts(kernel, count + len(label))
         ]
         if not possible:
             continue
