@@ -1,4 +1,4 @@
-"""Imports run one way, wherever in a file they stand."""
+"""The package's structure: imports run one way, the seams hold, and names are unique."""
 
 import ast
 import graphlib
@@ -99,3 +99,24 @@ def test_arguments_are_handed_on_by_name():
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "locals"
     ]
     assert not calls
+
+
+def test_only_grids_knows_the_kinds_of_axis():
+    kinds = {module for module, tree in TREES.items() if any(map(is_axis, tree.body))}
+    assert len(kinds) >= 4 and all(module.startswith("fastcross.grids.") for module in kinds)
+    outside = [module for module in TREES if not module.startswith("fastcross.grids.")]
+    # `unwrapped` is a view of a whole grid, whatever its axes.
+    assert not [m for m in outside if GRAPH[m] & kinds - {"fastcross.grids.unwrapped"}]
+    assert not [
+        f"{module}, line {node.lineno}"
+        for module in outside
+        for node in ast.walk(TREES[module])
+        if isinstance(node, ast.Attribute)
+        and node.attr in ("even", "local", "fractions")
+        and ast.unparse(node) != "threading.local"
+    ]
+
+
+def is_axis(node):
+    bases = node.bases if isinstance(node, ast.ClassDef) else []
+    return any(ast.unparse(base).endswith("Axis") for base in bases)

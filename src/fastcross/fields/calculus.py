@@ -155,9 +155,7 @@ def _has_zero_data(
         return False
 
     def feels_wall(k: int, side: int) -> bool:
-        line = grid.lines[k]
-        near = places[k] > line.nodes[-2:][0] if side else places[k] < line.nodes[:2][-1]
-        return bool(near.any() if line.local else near.size)
+        return grid.lines[k].reads_wall(places[k], side)
 
     remedy = "pass homogeneous=False, or use fastcross.Field(tensor, grid)"
     warn_unless_zero("tensor", values, grid, feels_wall, remedy)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import checks, limits
 from ..checks import Array
-from ..grids.axis import Axis
+from ..grids.axis import Axis, Raster, even_raster
 from ..grids.grid import Grid
 from ..tucker import modes
 from ..tucker.indexing import read
@@ -19,14 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EXPORTED = 2**24  # the most entries of a `DataArray` unless more are asked for: 128 MiB
-
-
-class _Pixels(NamedTuple):
-    """One side of a picture."""
-
-    rows: Array
-    edges: Array
-    even: bool = True
 
 
 def draw_slice(
@@ -58,7 +50,7 @@ def draw_slice(
 
     ax = require_axes(ax)
     picture: Any
-    if across.even and up.even:
+    if across.regular and up.regular:
         extent = [*across.edges[[0, -1]], *up.edges[[0, -1]]]
         style = {"origin": "lower", "aspect": "auto", "extent": extent} | style
         picture = ax.imshow(image, **style)
@@ -75,19 +67,8 @@ def draw_slice(
     return ax
 
 
-def _pixels(factor: Array, line: Axis | None, resolution: int) -> _Pixels:
-    size, count = len(factor), min(len(factor), resolution)
-    if line is not None and not line.local and size < resolution:
-        # A few spectral nodes stand for a smooth function, which their cells would not show.
-        edges = np.linspace(*line.bounds, resolution + 1)
-        return _Pixels(line.interpolate(factor, (edges[:-1] + edges[1:]) / 2), edges)
-    chosen = ((np.arange(count) + 0.5) * size / count).astype(np.int64)
-    if line is None or line.even:
-        first, step = (0.0, 1.0) if line is None else (line.nodes[0], line.spacing)
-        return _Pixels(factor[chosen], first + step * np.linspace(-0.5, size - 0.5, count + 1))
-    places = line.nodes[chosen]
-    edges = np.r_[line.bounds[0], (places[:-1] + places[1:]) / 2, line.bounds[1]]
-    return _Pixels(factor[chosen], edges, even=False)
+def _pixels(factor: Array, line: Axis | None, resolution: int) -> Raster:
+    return even_raster(factor, resolution) if line is None else line.raster(factor, resolution)
 
 
 def _cuts(shape: tuple[int, ...], shown: Sequence[int], index: Any) -> dict[int, int]:

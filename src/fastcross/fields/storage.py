@@ -10,7 +10,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..grids.boundaries import Robin
-from ..grids.grid import Grid, portable_nodes, restore_grid
+from ..grids.grid import Grid, restore_grid
 from ..tucker import files
 from ..tucker.files import Fault
 from .conversion import Values
@@ -23,7 +23,7 @@ def save(values: Values, grid: Grid, path: files.Target) -> None:
     """Write a field's file."""
     # One condition for a whole axis is kept apart from a pair, whose nodes may lie elsewhere.
     pairs = [item if isinstance(item, tuple) else (item, "") for item in grid.boundary]
-    nodes = portable_nodes(grid)
+    kinds, arrays = zip(*[line.saved() for line in grid.lines])
     unwrapped = not values.wraps and any(line.periodic for line in grid.lines)
     files.save(
         values.tensor,
@@ -32,11 +32,11 @@ def save(values: Values, grid: Grid, path: files.Target) -> None:
         bounds=np.array(grid.bounds),
         boundary=np.array([["robin" if isinstance(e, Robin) else e for e in p] for p in pairs]),
         robin=np.array([[e.c if isinstance(e, Robin) else 0.0 for e in p] for p in pairs]),
-        nodes=np.array([item if isinstance(item, str) else "stretched" for item in nodes]),
+        nodes=np.array(kinds),
         converged=np.array(values.converged),
         status=np.array(values.status),
         **({"wraps": np.array(False)} if unwrapped else {}),
-        **{f"fractions_{k}": item for k, item in enumerate(nodes) if not isinstance(item, str)},
+        **{f"{name}_{k}": array for k, named in enumerate(arrays) for name, array in named.items()},
     )
 
 
@@ -52,18 +52,12 @@ def read_grid(archive: zipfile.ZipFile, shape: tuple[int, ...]) -> Grid:
     bounds = _entry(archive, "bounds", "fiu", pairs)
     names = _entry(archive, "boundary", "U", pairs)
     coefficients = _entry(archive, "robin", "fiu", pairs)
-    nodes = [
-        _fractions(archive, f"fractions_{k}", shape[k]) if kind == "stretched" else kind
-        for k, kind in enumerate(_entry(archive, "nodes", "U", pairs[:1]))
-    ]
+    kinds = _entry(archive, "nodes", "U", pairs[:1])
+    axes = [(kind, _axis_arrays(archive, k)) for k, kind in enumerate(kinds)]
     try:
-        grid = restore_grid(shape, bounds, list(map(_boundary, names, coefficients)), nodes)
+        return restore_grid(shape, bounds, list(map(_boundary, names, coefficients)), axes)
     except (TypeError, ValueError) as error:
         raise Fault(f"is inconsistent: in its grid, {error}") from None
-    for k, (given, restored) in enumerate(zip(nodes, portable_nodes(grid))):
-        if not isinstance(restored, str) and not np.array_equal(given, restored):
-            raise Fault(f"is inconsistent: 'fractions_{k}' does not fit the boundary of its axis")
-    return grid
 
 
 def _boundary(names: list[str], coefficients: list[float]) -> Any:
@@ -71,11 +65,11 @@ def _boundary(names: list[str], coefficients: list[float]) -> Any:
     return (low, high) if high else low
 
 
-def _fractions(archive: zipfile.ZipFile, key: str, n: int) -> Array:
-    fractions = np.array(_entry(archive, key, "f", (n,)))
-    if not (fractions[0] >= 0 and (np.diff(fractions) > 0).all() and fractions[-1] < 1):
-        raise Fault(f"is inconsistent: {key!r} must increase from 0 to 1")
-    return fractions
+def _axis_arrays(archive: zipfile.ZipFile, k: int) -> dict[str, Array]:
+    """Return the entries that belong to axis k, but for the tensor's factor."""
+    suffix = f"_{k}.npy"
+    names = {name.removesuffix(suffix) for name in archive.namelist() if name.endswith(suffix)}
+    return {name: files.read_array(archive, f"{name}_{k}") for name in names - {"factor"}}
 
 
 def _entry(archive: zipfile.ZipFile, key: str, kinds: str, shape: tuple[int, ...]) -> Any:

@@ -22,8 +22,6 @@ from ..tucker.tensor import Tucker
 _FIBERS = 64
 _DEPTH = 12  # nodes next to a wall, enough for differences of order eight
 _REACH = 0.77  # of the axis; a node beyond it feels the other wall
-#: Within that reach. A coarse stretching makes even a root look smooth, so it needs more.
-_FEWEST_NODES, _FEWEST_STRETCHED = 4, 9
 _NEGLIGIBLE = 1e-3  # of the tensor's root mean square: the tail of a bump, say
 #: A function that leaves the wall with a slope is one step from zero at the first node.
 _STEPS = 3.0
@@ -57,8 +55,7 @@ def _size_on_wall(tensor: Tucker, grid: Grid, k: int, side: int) -> float:
     typical = tensor.norm() / math.prod(map(math.sqrt, grid.shape))
     distances = np.abs(line.nodes[way][:_DEPTH] - line.bounds[side])
     count = np.count_nonzero(distances < _REACH * line.length)
-    fewest = _FEWEST_STRETCHED if line.local and not line.even else _FEWEST_NODES
-    if typical == 0 or count < fewest:
+    if typical == 0 or count < line.extrapolation_nodes:
         return 0.0
     anchors = np.random.default_rng(0).integers(0, grid.shape, (_FIBERS, grid.ndim))
     coefficients = fiber_coefficients(tensor.core, tensor.factors, k, anchors)

@@ -13,7 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,18 +25,31 @@ Data = Sequence[Any]
 ZERO: Data = (0.0, 0.0)
 FREE: Data = (None, None)
 
+#: The name of a kind of axis, and the arrays that fix its nodes.
+Saved = tuple[str, dict[str, Array]]
+
+
+class Raster(NamedTuple):
+    """One side of a picture: a row for each pixel, the pixels' edges, and whether all are alike."""
+
+    rows: Array
+    edges: Array
+    regular: bool = True
+
 
 class Axis(ABC):
     """n nodes on an interval, with a condition at each end and a scheme for derivatives."""
 
-    #: Whether the nodes are evenly spaced, which offsets and convolutions need.
+    #: The name under which it is saved.
+    kind: str
+    #: Whether the nodes are evenly spaced. Only `grids/` asks; others read `mass` or `cells`.
     even = False
-    #: Whether a derivative reads a node's two neighbours alone.
-    local = False
     #: How many nodes on either side a derivative reads.
     bandwidth: float = math.inf
     #: Whether −d²/dx² is exactly symmetric in `mass`.
     symmetric = True
+    #: The fewest nodes beside a wall that tell a function which ends there from one that does not.
+    extrapolation_nodes = 4
     #: The most nodes that this axis can have, if its eigenvectors are held as a matrix.
     limit: float = math.inf
 
@@ -86,6 +99,24 @@ class Axis(ABC):
         """Whether constants meet the conditions at both ends, so that d²/dx² has a null space."""
         return all(wall is not None and wall.c == 0 for wall in self.walls)
 
+    @property
+    def cells(self) -> Array | float:
+        """`widths`, as one number if they are all the same."""
+        return self.spacing if self.even else self.widths
+
+    @property
+    def neighbour_weight(self) -> float | None:
+        """The w for which d²/dx² is the stencil `w·(1, −2, 1)`, if there is one."""
+        return None
+
+    def phase_steps(self, wavenumbers: Array) -> Array:
+        """Invert the symbol: return the phase from node to node of the waves of eigenvalue k²."""
+        return wavenumbers * self.spacing
+
+    def saved(self) -> Saved:
+        """Return what a file or a pickle holds of it, beside n, the bounds and the ends."""
+        return self.kind, {}
+
     def _nodes(self) -> Array:
         return self.bounds[0] + self.spacing * (np.arange(self.n) + self.ends.first_node)
 
@@ -102,6 +133,12 @@ class Axis(ABC):
     def derivative(self, factor: Array, order: int, data: Data) -> Array:
         """Return the first or second derivative at the nodes."""
 
+    def differentiate(self, factor: Array, order: int) -> Array:
+        """Return a derivative of any order, with no condition on the walls."""
+        for step in [2] * (order // 2) + [1] * (order % 2):
+            factor = self.derivative(factor, step, FREE)
+        return factor
+
     @abstractmethod
     def interpolate(self, factor: Array, points: Array, homogeneous: bool = False) -> Array:
         """Return a new (m, r) array of the values at `points`, which lie within the bounds.
@@ -112,6 +149,22 @@ class Axis(ABC):
     def resample(self, factor: Array, other: Axis, homogeneous: bool = False) -> Array:
         """Return the values at the nodes of another axis with the same bounds."""
         return self.interpolate(factor, other.nodes, homogeneous)
+
+    def reads_wall(self, points: Array, side: int) -> bool:
+        """Say whether the interpolant at any of the `points` depends on the data at one end."""
+        return bool(points.size)
+
+    def raster(self, factor: Array, resolution: int) -> Raster:
+        """Return the columns on at most `resolution` pixels."""
+        if self.bandwidth > 1 and self.n < resolution:
+            # A few nodes of high order stand for a smooth function, which their cells would hide.
+            edges = np.linspace(*self.bounds, resolution + 1)
+            return Raster(self.interpolate(factor, (edges[:-1] + edges[1:]) / 2), edges)
+        if self.even:
+            return even_raster(factor, resolution, self.nodes[0], self.spacing)
+        rows, places = (even_raster(each, resolution).rows for each in (factor, self.nodes))
+        middles = (places[:-1] + places[1:]) / 2
+        return Raster(rows, np.r_[self.bounds[0], middles, self.bounds[1]], regular=False)
 
     def trace(self, factor: Array, side: int) -> Array:
         """Return the data that the columns imply at one end, by extrapolation."""
@@ -130,6 +183,13 @@ class Axis(ABC):
 def _shared_eigenbasis(axis: Axis) -> Eigenbasis:
     """Decompose once for the equal axes of a cube, and for grids that are made again."""
     return axis._decompose()
+
+
+def even_raster(factor: Array, resolution: int, first: float = 0.0, step: float = 1.0) -> Raster:
+    """Return at most `resolution` of the rows, which lie `step` apart from `first` on."""
+    size, count = len(factor), min(len(factor), resolution)
+    chosen = ((np.arange(count) + 0.5) * size / count).astype(np.int64)
+    return Raster(factor[chosen], first + step * np.linspace(-0.5, size - 0.5, count + 1))
 
 
 def frozen(array: Array) -> Array:

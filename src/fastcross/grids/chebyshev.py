@@ -22,6 +22,7 @@ _LOW_MODES = 16  # past these, the inverse is no more accurate than the derivati
 class ChebyshevAxis(Axis):
     """The inner n of n + 2 Chebyshev extrema. The conditions fix the values on the outer two."""
 
+    kind = "spectral"
     # The second derivative's rounding error grows like n⁴.
     limit = 512
     symmetric = False

@@ -17,6 +17,7 @@ _BATCH = 2**20  # entries of the interpolation matrix held at a time
 class FourierAxis(Axis):
     """Evenly spaced nodes, through which runs one trigonometric polynomial."""
 
+    kind = "spectral"
     even = True
 
     def _decompose(self) -> Eigenbasis:

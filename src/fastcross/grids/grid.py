@@ -5,18 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..checks import Array
-from ..errors import TooLargeError
 from ..sampling.domain import Domain
-from .axis import Axis
-from .boundaries import Ends, parse_boundary
-from .chebyshev import ChebyshevAxis
-from .fourier import FourierAxis
-from .stretched import StretchedAxis, Tabulated, even_fractions, stretch
-from .uniform import UniformAxis
+from .axis import Saved
+from .boundaries import parse_boundary
+from .kinds import make_axis, restore_nodes
 
 
 class Grid:
@@ -74,7 +68,9 @@ class Grid:
         nodes = [nodes] * self.ndim if callable(nodes) else nodes  # a polynomial has a length too
         self.nodes = tuple(checks.per_mode("nodes", nodes, self.ndim))
         #: The axes as the library sees them; `axes` holds their coordinates.
-        self.lines = tuple(map(_axis, range(self.ndim), self.shape, self.bounds, ends, self.nodes))
+        self.lines = tuple(
+            map(make_axis, range(self.ndim), self.shape, self.bounds, ends, self.nodes)
+        )
         self.spacing = tuple(line.spacing for line in self.lines)
 
     @property
@@ -103,7 +99,8 @@ class Grid:
         return hash(self.lines)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_grid, (self.shape, self.bounds, self.boundary, portable_nodes(self))
+        axes = [line.saved() for line in self.lines]
+        return restore_grid, (self.shape, self.bounds, self.boundary, axes)
 
     def __repr__(self) -> str:
         names = [getattr(item, "__name__", item) for item in self.nodes]
@@ -113,23 +110,19 @@ class Grid:
         )
 
 
-def portable_nodes(grid: Grid) -> list[str | Array]:
-    """Return `grid.nodes` with each stretching replaced by the nodes' places in [0, 1]."""
-    return [
-        item if isinstance(item, str) else getattr(line, "fractions", "uniform")
-        for item, line in zip(grid.nodes, grid.lines)
-    ]
-
-
 def restore_grid(
-    shape: Sequence[int], bounds: Any, boundary: Sequence[Any], nodes: Sequence[str | Array]
+    shape: Sequence[int], bounds: Any, boundary: Sequence[Any], axes: Sequence[Saved | str | Array]
 ) -> Grid:
-    """Return the grid whose `portable_nodes` are `nodes`. Pickles name this function."""
-    items = [
-        item if isinstance(item, str) else Tabulated(parse_boundary(ends)[1], item)
-        for item, ends in zip(nodes, boundary)
-    ]
-    return Grid(shape, bounds, boundary, nodes=items)
+    """Return the grid of the `saved` axes.
+
+    Pickles name this function. Released ones hold just a name, or a stretching's fractions.
+    """
+    nodes = []
+    for k, (n, walls, item) in enumerate(zip(shape, boundary, axes)):
+        if not isinstance(item, tuple):
+            item = (item, {}) if isinstance(item, str) else ("stretched", {"fractions": item})
+        nodes.append(restore_nodes(k, n, parse_boundary(walls)[1], *item))
+    return Grid(shape, bounds, boundary, nodes=nodes)
 
 
 def require_grid(name: str, value: Any) -> Grid:
@@ -141,35 +134,8 @@ def require_grid(name: str, value: Any) -> Grid:
 
 def domain_of(grid: Grid) -> Domain:
     """Return what a kernel on `grid` receives: the nodes, and the widths of their cells."""
-    cells = tuple(line.spacing if line.even else line.widths for line in grid.lines)
+    cells = tuple(line.cells for line in grid.lines)
     return Domain(grid.shape, grid.axes, cells)
-
-
-def _axis(k: int, n: int, bounds: tuple[float, float], ends: Ends, nodes: Any) -> Axis:
-    """Make axis k. This is the only place that chooses among the kinds."""
-    if callable(nodes):
-        _require_size(k, n, StretchedAxis.limit, "stretched nodes")
-        fractions = stretch(nodes, n, ends)
-        if not np.array_equal(fractions, even_fractions(n, ends)):
-            return StretchedAxis(bounds, ends, fractions)
-        nodes = "uniform"
-    if not isinstance(nodes, str) or nodes not in ("uniform", "spectral"):
-        raise ValueError(
-            'nodes must be "uniform", "spectral" or an increasing function from [0, 1] onto '
-            f"[0, 1], or a list with one of these per axis; got {checks.show(nodes)}"
-        )
-    kind = UniformAxis if nodes == "uniform" else ChebyshevAxis if ends.walls else FourierAxis
-    axis = kind(n, bounds, ends)
-    _require_size(k, n, axis.limit, "a Robin wall" if axis.even else "Chebyshev nodes")
-    return axis
-
-
-def _require_size(k: int, n: int, limit: float, reason: str) -> None:
-    if n > limit:
-        raise TooLargeError(
-            f"shape[{k}] is {n}, but the limit is {limit} for an axis with {reason}, which no FFT "
-            "diagonalises"
-        )
 
 
 def _bounds(value: Any, ndim: int) -> tuple[tuple[float, float], ...]:

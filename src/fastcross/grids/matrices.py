@@ -31,7 +31,7 @@ def operation_matrix(line: Axis, operation: Operation) -> scipy.sparse.csr_array
     n, (kind, j) = line.n, operation
     if operation == KEEP:
         return scipy.sparse.eye_array(n, format="csr")
-    reach = abs(j) + 1 if line.local or kind != "derivative" else n
+    reach = abs(j) + 1 if kind != "derivative" else int(min(line.bandwidth, n))
     period, nodes = 2 * reach + 1, np.arange(n)
     # The last nodes get combs of their own, since the axis may wrap around.
     whole = n - n % period

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from .axis import frozen
+from .axis import Saved, frozen
 from .boundaries import Ends
 from .three_point import MATRIX_LIMIT, ThreePointAxis
 
@@ -23,7 +23,10 @@ _FINEST = 1e-15  # of the axis; with a smaller cell, float64 cannot tell the low
 class StretchedAxis(ThreePointAxis):
     """Nodes at the `fractions` of the interval, with second-order differences."""
 
+    kind = "stretched"
     limit = MATRIX_LIMIT
+    # A coarse stretching makes even a root look smooth.
+    extrapolation_nodes = 9
 
     def __init__(self, bounds: tuple[float, float], ends: Ends, fractions: Array) -> None:
         super().__init__(len(fractions), bounds, ends)
@@ -37,6 +40,9 @@ class StretchedAxis(ThreePointAxis):
 
     def _key(self) -> tuple[Any, ...]:
         return *super()._key(), self.fractions.tobytes()
+
+    def saved(self) -> Saved:
+        return self.kind, {"fractions": self.fractions}
 
     def _nodes(self) -> Array:
         return self.bounds[0] + self.length * self.fractions

@@ -6,6 +6,7 @@ where the spacing varies smoothly, and it conserves what a Neumann wall holds in
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,6 @@ _BATCH = 2**14  # points interpolated at a time
 class ThreePointAxis(Axis):
     """An axis whose first ghost node lies on a wall, or mirrors the nearest node in it."""
 
-    local = True
     bandwidth = 1
 
     @cached_property
@@ -127,6 +127,22 @@ class ThreePointAxis(Axis):
             return (slopes[1:] - slopes[:-1]) / widths
         return (gaps[:-1] * slopes[1:] + gaps[1:] * slopes[:-1]) / (2 * widths)
 
+    def differentiate(self, factor: Array, order: int) -> Array:
+        rows = super().differentiate(factor, order)
+        if order > 2 and self.bandwidth == 1 and not self.periodic and self.n >= order + 2:
+            # Differences of one-sided differences lose order, so these rows are taken in one step.
+            reach = (order + 1) // 2
+            for way in (slice(None), slice(None, None, -1)):
+                places = self.nodes[way][: order + 2]
+                rows[way][:reach] = _one_sided(places, order)[:reach] @ factor[way][: order + 2]
+        return rows
+
+    def phase_steps(self, wavenumbers: Array) -> Array:
+        return 2 * np.arcsin(np.clip(wavenumbers * self.spacing / 2, -1, 1))
+
+    def reads_wall(self, points: Array, side: int) -> bool:
+        return bool((points > self.nodes[-2:][0] if side else points < self.nodes[:2][-1]).any())
+
     def _decompose(self) -> Eigenbasis:
         conductances, loads = 1 / self.gaps, []
         for side in range(len(self.walls)):
@@ -198,11 +214,19 @@ class ThreePointAxis(Axis):
 def lagrange(places: Array, points: Array) -> Array:
     """Return the weight of each of the (k, m) `places` in the polynomial's value at m points."""
     weights = np.ones((len(places), len(points)))
-    for i, own in enumerate(places):
+    for i, place in enumerate(places):
         for j, other in enumerate(places):
             if i != j:
-                weights[i] *= (points - other) / (own - other)
+                weights[i] *= (points - other) / (place - other)
     return weights
+
+
+def _one_sided(places: Array, order: int) -> Array:
+    """Return the matrix that gives a derivative of the polynomial through `places`, at them."""
+    width = places[-1] - places[0]
+    powers = np.arange(len(places))
+    taylor = ((places - places[:, None])[:, None] / width) ** powers[:, None]
+    return np.linalg.inv(taylor)[:, :, order] * (math.factorial(order) / width**order)
 
 
 @compiled

@@ -14,12 +14,17 @@ from .transforms import FourierBasis, half_angles, has_fast_transform
 class UniformAxis(ThreePointAxis):
     """An FFT diagonalises this axis at any n, unless it has a Robin wall."""
 
+    kind = "uniform"
     even = True
 
     def __init__(self, n: int, bounds: tuple[float, float], ends: Ends) -> None:
         super().__init__(n, bounds, ends)
         if not has_fast_transform(ends):
             self.limit = MATRIX_LIMIT
+
+    @property
+    def neighbour_weight(self) -> float:
+        return 1 / self.spacing**2
 
     def _decompose(self) -> Eigenbasis:
         if not has_fast_transform(self.ends):

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..checks import Array
-from .axis import FREE, Axis, Data
+from .axis import FREE, Axis, Data, Saved
 from .grid import Grid
 from .three_point import ThreePointAxis, lagrange
 
@@ -32,6 +32,9 @@ class UnwrappedAxis(ThreePointAxis):
     def _key(self) -> tuple[object, ...]:
         return type(self), self.line
 
+    def saved(self) -> Saved:
+        return self.line.saved()
+
     def _nodes(self) -> Array:
         return self.line.nodes
 
@@ -50,7 +53,7 @@ class UnwrappedFourierAxis(UnwrappedAxis):
     So a wave packet that was multiplied by a potential keeps nearly all of its accuracy.
     """
 
-    local = False
+    bandwidth = _REACH
 
     def _continued(self, factor: Array) -> Array:
         low, high = (self._extrapolated(factor, side, _REACH, _END) for side in (0, 1))
@@ -80,7 +83,9 @@ def unwrapped(grid: Grid) -> Grid:
     opened = Grid.__new__(Grid)
     vars(opened).update(vars(grid))
     opened.lines = tuple(
-        (UnwrappedAxis if line.local else UnwrappedFourierAxis)(line) if line.periodic else line
+        (UnwrappedAxis if line.bandwidth == 1 else UnwrappedFourierAxis)(line)
+        if line.periodic
+        else line
         for line in grid.lines
     )
     return opened

@@ -7,10 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ... import checks
-from ...approximation.adaptive import approximate
 from ...approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
 from ...approximation.outcome import Outcome
-from ...approximation.stopping import EXACT_DATA
 from ...fields.field import Field, as_guess, as_tensor
 from ...grids.grid import Grid, domain_of, require_grid
 from ...grids.walls import BoundaryData
@@ -21,14 +19,9 @@ from ...results import CrossResult, report_cross
 from ...runtime.threads import serial_blas
 from ...sampling.arrays import is_array_like
 from ...sampling.kernels import kernel_source
-from ...sampling.source import Source
 from ...sampling.weighted import unweighted, weighted
 from ...tucker.tensor import Tucker, scaled
-
-_DATA_SHARE = 0.1  # of the tolerance, left for the error of compressing a kernel's right side
-
-#: Solves for a right side, given its relative error.
-_Invert = Callable[[Tucker, float, CrossOptions], Outcome]
+from .inputs import map_compressed
 
 
 class Poisson:
@@ -151,7 +144,15 @@ callback, progress
             if isinstance(f, Tucker):
                 outcome = invert(f, 0.0, options)
             else:
-                outcome = self._solve_kernel(f, invert, options)
+                weights = operator.weights()
+                outcome = map_compressed(
+                    "f",
+                    weighted(f, weights),
+                    lambda data, rest: invert(unweighted(data.tensor, weights), data.error, rest),
+                    operator.growth,
+                    options,
+                    sharp=True,
+                )
         return report_cross(
             self._above_noise(outcome, options).failing(failure), grid, inputs, route="transform"
         )
@@ -168,39 +169,3 @@ callback, progress
             f"not converged: rounding in the eigenvectors of the axes may leave an error of "
             f"{floor:.1e}; raise rtol above it, or stretch the nodes less"
         )
-
-    def _solve_kernel(self, source: Source, invert: _Invert, options: CrossOptions) -> Outcome:
-        """Compress the right side as finely as the solution turns out to need, and solve."""
-        growth, share, spent = self._operator.growth, _DATA_SHARE, 0
-        weights = self._operator.weights()
-        source = weighted(source, weights)
-
-        def adjusted(**changes: Any) -> CrossOptions:
-            budget = options.max_evaluations and max(options.max_evaluations - spent, 0)
-            return dataclasses.replace(options, max_evaluations=budget, **changes)
-
-        rtol, atol, previous = share**2 * options.rtol, share * options.atol / growth, None
-        caps = tuple(max(cap, MAX_RANK) for cap in options.caps)
-        for _ in range(3):
-            settings = adjusted(rtol=rtol, atol=atol, start=previous, caps=caps, rank_step=4)
-            data = approximate(source, dataclasses.replace(settings, max_iter=MAX_ITER))
-            spent += data.evaluations
-            solution = invert(
-                unweighted(data.tensor, weights),
-                data.error,
-                adjusted(rtol=(1 - share) * options.rtol, atol=(1 - share) * options.atol),
-            )
-            spent += solution.evaluations
-            solution, norm = solution._replace(evaluations=spent), solution.tensor.norm()
-            allowed = share * options.tolerance(norm) / growth
-            if data.error == 0:
-                return solution if norm else solution._replace(status=data.status)
-            if data.absolute_error <= allowed or data.error <= EXACT_DATA:
-                return solution
-            if not (solution.converged and data.converged):
-                break
-            rtol, atol, previous = 0.1 * EXACT_DATA, 0.5 * allowed, data.tensor
-        status = solution.status if data.converged else f"{data.status} (in f)"
-        if solution.converged and data.converged:
-            status = "not converged: f could not be compressed finely enough; loosen the tolerance"
-        return solution.failing(status)._replace(error=max(solution.error, min(data.error, 1.0)))

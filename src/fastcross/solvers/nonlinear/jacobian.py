@@ -268,9 +268,7 @@ class Jacobian:
         stack, level = planes[unknown], float(np.abs(values).max())
         tensor, stiffness = self.state[unknown], self.equation.stiffness(unknown)
         # Next to a wall, the planes show how large the data are that the unknown has yet to meet.
-        cell = min(
-            line.spacing if line.even else line.widths.min() for line in self.equation.grid.lines
-        )
+        cell = min(np.min(line.cells) for line in self.equation.grid.lines)
         peaks = [
             np.abs(plane).max() * (cell ** (len(r.axes) or 2) if isinstance(r, Derivative) else 1)
             for plane, r in zip(stack, self.equation.readings(unknown))

@@ -187,9 +187,7 @@ def symbols(grid: Grid, readings: Sequence[Reading], waves: Array) -> Array:
 
     The square of a wave's number is its eigenvalue under the axis's own scheme.
     """
-    turns = waves * grid.spacing
-    local = [line.local for line in grid.lines]
-    angles = np.where(local, 2 * np.arcsin(np.clip(turns / 2, -1, 1)), turns)
+    angles = np.transpose([line.phase_steps(k) for line, k in zip(grid.lines, waves.T)])
     table = np.ones((len(readings), len(waves)), complex)
     for symbol, reading in zip(table, readings):
         if isinstance(reading, Derivative):

@@ -60,8 +60,8 @@ def _laplacian(equation: Equation, row: int, diffusion: Sequence[complex]) -> Ar
         pair = [tuple(step * (j == k) for j in range(len(lines))) for step in (1, -1)]
         if k not in lacking:
             weights[readings.index(Derivative((k, k)))] = left[k]
-        elif line.local and all(offset in readings for offset in pair):
-            weight = left[k] / line.spacing**2
+        elif line.neighbour_weight and all(offset in readings for offset in pair):
+            weight = left[k] * line.neighbour_weight
             weights[[readings.index(offset) for offset in pair]] = weight
             weights[0] -= 0.0 if equation.extended else 2 * weight
         else:

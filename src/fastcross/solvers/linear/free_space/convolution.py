@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from .... import checks
-from ....approximation.adaptive import approximate
 from ....approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
 from ....approximation.outcome import Outcome
-from ....approximation.stopping import EXACT_DATA
 from ....checks import Array
 from ....errors import KernelError, NonFiniteError
 from ....fields.field import Field
@@ -28,15 +26,11 @@ from ....sampling.kernels import kernel_source
 from ....sampling.operands import Operand, OperandSource
 from ....sampling.source import Request, Source
 from ....tucker import dense
-from ....tucker.rounding import distance
 from ....tucker.tensor import Tucker, assemble, scaled
+from ..inputs import INPUT_SHARE, less_input_share, map_compressed
 from .gaussians import GaussianSum
 from .padding import forward, padded_size, restricted
 
-_KERNEL_SHARE = 0.1  # of the tolerance, for the error of the kernel
-_FIRST_KERNEL = 1e-3  # of rtol: the accuracy at which a kernel is first compressed
-_REFINEMENTS = (1e-3, 0.1)  # the most and the least by which that accuracy is then raised
-_ATTEMPTS = 6
 _LOOSEST_RULE = 1e-3  # the formula for the error of the sum of Gaussians is asymptotic
 
 
@@ -49,7 +43,7 @@ class _Screened(OperandSource):
         return planes[0][0] * self.kernel.on(request).reshape(-1)
 
 
-class _Product(OperandSource):
+class _SpectralProduct(OperandSource):
     def combine(self, request: Request, planes: tuple[Array, ...]) -> Array:
         return planes[0][0] * planes[1][0]
 
@@ -106,11 +100,13 @@ def coulomb(
     # With a relative error ε in the kernel, the potential's is at most about ε·diameter²·‖ρ‖.
     bound = 4 * math.pi * sum(line.length**2 for line in grid.lines) * charges.norm()
     relative = max(options.rtol, options.atol / bound if bound else 1.0)
-    accuracy = min(max(0.5 * _KERNEL_SHARE * relative, dense.EPSILON), _LOOSEST_RULE)
+    accuracy = min(max(0.5 * INPUT_SHARE * relative, dense.EPSILON), _LOOSEST_RULE)
     kernel = GaussianSum(sizes, grid.spacing, screening, accuracy)
     product = _Screened(forward(charges, sizes, even=True), kernel)
     with Monitor("coulomb", callback, progress) as monitor:
-        outcome = restricted(product, grid.shape, _rest(options), monitor, even=True, real=False)
+        outcome = restricted(
+            product, grid.shape, less_input_share(options), monitor, even=True, real=False
+        )
     return report_cross(outcome, grid, [("density", density)], wraps=False, route="convolution")
 
 
@@ -166,14 +162,14 @@ def convolve(
     places: Array = np.zeros((1, grid.ndim), np.int64)
     if hints is not None:
         places = np.vstack([places, checks.indices("hints", hints, domain.shape)])
-    places = (places + [len(own) // 2 for own in offsets]) % domain.shape
+    places = (places + [size // 2 for size in domain.shape]) % domain.shape
     with Monitor("convolve", callback, progress) as monitor:
         try:
             outcome = _convolve(field, source, places, options, monitor)
         except NonFiniteError as error:
             if error.index is None:
                 raise
-            where = tuple(float(own[i]) for own, i in zip(offsets, error.index))
+            where = tuple(float(values[i]) for values, i in zip(offsets, error.index))
             raise KernelError(
                 f"kernel must be bounded, but is not finite at the offset {where}; for 1/r, use "
                 "coulomb",
@@ -189,44 +185,17 @@ def _convolve(
     grid, tensor = field.grid, field.tensor.orthonormalize()
     sizes = [line.n if line.periodic else padded_size(line.n) for line in grid.lines]
     volume, spectrum = math.prod(grid.spacing), forward(tensor, sizes, even=False)
-    growth = volume * _absolute_sum(tensor)  # Young's inequality
-    caps = tuple(max(cap, MAX_RANK) for cap in options.caps)
-    first = max(_FIRST_KERNEL * options.rtol, 0.1 * EXACT_DATA)
-    loose = _KERNEL_SHARE * options.atol / growth if growth else 0.0
-    settings = CrossOptions(first, loose, caps, options.rng, hints=hints)
-    previous, spent = None, 0
-    for _ in range(_ATTEMPTS):
-        kernel = approximate(source, settings)
+
+    def convolved(kernel: Outcome, rest: CrossOptions) -> Outcome:
         weights = forward(_wrapped(kernel.tensor, sizes), sizes, even=False)
         weights = scaled(weights, volume * math.prod(map(math.sqrt, sizes)))
-        product = _Product([Operand([spectrum]), Operand([weights])], spectrum.shape)
+        product = _SpectralProduct([Operand([spectrum]), Operand([weights])], spectrum.shape)
         real = tensor.dtype.kind == kernel.tensor.dtype.kind == "f"
-        outcome = restricted(product, grid.shape, _rest(options), monitor, even=False, real=real)
-        spent += kernel.evaluations + outcome.evaluations
-        outcome = outcome._replace(evaluations=spent)
-        tolerance = options.tolerance(outcome.tensor.norm())
-        excess = growth * kernel.absolute_error
-        if not outcome.converged or kernel.error <= EXACT_DATA:
-            return outcome
-        if excess <= _KERNEL_SHARE * tolerance:
-            return outcome
-        # The bound is far from sharp for a narrow kernel, so a refinement that changes nothing
-        # beyond the two truncations also ends the run.
-        if (
-            previous is not None
-            and kernel.error <= 2 * _REFINEMENTS[1] * previous[1]
-            and distance(outcome.tensor, previous[0]) <= 2 * tolerance
-        ):
-            return outcome
-        if not kernel.converged:
-            break
-        previous = outcome.tensor, kernel.error
-        step = float(np.clip(0.5 * _KERNEL_SHARE * tolerance / excess, *_REFINEMENTS))
-        finer = max(step * kernel.error, 0.1 * EXACT_DATA)
-        settings = dataclasses.replace(settings, rtol=finer, atol=0.0, start=kernel.tensor)
-    status = "not converged: the kernel could not be compressed finely enough; loosen the tolerance"
-    status = status if kernel.converged else f"{kernel.status} (in the kernel)"
-    return outcome.failing(status)._replace(error=max(outcome.error, kernel.error))
+        return restricted(product, grid.shape, rest, monitor, even=False, real=real)
+
+    # Young's inequality, which is far from sharp for a narrow kernel.
+    growth, options = volume * _absolute_sum(tensor), dataclasses.replace(options, hints=hints)
+    return map_compressed("the kernel", source, convolved, growth, options, sharp=False)
 
 
 def _absolute_sum(tensor: Tucker) -> float:
@@ -257,7 +226,7 @@ def _even_grid(name: str, field: Any) -> Grid:
             f"{name} must be a Field, such as fastcross.Field(f, grid), got {checks.show(field)}"
         )
     for k, line in enumerate(field.grid.lines):
-        if not line.even:
+        if np.ndim(line.cells):
             raise ValueError(
                 f"a convolution needs evenly spaced nodes, but those of axis {k} are unevenly "
                 f"spaced; move the field to a uniform grid with {name}.on(grid)"
@@ -281,9 +250,3 @@ def _options(
         probes=PROBES,
         rng=rng,
     )
-
-
-def _rest(options: CrossOptions) -> CrossOptions:
-    """Return the options with what the kernel's error leaves of the tolerance."""
-    share = 1 - _KERNEL_SHARE
-    return dataclasses.replace(options, rtol=share * options.rtol, atol=share * options.atol)

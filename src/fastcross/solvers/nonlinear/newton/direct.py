@@ -58,9 +58,9 @@ def _sizes(equation: Equation) -> tuple[int, float]:
     count = len(equation.unknowns) * math.prod(equation.grid.shape)
     # Nested dissection is paid by the largest cut, and an axis with a dense derivative has none.
     lines = equation.grid.lines
-    length = max([line.n for line in lines if line.local], default=3)
+    length = max(line.n / line.bandwidth for line in lines) or 3
     # Dense derivatives also fill every cut, where otherwise only the first few are large.
-    filled = 1.0 if all(line.local for line in lines) else length / 3
+    filled = 1.0 if all(line.bandwidth < math.inf for line in lines) else length / 3
     return count, count / length * filled ** (1 / 3)
 
 
