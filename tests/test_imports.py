@@ -1,6 +1,7 @@
 """The package's structure: imports run one way, the seams hold, and names are unique."""
 
 import ast
+import collections
 import graphlib
 from pathlib import Path
 
@@ -120,3 +121,13 @@ def test_only_grids_knows_the_kinds_of_axis():
 def is_axis(node):
     bases = node.bases if isinstance(node, ast.ClassDef) else []
     return any(ast.unparse(base).endswith("Axis") for base in bases)
+
+
+def test_no_two_classes_share_a_name():
+    names = collections.Counter(
+        node.name
+        for tree in TREES.values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    )
+    assert not [name for name, count in names.items() if count > 1]

@@ -5,7 +5,7 @@ import pytest
 
 import fastcross as fc
 from fastcross.approximation.model import Basis, Model
-from fastcross.approximation.probes import Axis, worst
+from fastcross.approximation.probes import ProbeRows, worst
 from studies.comparison.calls import CASES, run
 
 
@@ -21,7 +21,7 @@ def test_the_entries_of_a_model_with_a_large_core():
     core = rng.standard_normal((9, 8, 7, 8, 9, 10))
     factors = [rng.standard_normal((11, rank)) for rank in core.shape]
     places = rng.integers(0, 11, (20_000, 6))
-    values = Model(core, [Basis(factor.T, Axis(11)) for factor in factors]).at(places)
+    values = Model(core, [Basis(factor.T, ProbeRows(11)) for factor in factors]).at(places)
     np.testing.assert_allclose(values, fc.Tucker(core, factors).full()[tuple(places.T)], atol=1e-8)
 
 

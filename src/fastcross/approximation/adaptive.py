@@ -12,7 +12,7 @@ from ..sampling.source import Source
 from ..status import Status
 from . import stopping, whole
 from .averaging import Averaging, NoShelf
-from .growth import Growth
+from .growth import SkeletonGrowth
 from .inspection import Inspection
 from .options import CrossOptions
 from .outcome import Check, Outcome, conclude
@@ -64,7 +64,7 @@ def _sample(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check, 
 def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | None, Status]:
     """Run rounds until one ends the run; return the check that did, and why."""
     skeleton = inspection.skeleton
-    growth = Growth(skeleton)
+    growth = SkeletonGrowth(skeleton)
     if not any(len(mode.values) for mode in skeleton.modes):
         first = inspection.search()
         if first.error == 0:
@@ -134,7 +134,7 @@ def _reason(shortage: Exception) -> Status:
     return Status.MEMORY if isinstance(shortage, OutOfMemory) else Status.EVALUATIONS
 
 
-def _verify(inspection: Inspection, growth: Growth) -> tuple[Check | None, Status | None]:
+def _verify(inspection: Inspection, growth: SkeletonGrowth) -> tuple[Check | None, Status | None]:
     """Test a settled skeleton; return what was found, and why the run ends if it does."""
     if 0 in inspection.skeleton.ranks:
         found = inspection.search()

@@ -20,7 +20,7 @@ from . import selection, stopping
 from .inspection import Inspection
 from .model import Basis, Model
 from .outcome import Check
-from .probes import Axis, Probes, draw_probes, spiky
+from .probes import ProbeRows, Probes, draw_probes, spiky
 from .skeleton import OutOfMemory, require_block
 
 _EXCESS = 0.2  # of the tolerance: what the noise in all the bases may add to the error
@@ -149,7 +149,7 @@ class Averaging:
         spanning = vectors if tall else bases.combine(vectors.conj().T, fibers).T
         basis = np.ascontiguousarray(np.linalg.qr(spanning).Q.T)
         leverage = bases.leverage(basis)
-        return Basis(basis, Axis(n, None, leverage / rank), None, None, spiky(leverage))
+        return Basis(basis, ProbeRows(n, None, leverage / rank), None, None, spiky(leverage))
 
     def _read(self, request: Request) -> Array:
         self.allowance -= size(request)

@@ -25,7 +25,7 @@ _SMALL_BLOCK = 2**22
 _FACTOR_COPIES = 4  # of the factors, which the memory budget must hold
 
 
-class Growth:
+class SkeletonGrowth:
     """Runs the rounds of a skeleton."""
 
     def __init__(self, skeleton: Skeleton) -> None:

@@ -15,7 +15,7 @@ from .lifting import lift
 from .model import Basis, Model
 from .options import PROBES
 from .outcome import Check
-from .probes import Axis, Probes, draw_probes, every_entry, nearby, surroundings, worst
+from .probes import ProbeRows, Probes, draw_probes, every_entry, nearby, surroundings, worst
 from .sampler import OutOfEvaluations
 from .skeleton import Skeleton
 
@@ -164,7 +164,7 @@ class Inspection:
             if not sampler.scale and count >= 16:
                 self.probe(Model.zero(self.shape), 16)  # sets the scale
             start = start.orthonormalize()
-            own = [Basis(factor.T.copy(), Axis(len(factor))) for factor in start.factors]
+            own = [Basis(factor.T.copy(), ProbeRows(len(factor))) for factor in start.factors]
             models.append(Model(start.core / (sampler.scale or 1.0), own))
         checks = [
             self.probe(model, count) if count >= 16 else Check(model, model.norm, False)

@@ -17,7 +17,7 @@ from ..sampling.source import Fibers
 from ..tucker import bases, dense
 from ..tucker.sweeps import sweep
 from .model import Basis
-from .probes import Axis, draw_probes, spiky, worst
+from .probes import ProbeRows, draw_probes, spiky, worst
 from .skeleton import Skeleton
 
 _JUMPS = 0.2  # of a row's importance
@@ -75,7 +75,7 @@ def lift(skeleton: Skeleton, k: int, target: float | None) -> Basis | None:
             skeleton.add_points(found)
             return None
     cholesky = np.linalg.cholesky(gram)
-    return Basis(values, Axis(mode.n, None, importance), None, cholesky, spikes)
+    return Basis(values, ProbeRows(mode.n, None, importance), None, cholesky, spikes)
 
 
 def _spare_places(skeleton: Skeleton, count: int) -> Array:

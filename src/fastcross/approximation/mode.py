@@ -12,7 +12,7 @@ from ..tucker import bases, dense
 from . import selection
 from .factorizations import complement
 from .model import Basis
-from .probes import Axis, spiky
+from .probes import ProbeRows, spiky
 from .sketch import SIZE, Sketch, draw_sketch
 
 ROUNDING = 4 * dense.EPSILON
@@ -191,12 +191,12 @@ class Mode:
         _, solution, singular = solve(design, np.diag(reach))
         return np.linalg.pinv(design) * reach if singular else solution[: len(values)]
 
-    def axis(self) -> Axis:
+    def axis(self) -> ProbeRows:
         """Describe the sketch for drawing probes."""
         squares = self.weights**2
         shares = squares * self.leverage
         masses = None if self.whole else squares / squares.sum()
-        return Axis(len(self.rows), masses, shares / shares.sum() if self.rank else None)
+        return ProbeRows(len(self.rows), masses, shares / shares.sum() if self.rank else None)
 
     def on_sketch(self) -> Basis:
         """Return the basis on the sketch's rows."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..checks import Array
 from ..tucker import bases, dense
 from ..tucker.entries import entries, fiber_coefficients
-from .probes import Axis
+from .probes import ProbeRows
 
 _LARGE_CORE = 2**18  # entries, from which a slice of the core no longer stays in cache
 _MERGED_PLACES = 2**14  # at a time, since each takes a row of r² numbers
@@ -21,7 +21,7 @@ class Basis(NamedTuple):
 
     values: Array
     """One vector a row; close to orthonormal."""
-    axis: Axis
+    axis: ProbeRows
     rows: Array | None = None
     """The rows that `values` covers; None for all."""
     cholesky: Array | None = None
@@ -47,7 +47,9 @@ class Model:
     @classmethod
     def zero(cls, shape: Sequence[int]) -> Model:
         """Return the model with no fibers, on all rows."""
-        return cls(np.empty([0] * len(shape)), [Basis(np.empty((0, n)), Axis(n)) for n in shape])
+        return cls(
+            np.empty([0] * len(shape)), [Basis(np.empty((0, n)), ProbeRows(n)) for n in shape]
+        )
 
     @property
     def complete(self) -> bool:

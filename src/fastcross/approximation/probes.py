@@ -20,7 +20,7 @@ _PARTITIONED = 2**18  # values; of more, the largest are sought above a cut from
 _STRIDE = 257  # of that sample: a prime, so that it does not keep to a few rows of a block
 
 
-class Axis(NamedTuple):
+class ProbeRows(NamedTuple):
     """The rows of one mode that probes may take."""
 
     size: int
@@ -108,7 +108,7 @@ def _cells(sizes: Sequence[int], count: int) -> list[int]:
 
 
 def draw_probes(
-    axes: Sequence[Axis],
+    axes: Sequence[ProbeRows],
     uniform: int,
     weighted: int,
     rng: np.random.Generator,

@@ -24,7 +24,7 @@ _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _STRIP = ir.VectorType(_DOUBLE, WIDTH)
 
 
-class _Emitter:
+class _VectorEmitter:
     """Writes LLVM code on vectors, which LLVM splits to fit the machine's registers."""
 
     def __init__(self, context: Any, builder: Any) -> None:
@@ -86,7 +86,7 @@ def _step(emit: Callable[..., None]) -> Any:
     @intrinsic
     def step(typing: Any, integers: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            emit(_Emitter(context, builder), *cgutils.unpack_tuple(builder, values[0]))
+            emit(_VectorEmitter(context, builder), *cgutils.unpack_tuple(builder, values[0]))
             return context.get_dummy_value()
 
         return types.none(types.UniTuple(types.intp, len(integers))), generate
@@ -95,21 +95,21 @@ def _step(emit: Callable[..., None]) -> Any:
 
 
 @_step
-def load(code: _Emitter, source: Any, strip: Any, count: Any, ahead: Any) -> None:
+def load(code: _VectorEmitter, source: Any, strip: Any, count: Any, ahead: Any) -> None:
     """Fill a strip with at most `count` numbers and then zeros; prefetch `ahead` numbers on."""
     code.prefetch(code.offset(source, ahead, 8))
     code.copy(source, strip, count, pad=True)
 
 
 @_step
-def store(code: _Emitter, strip: Any, target: Any, count: Any, ahead: Any) -> None:
+def store(code: _VectorEmitter, strip: Any, target: Any, count: Any, ahead: Any) -> None:
     """Write at most `count` numbers of a strip; prefetch `ahead` numbers on in the target."""
     code.prefetch(code.offset(target, ahead, 8))
     code.copy(strip, target, count, pad=False)
 
 
 @_step
-def turn(code: _Emitter, rows: Any, count: Any, stride: Any) -> None:
+def turn(code: _VectorEmitter, rows: Any, count: Any, stride: Any) -> None:
     """Take `count` pairs of strips as complex, and set each second one to i times the first."""
     builder = code.builder
     swaps = ir.VectorType(_INT32, WIDTH)([_INT32(place ^ 1) for place in range(WIDTH)])
@@ -122,7 +122,7 @@ def turn(code: _Emitter, rows: Any, count: Any, stride: Any) -> None:
 
 
 @_step
-def sum_squares(code: _Emitter, rows: Any, count: Any, stride: Any, out: Any) -> None:
+def sum_squares(code: _VectorEmitter, rows: Any, count: Any, stride: Any, out: Any) -> None:
     """Set a strip to the sum of the squares of `count` strips."""
     (total,) = code.sums(1, _STRIP)
     with cgutils.for_range(code.builder, count) as loop:
@@ -133,7 +133,13 @@ def sum_squares(code: _Emitter, rows: Any, count: Any, stride: Any, out: Any) ->
 
 @_step
 def multiply_block(
-    code: _Emitter, weights: Any, depth: Any, rows: Any, stride: Any, out: Any, out_stride: Any
+    code: _VectorEmitter,
+    weights: Any,
+    depth: Any,
+    rows: Any,
+    stride: Any,
+    out: Any,
+    out_stride: Any,
 ) -> None:
     """Set a block to the transpose of `weights`, (depth, HEIGHT), times `rows`, (depth, WIDTH)."""
     kind = ir.VectorType(_DOUBLE, WIDTH if code.wide else WIDTH // 2)
@@ -151,7 +157,7 @@ def multiply_block(
 
 @_step
 def add_inner_products(
-    code: _Emitter,
+    code: _VectorEmitter,
     left: Any,
     left_stride: Any,
     right: Any,

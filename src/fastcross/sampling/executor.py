@@ -31,7 +31,7 @@ _BATCH_SECONDS = 0.02  # of work, to outweigh the cost of sending a batch
 _BATCH_ENTRIES = 2**16
 
 
-class Outcome(NamedTuple):
+class Reply(NamedTuple):
     """What a worker sends back. A kernel's fault travels here, apart from the executor's own."""
 
     values: Array | None
@@ -74,17 +74,17 @@ class Batch:
         return (tuple(coordinates), *self.args) if self.takes_point else (*coordinates, *self.args)
 
 
-def evaluate_batch(batch: Batch) -> Outcome:
+def evaluate_batch(batch: Batch) -> Reply:
     """Run one batch, on a worker."""
     began = time.perf_counter()
     try:
         with layers.turn((batch.kernel, *batch.args)):
-            return Outcome(batch.values(), time.perf_counter() - began)
+            return Reply(batch.values(), time.perf_counter() - began)
     except KernelError as error:
         cause = error.__cause__
         if isinstance(cause, NumbaError):
             report = KernelError(f"{signatures.name_of(batch.kernel)} does not compile: {cause}")
-            return Outcome(None, error=report)
+            return Reply(None, error=report)
         report = type(error)(str(error), error.index)
         if cause is not None:
             report.add_note("On the worker:\n" + "".join(traceback.format_exception(cause)))
@@ -92,7 +92,7 @@ def evaluate_batch(batch: Batch) -> Outcome:
             pickle.loads(pickle.dumps(cause))
         except Exception:
             cause = None
-        return Outcome(None, error=report, cause=cause)
+        return Reply(None, error=report, cause=cause)
 
 
 class Memory:
@@ -177,20 +177,20 @@ class ExecutorSource(Source):
         count = min(max(worthwhile, _FEWEST_BATCHES), _MOST_BATCHES, len(indices))
         count = max(count, -(-len(indices) // _BATCH_ENTRIES))
         # Entries are dealt out in turn, so that a costly region is shared among the batches.
-        outcomes = self._gather([indices[j::count] for j in range(count)])
-        self.seconds_per_entry = sum(outcome.seconds for outcome in outcomes) / len(indices)
-        parts: list[Any] = [outcome.values for outcome in outcomes]
+        replies = self._gather([indices[j::count] for j in range(count)])
+        self.seconds_per_entry = sum(reply.seconds for reply in replies) / len(indices)
+        parts: list[Any] = [reply.values for reply in replies]
         values = np.empty(len(indices), complex if any(map(np.iscomplexobj, parts)) else float)
         for j, part in enumerate(parts):
             values[j::count] = part
         return values
 
-    def _gather(self, batches: Sequence[Array]) -> list[Outcome]:
+    def _gather(self, batches: Sequence[Array]) -> list[Reply]:
         """Put all batches in flight, and wait for them, sending lost ones again."""
-        pending: dict[Future[Outcome], tuple[int, int]] = {}
-        outcomes: dict[int, Outcome] = {}
+        pending: dict[Future[Reply], tuple[int, int]] = {}
+        replies: dict[int, Reply] = {}
         # Unlike `concurrent.futures.wait`, a callback also hears of a future cancelled elsewhere.
-        finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+        finished: queue.SimpleQueue[Future[Reply]] = queue.SimpleQueue()
 
         def send(place: int, attempt: int) -> None:
             future = self.executor.submit(evaluate_batch, Batch(self, batches[place]))
@@ -205,9 +205,9 @@ class ExecutorSource(Source):
                 place, attempt = pending.pop(future)
                 loss = CancelledError() if future.cancelled() else future.exception()
                 if loss is None:
-                    outcome = outcomes[place] = future.result()
-                    if outcome.error is not None:
-                        raise outcome.error from outcome.cause
+                    reply = replies[place] = future.result()
+                    if reply.error is not None:
+                        raise reply.error from reply.cause
                 elif isinstance(loss, (BrokenExecutor, KeyboardInterrupt)):
                     raise loss
                 elif attempt < _ATTEMPTS:
@@ -229,7 +229,7 @@ class ExecutorSource(Source):
         finally:
             for future in pending:
                 future.cancel()
-        return [outcomes[place] for place in range(len(batches))]
+        return [replies[place] for place in range(len(batches))]
 
 
 def _require_picklable(kernel: Any, parcels: tuple[Any, ...]) -> None:

@@ -14,7 +14,7 @@ from . import bases, dense
 _ROUNDING = 4 * dense.EPSILON
 
 
-class Term(Protocol):
+class TuckerLike(Protocol):
     """What a joint basis reads of a tensor."""
 
     core: Array
@@ -30,7 +30,7 @@ class JointBasis:
     similar tensors is far smaller than the sum of their ranks.
     """
 
-    def __init__(self, tensors: Sequence[Term], accuracies: Sequence[float]) -> None:
+    def __init__(self, tensors: Sequence[TuckerLike], accuracies: Sequence[float]) -> None:
         self.dtype = np.result_type(*[tensor.core.dtype for tensor in tensors])
         self.cores, lengths = zip(*map(_unit_columns, tensors))
         self.spans: list[tuple[Array, Array]] = []
@@ -72,7 +72,7 @@ class JointBasis:
         ]
 
 
-def _unit_columns(tensor: Term) -> tuple[Array, list[Array]]:
+def _unit_columns(tensor: TuckerLike) -> tuple[Array, list[Array]]:
     """Return the core that goes with factor columns of length 1, and their present lengths."""
     if tensor._orthonormal:
         return tensor.core, []

@@ -20,7 +20,7 @@ from ...tucker import dense
 from ...tucker.tensor import Tucker, constant, scaled
 from . import stopping
 from .galerkin import Galerkin
-from .iteration import ROUGH, Iteration, Settings
+from .iteration import ROUGH, EigenOptions, Iteration
 from .lobpcg import STEPS
 from .potential import Potential
 from .search import Search
@@ -57,7 +57,7 @@ class Condensate(Iteration):
         fields: Sequence[Tucker],
         kinetic: SeparableOperator,
         guess: States | None,
-        settings: Settings,
+        settings: EigenOptions,
     ) -> None:
         self.formula, self.kinetic = formula, kinetic
         self.folded: States | None = None  # |u| for the last u that changed sign

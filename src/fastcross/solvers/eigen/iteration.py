@@ -43,7 +43,7 @@ _USABLE = 4.0  # times its tolerance: the most error in a cross that can still c
 _NOISY = 1e-9  # an error that stalls below this is put down to rounding
 
 
-class Settings(NamedTuple):
+class EigenOptions(NamedTuple):
     """Checked arguments of `eigenstates`, which describes them."""
 
     rtol: float
@@ -76,7 +76,7 @@ class Iteration(ABC):
     levels: Array
     coupling: Array | None = None
 
-    def __init__(self, k: int, search: Search, settings: Settings) -> None:
+    def __init__(self, k: int, search: Search, settings: EigenOptions) -> None:
         self.k = self.wanted = k
         self.search, self.settings, self.rng = search, settings, settings.rng
         self.enrichment = Enrichment(search.kinetic, self.rng)

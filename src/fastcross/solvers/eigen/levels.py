@@ -23,7 +23,7 @@ from ...sampling.source import Source
 from . import memory
 from .condensate import Condensate
 from .finishing import conclude
-from .iteration import Settings
+from .iteration import EigenOptions
 from .linear import Linear
 from .potential import Potential
 from .results import EigenRecord, EigenResult
@@ -160,8 +160,8 @@ def ground_state(
 
 def _settings(
     grid: Grid, rtol: float, atol: float, max_rank: Any, max_iter: int, hints: Any, rng: Any
-) -> Settings:
-    return Settings(
+) -> EigenOptions:
+    return EigenOptions(
         *tolerances(rtol, atol),
         checks.rank_caps(max_rank, grid.ndim),
         checks.integer("max_iter", max_iter),

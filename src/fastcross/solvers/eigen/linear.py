@@ -8,7 +8,7 @@ import numpy as np
 
 from ...checks import Array
 from .galerkin import Galerkin
-from .iteration import ROUGH, Iteration, Settings
+from .iteration import ROUGH, EigenOptions, Iteration
 from .lobpcg import lobpcg
 from .potential import Potential
 from .search import Search, with_random
@@ -28,7 +28,7 @@ class Linear(Iteration):
     """The `k` lowest states of a fixed potential, from any `guesses`."""
 
     def __init__(
-        self, potential: Potential, k: int, guesses: Sequence[States], settings: Settings
+        self, potential: Potential, k: int, guesses: Sequence[States], settings: EigenOptions
     ) -> None:
         super().__init__(k, Search(potential, settings.hints, settings.rng), settings)
         self.potential, self.states = potential, States.empty(potential.kinetic)
