@@ -12,7 +12,7 @@ from .grids.boundaries import Robin
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord
 from .results import CrossResult, SolveResult, StepResult
-from .solvers.eigen.levels import eigenstates, ground_state
+from .solvers.eigen.eigenproblems import eigenstates, ground_state
 from .solvers.eigen.results import EigenRecord, EigenResult
 from .solvers.linear.free_space.convolution import convolve, coulomb
 from .solvers.linear.poisson import Poisson

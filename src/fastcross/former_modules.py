@@ -11,6 +11,7 @@ from typing import Any
 
 FORMER = (
     "grid",
+    "solvers.eigen.levels",
     "solvers.free_space",
     "solvers.free_space.convolution",
     "solvers.poisson",

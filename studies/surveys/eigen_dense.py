@@ -34,7 +34,8 @@ def _axis_matrices(grid: fc.Grid, diffusion: Any) -> list[Any]:
     return [-c * axis.derivative(2)[:, 1:-1].astype(float) for c, axis in pairs]
 
 
-def _kinetic(grid: fc.Grid, diffusion: Any) -> Any:
+def kinetic_matrix(grid: fc.Grid, diffusion: Any) -> Any:
+    """Return the sparse matrix of −diffusion·Δ."""
     matrices = _axis_matrices(grid, diffusion)
     return sparse.csr_array(functools.reduce(sparse.kronsum, matrices[::-1]))
 
@@ -45,6 +46,10 @@ def cells(grid: fc.Grid) -> np.ndarray:
     return functools.reduce(np.multiply.outer, widths).ravel()
 
 
+def _energy(kinetic: Any, vectors: np.ndarray) -> float:
+    return (vectors.conj() * (kinetic @ vectors)).real.sum(axis=0).max()
+
+
 def lowest(grid: fc.Grid, potential: np.ndarray, k: int, diffusion: Any = 1.0) -> Spectrum:
     """Run ARPACK, with shift and invert in two dimensions.
 
@@ -52,9 +57,16 @@ def lowest(grid: fc.Grid, potential: np.ndarray, k: int, diffusion: Any = 1.0) -
     until a run from a new start finds nothing up to the end of the k-th one's cluster.
     """
     root, potential = np.sqrt(cells(grid)), np.broadcast_to(potential, grid.shape).ravel()
-    kinetic = sparse.diags_array(root) @ _kinetic(grid, diffusion) @ sparse.diags_array(1 / root)
+    kinetic = (
+        sparse.diags_array(root) @ kinetic_matrix(grid, diffusion) @ sparse.diags_array(1 / root)
+    )
     shift = potential.min() - np.min(diffusion / np.ptp(grid.bounds, axis=1) ** 2)
     matrix = kinetic + sparse.diags_array(potential - shift)
+    if len(root) <= 2 * k + 24:  # too few nodes for a Krylov space
+        values, vectors = np.linalg.eig(matrix.toarray())
+        order = np.argsort(values.real)
+        values, vectors = shift + values.real[order], vectors[:, order]
+        return Spectrum(values, vectors / root[:, None], _energy(kinetic, vectors[:, :k]))
     top = abs(matrix).sum(axis=1).max()
     if grid.ndim == 2:
         operator = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A").solve
@@ -88,7 +100,7 @@ def lowest(grid: fc.Grid, potential: np.ndarray, k: int, diffusion: Any = 1.0) -
         )
         order = np.argsort(eigenvalues(images))
         values, vectors = eigenvalues(images)[order], basis @ rotation[:, order]
-        energy = (vectors.conj() * (kinetic @ vectors)).real.sum(axis=0)[:k].max()
+        energy = _energy(kinetic, vectors[:, :k])
         if eigenvalues(run(1, tol=1e-6)[0])[0] > values[k - 1] + CLUSTER * energy:
             return Spectrum(values, vectors / root[:, None], energy)
 
@@ -117,7 +129,7 @@ def separable(grid: fc.Grid, terms: Sequence[np.ndarray], k: int, diffusion: Any
 
 def ground_state(grid: fc.Grid, potential: Callable[..., Any], diffusion: Any = 1.0) -> Spectrum:
     """Follow the normalised gradient flow from the lowest wave, with restarted momentum."""
-    kinetic, x = _kinetic(grid, diffusion), dense.mesh(grid)
+    kinetic, x = kinetic_matrix(grid, diffusion), dense.mesh(grid)
     weights = functools.reduce(np.multiply.outer, grid.weights).ravel()
     top = abs(kinetic).sum(axis=1).max()
     empty = np.ravel(potential(np.zeros(grid.shape), x))

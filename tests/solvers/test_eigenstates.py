@@ -3,12 +3,13 @@
 import itertools
 import pickle
 
-import eigen_truth as truth
 import numpy as np
 import pytest
 from numba import njit
 
 import fastcross as fc
+from studies.surveys import eigen_dense
+from studies.surveys.dense import mesh
 
 
 def nucleus(x, y, z):
@@ -50,9 +51,11 @@ def gram(result):
 
 def check(potential, grid, k, rtol=1e-6, width=1e-3, diffusion=1.0, **options):
     result = solve(potential, grid, k, rtol=rtol, diffusion=diffusion, **options)
-    levels, states = truth.lowest(grid, potential(*truth.mesh(grid)), k + 4, diffusion)
-    assert result.converged and result.values == pytest.approx(levels[:k], abs=rtol)
-    assert truth.errors(result, levels, states, width).max() < rtol
+    values, states, _ = eigen_dense.lowest(grid, potential(*mesh(grid)), k, diffusion)
+    assert result.converged and result.values == pytest.approx(values[:k], abs=rtol)
+    for value, tensor in zip(values, result.tensors):
+        span, u = states[:, np.abs(values - value) <= width], tensor.full().ravel()
+        assert np.linalg.norm(u - span @ np.linalg.lstsq(span, u)[0]) < rtol * np.linalg.norm(u)
     return result
 
 
@@ -109,7 +112,7 @@ def test_a_wall_of_1e8_on_one_quadrant():
 @pytest.mark.parametrize("n", [512, 640, 2048])
 def test_an_oscillator_on_long_fourier_axes_in_a_wide_box(n):
     result = solve(oscillator, fc.Grid((n, n), (-60, 60), "periodic", nodes="spectral"))
-    exact = np.exp(-oscillator(*truth.mesh(result.grid)) / 2) / np.sqrt(np.pi)
+    exact = np.exp(-oscillator(*mesh(result.grid)) / 2) / np.sqrt(np.pi)
     assert result.converged and result.value == pytest.approx(2, abs=1e-9)
     assert np.linalg.norm(result.tensor.full() - exact) < 1e-6 * np.linalg.norm(exact)
 
@@ -147,7 +150,9 @@ def test_henon_heiles(shape, boundary, rtol, levels):
 def test_rounding_does_not_spoil_a_long_axis():
     grid = fc.Grid((2**17 - 1, 40), (-8, 8), nodes=["uniform", "spectral"])
     result = solve(lambda x, y: x * x + y * y / 4, grid, rtol=1e-8)
-    level = truth.lowest(fc.Grid((1, 40), (-8, 8), nodes="spectral"), grid.axes[1] ** 2 / 4, 1)[0]
+    level = eigen_dense.lowest(
+        fc.Grid((1, 40), (-8, 8), nodes="spectral"), grid.axes[1] ** 2 / 4, 1
+    )[0]
     empty = 2 / 8**2  # the level of an axis with one node
     assert result.value == pytest.approx(1 - grid.spacing[0] ** 2 / 16 + level[0] - empty, abs=1e-9)
 
@@ -192,8 +197,8 @@ def test_a_hint_reveals_a_well_on_one_node():
 
 def test_a_potential_may_be_anything_that_a_field_accepts():
     grid = fc.Grid((50, 40), (-5, 5))
-    values = 2 * oscillator(*truth.mesh(grid))
-    levels, field = truth.lowest(grid, values, 2)[0], fc.Field(values, grid)
+    values = 2 * oscillator(*mesh(grid))
+    levels, field = eigen_dense.lowest(grid, values, 2)[0], fc.Field(values, grid)
     for potential in (values, field, field.tensor, values + 0j):
         assert fc.eigenstates(potential, grid, 2).values == pytest.approx(levels, abs=1e-7)
     result = fc.eigenstates(njit(lambda x, y, c: c * (x * x + y * y)), grid, 2, args=(2.0,))

@@ -3,11 +3,12 @@
 import runpy
 from pathlib import Path
 
-import eigen_truth as truth
 import numpy as np
 import pytest
 
 import fastcross as fc
+from studies.surveys import eigen_dense
+from studies.surveys.dense import mesh
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -27,8 +28,8 @@ def solve(potential, grid, *args, **options):
 def polished(result, potential, *args):
     """Return μ and the state after Newton's method on the whole grid, and the lowest level."""
     grid, mu, u = result.grid, result.value, result.tensor.full().ravel()
-    weights, x = np.outer(*grid.weights).ravel(), truth.mesh(grid)
-    kinetic = truth.hamiltonian(grid, 0.0, 0.5).toarray()
+    weights, x = np.outer(*grid.weights).ravel(), mesh(grid)
+    kinetic = eigen_dense.kinetic_matrix(grid, 0.5).toarray()
 
     def values(u):
         return potential(u.reshape(grid.shape) ** 2, x, *args).ravel()

@@ -35,7 +35,7 @@ def parts_of(reading: Reading, ndim: int, difference: bool) -> list[Part]:
         orders = [[reading.axes.count(k) for k in range(ndim)]]
         if not reading.axes:
             orders = (2 * np.eye(ndim, dtype=int)).tolist()
-        return [(1.0, tuple(("derivative", m) if m else KEEP for m in own)) for own in orders]
+        return [(1.0, tuple(("derivative", m) if m else KEEP for m in order)) for order in orders]
     shifts = [("shift", step) for step in reading]
     if not (difference and any(reading)):
         return [(1.0, tuple(shifts))]
@@ -89,13 +89,15 @@ class GridOperand(WindowOperand):
                 self._require_even(reading)
         planes = [parts_of(reading, ndim, self.extended) for reading in self.readings.known]
         parts = list(dict.fromkeys(part for plane in planes for _, part in plane))
-        self.operations = [set(own) for own in zip(*parts)]
+        self.operations = [set(column) for column in zip(*parts)]
         tasks = list(zip(self.lines, self.factors, self.operations, self.data))
         each = thread_map if max(self.tensor.shape) >= _WORTH_THREADS else map
         tables, self.places = zip(*each(lambda task: tabulate(*task), tasks))
         self.terms = [assemble(self.core, tables, orthonormal=False)]
         self.dtype = self.terms[0].dtype
-        self.starts = np.array([[own[op] for own, op in zip(self.places, part)] for part in parts])
+        self.starts = np.array(
+            [[place[op] for place, op in zip(self.places, part)] for part in parts]
+        )
         signs = np.zeros((len(planes), len(parts)))
         for row, plane in zip(signs, planes):
             for sign, part in plane:

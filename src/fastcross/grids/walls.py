@@ -56,7 +56,7 @@ class BoundaryData:
 
     def same_data(self, other: BoundaryData) -> bool:
         """Say whether `other` holds the very same data, whatever its hints."""
-        ours, theirs = ((own.values, own.flux, own.arguments) for own in (self, other))
+        ours, theirs = ((data.values, data.flux, data.arguments) for data in (self, other))
         return all(map(operator.is_, ours, theirs))
 
     def faces(self, grid: Grid) -> list[Face]:

@@ -50,7 +50,7 @@ class Band:
             least = np.minimum.reduceat(np.abs(values[k]), starts)
             # A coordinate's own eigenvalue is part of each divisor, and the others only add to it.
             safe = np.flatnonzero(least > _SHIFTS * abs(shift))
-            sizes = sum(_lengths(term.factors[k], own[k]) for term, own in zip(terms, roots))
+            sizes = sum(_lengths(term.factors[k], root[k]) for term, root in zip(terms, roots))
             bounds = np.asarray(sizes)[safe] / (least[safe] - abs(shift))
             order = np.argsort(bounds)
             tails = np.hypot.accumulate(bounds[order])
@@ -68,7 +68,9 @@ class Band:
 
     def take(self, vectors: Sequence[Array]) -> list[Array]:
         """Return the band's rows of one array per mode."""
-        return [own if rows is None else own[rows] for own, rows in zip(vectors, self.rows)]
+        return [
+            vector if rows is None else vector[rows] for vector, rows in zip(vectors, self.rows)
+        ]
 
     def narrowed(self, tensor: Tucker) -> Tucker:
         """Return the part of a tensor that lies in the band."""
@@ -79,8 +81,8 @@ class Band:
     def places(self, points: Array) -> Array:
         """Return where in the band the (m, d) indices lie, or else its nearest rows."""
         columns = [
-            own if rows is None else np.minimum(rows.searchsorted(own), len(rows) - 1)
-            for own, rows in zip(points.T, self.rows)
+            column if rows is None else np.minimum(rows.searchsorted(column), len(rows) - 1)
+            for column, rows in zip(points.T, self.rows)
         ]
         return np.stack(columns, axis=1)
 

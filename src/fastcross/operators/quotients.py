@@ -28,12 +28,12 @@ _SLOWEST = 4096  # entries, whose norm is a lower bound on the quotient's
 def eigenvalue_sums(values: Sequence[Array], shift: complex, request: Request) -> Array:
     """Return `shift` plus each mode's `values` at the entries of `request`."""
     if isinstance(request, Block):
-        parts = [own[rows] for own, rows in zip(values, request.rows)]
+        parts = [part[rows] for part, rows in zip(values, request.rows)]
         return functools.reduce(np.add.outer, parts[1:], parts[0] + shift)
     mode, anchors, rows = request.as_fibers()
     total: Any = shift
-    for k, own in enumerate(values):
-        total = total if k == mode else total + own[anchors[:, k]]
+    for k, part in enumerate(values):
+        total = total if k == mode else total + part[anchors[:, k]]
     return total[:, None] + values[mode][rows] if isinstance(request, Fibers) else total
 
 

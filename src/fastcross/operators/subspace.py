@@ -121,6 +121,14 @@ def complement(
     return unit_rows(outside(stack, first, 0.5))
 
 
+def gram_schmidt(vectors: Array, floor: float) -> Array:
+    """Orthonormalise the rows in order, without those of which less than `floor` is left."""
+    kept = vectors[:0]
+    for vector in vectors:
+        kept = np.vstack([kept, complement(kept, vector[None], floor)])
+    return kept
+
+
 def unit_rows(rows: Array) -> Array:
     """Return real rows at length 1, or 0."""
     lengths = np.array([dense.norm(row) for row in rows])

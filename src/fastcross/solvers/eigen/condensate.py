@@ -1,4 +1,4 @@
-"""The iteration for a potential that depends on the density of its ground state."""
+"""The Gross–Pitaevskii problem, by Riemannian conjugate gradients on the cores."""
 
 from __future__ import annotations
 
@@ -13,18 +13,20 @@ from ...checks import Array
 from ...fields import quadrature
 from ...grids.grid import domain_of
 from ...operators.separable import SeparableOperator
+from ...operators.subspace import RESOLVED
 from ...sampling.formulas import Formula, FormulaSource
 from ...sampling.operands import Operand, OperandSource
 from ...sampling.source import Points, Request
+from ...status import Status
 from ...tucker import dense
 from ...tucker.tensor import Tucker, constant, scaled
-from . import stopping
-from .galerkin import Galerkin
-from .iteration import ROUGH, EigenOptions, Iteration
+from .accuracies import COARSE, ROUGH
+from .hamiltonian import ProjectedHamiltonian
+from .iteration import EigenIteration, EigenOptions
 from .lobpcg import STEPS
 from .potential import Potential
 from .search import Search
-from .states import RESOLVED, States
+from .states import States
 
 _GAP = 1e-2  # of the energy scale: assumed for the energy's curvature, which is not measured
 _ASYMMETRY = 0.05  # of higher states in the first guess, so that it cannot rest on a saddle
@@ -33,7 +35,6 @@ _RIPPLE = 1e-3  # of the peak: values of the other sign that are put down to a s
 _LONGEST_STEP = 0.2  # radians; a longer one might leap over the barrier around a local minimum
 _TRIALS = 8  # of a line search
 _FLAT = 0.1  # of the first slope: where a line search ends
-_REDUCTION = 1e-4  # of the residual on the core, in one round
 
 
 class _OfDensity(FormulaSource):
@@ -48,7 +49,7 @@ class _Magnitudes(OperandSource):
         return np.abs(planes[0][0])
 
 
-class Condensate(Iteration):
+class Condensate(EigenIteration):
     """A local minimum of the energy whose gradient is `(−diffusion·Δ + V(|u|²))·u`."""
 
     def __init__(
@@ -57,21 +58,24 @@ class Condensate(Iteration):
         fields: Sequence[Tucker],
         kinetic: SeparableOperator,
         guess: States | None,
-        settings: EigenOptions,
+        options: EigenOptions,
     ) -> None:
         self.formula, self.kinetic = formula, kinetic
         self.folded: States | None = None  # |u| for the last u that changed sign
         self.signed: Tucker | None = None  # that u, until a state of one sign follows
         self.fields = [Operand([field.orthonormalize()]) for field in fields]
         self._load(constant(kinetic.grid.shape, 1.0))
-        super().__init__(1, Search(self.potential, settings.hints, settings.rng), settings)
+        super().__init__(1, Search(self.potential, options.hints, options.rng), options)
         first, values = self.search.first(self.potential, kinetic.grid.ndim + 1)
         if guess is None:
             shares = np.r_[1.0, _ASYMMETRY * self.rng.standard_normal(len(first) - 1)]
-            self.states = first.holding(shares[None] @ first.vectors / dense.norm(shares))
+            self.states = first.with_vectors(shares[None] @ first.vectors / dense.norm(shares))
         else:
             self.states = guess
-        self.values, self.levels = values[:1], np.array([ROUGH if guess is None else self.floor])
+        self.values, self.accuracies = (
+            values[:1],
+            np.array([ROUGH if guess is None else self.floor]),
+        )
         self.prepare()
 
     def _load(self, tensor: Tucker) -> None:
@@ -92,7 +96,7 @@ class Condensate(Iteration):
     def with_soft_modes(self, states: States) -> States:
         """Add the translations, which cost no energy of interaction."""
         leading = [states.principal(k)[:1] for k in range(len(states.ranks))]
-        slopes = [self.kinetic.symmetrized[k].derivatives(own) for k, own in enumerate(leading)]
+        slopes = [self.kinetic.symmetrized[k].derivatives(row) for k, row in enumerate(leading)]
         return states.extended(slopes, RESOLVED)
 
     def skipped(self, settled: bool) -> list[States]:
@@ -106,66 +110,70 @@ class Condensate(Iteration):
                 self.signed = None
             elif self.signed is None or abs(u.inner(self.signed)) < (1 - ROUGH**2) * u.norm() ** 2:
                 self.signed = u
-                options = CrossOptions(ROUGH, 0.0, (MAX_RANK,) * u.ndim, self.rng)
+                rough = CrossOptions(ROUGH, 0.0, (MAX_RANK,) * u.ndim, self.rng)
                 source = _Magnitudes([Operand([u])], u.shape)
-                self.folded = States.of(self.kinetic, approximate(source, options).tensor)
+                self.folded = States.of(self.kinetic, approximate(source, rough).tensor)
                 return [self.folded]
         return super().skipped(settled)
 
     def admit(self, found: States) -> None:
-        self.levels = np.array([ROUGH])
+        self.accuracies = np.array([ROUGH])
         if found is self.folded:
             self.states = found
             return
-        both = self.states.joined(found, _SEED)
+        both = self.states.joined(found)
         shares = np.r_[1.0, np.full(len(both) - 1, _SEED)]
-        self.states = both.holding(shares[None] @ both.vectors / dense.norm(shares))
+        self.states = both.with_vectors(shares[None] @ both.vectors / dense.norm(shares))
 
-    def solve(self, galerkin: Galerkin, images: Array, shifts: Array, goals: Array) -> Array:
-        energy = _Energy(self, galerkin, images[0])
-        vector, shortfall = _minimize(energy, galerkin, shifts, goals[0])
-        self.states = galerkin.states.holding(vector[None])
-        self.values = np.array([vector @ energy.image(vector) + galerkin.reference])
+    def solve(
+        self, hamiltonian: ProjectedHamiltonian, images: Array, shifts: Array, goals: Array
+    ) -> Array:
+        energy = _Energy(self, hamiltonian, images[0])
+        vector, shortfall = _minimize(energy, hamiltonian, shifts, goals[0])
+        self.states = hamiltonian.states.with_vectors(vector[None])
+        self.values = np.array([vector @ energy.image(vector) + hamiltonian.reference])
         self.prepare()
         return np.array([shortfall])
 
-    def failure(self) -> str | None:
+    def failure(self) -> Status | None:
         """Notice an attraction at the peak that outweighs the kinetic energy of a single cell."""
         nodal = [
             self.kinetic.symmetrized[k].nodal(stack) for k, stack in enumerate(self.states.stacks)
         ]
         peak = [
-            int(((self.states.marginal(k) @ own) * own).sum(axis=0).argmax())
-            for k, own in enumerate(nodal)
+            int(((self.states.marginal(k) @ stack) * stack).sum(axis=0).argmax())
+            for k, stack in enumerate(nodal)
         ]
         request = Points(np.array([peak, peak]))
         state, *fields = self.source.planes(request.points)
         full, half = self.source.combine(request, (state * np.sqrt([1.0, 0.5]), *fields)).real
-        return stopping.COLLAPSE if 2 * (half - full) > self.kinetic.stiffness_at(peak) else None
+        return Status.DIVERGED if 2 * (half - full) > self.kinetic.stiffness_at(peak) else None
 
 
 class _Energy:
     """The gradient on the core, made exact at the state that a round begins with."""
 
-    def __init__(self, run: Condensate, galerkin: Galerkin, image: Array) -> None:
-        self.run, self.galerkin, states = run, galerkin, galerkin.states
-        rows = galerkin.lattice.rows
+    def __init__(self, run: Condensate, hamiltonian: ProjectedHamiltonian, image: Array) -> None:
+        self.run, self.hamiltonian, states = run, hamiltonian, hamiltonian.states
+        rows = hamiltonian.lattice.rows
         self.fields = [field.on_block(rows) for field in run.fields]
         self.samples = [
-            run.kinetic.symmetrized[k].nodal(stack)[:, own].T
-            for k, (stack, own) in enumerate(zip(states.stacks, rows))
+            run.kinetic.symmetrized[k].nodal(stack)[:, nodes].T
+            for k, (stack, nodes) in enumerate(zip(states.stacks, rows))
         ]
         self.defect: Array | float = 0.0
-        if not galerkin.exact:
+        if not hamiltonian.exact:
             self.defect = image - self.image(states.vectors[0])
 
     def image(self, vector: Array) -> Array:
         """Return `H − reference`, at the density of a unit vector, times that vector."""
-        run, galerkin, lattice = self.run, self.galerkin, self.galerkin.lattice
-        state = dense.multiply(run.amplitude * vector.reshape(galerkin.states.ranks), self.samples)
+        run, hamiltonian, lattice = self.run, self.hamiltonian, self.hamiltonian.lattice
+        state = dense.multiply(
+            run.amplitude * vector.reshape(hamiltonian.states.ranks), self.samples
+        )
         values = run.source.combine(lattice, (state.reshape(1, -1), *self.fields))
-        galerkin.load(run.potential.vetted(lattice, values).reshape(lattice.shape))
-        return galerkin(vector[None])[0] + self.defect
+        hamiltonian.load(run.potential.vetted(lattice, values).reshape(lattice.shape))
+        return hamiltonian(vector[None])[0] + self.defect
 
     def gradient(self, vector: Array) -> Array:
         """Return the part of the image that is tangent to the sphere."""
@@ -174,16 +182,16 @@ class _Energy:
 
 
 def _minimize(
-    energy: _Energy, galerkin: Galerkin, shifts: Array, goal: float
+    energy: _Energy, hamiltonian: ProjectedHamiltonian, shifts: Array, goal: float
 ) -> tuple[Array, float]:
     """Run conjugate gradients on the sphere; return the vector, and its residual over the goal."""
-    vector = galerkin.states.vectors[0]
+    vector = hamiltonian.states.vectors[0]
     gradient, direction = energy.gradient(vector), np.zeros_like(vector)
     previous, product, stretch = np.zeros_like(vector), math.inf, 0.5
     for step in range(STEPS):
-        descent = galerkin.precondition(gradient[None], shifts)[0]
+        descent = hamiltonian.precondition(gradient[None], shifts)[0]
         size = dense.norm(descent)
-        goal = goal if step else max(goal, _REDUCTION * min(size, 1.0))
+        goal = goal if step else max(goal, COARSE**2 * min(size, 1.0))
         if size <= goal:
             break
         # The formula of Polak and Ribière, restarted where it does not lead downhill.

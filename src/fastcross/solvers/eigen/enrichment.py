@@ -1,4 +1,4 @@
-"""The directions that the bases of some states lack: the factors of their corrections.
+"""Davidson's expansion of the bases, by the factors of the preconditioned residuals.
 
 A correction is the residual over a sum of one operator per axis. Along one mode that is a solve on
 the axis, shifted by the other modes' eigenvalues; fibers with similar shifts are solved together.
@@ -12,26 +12,25 @@ import numpy as np
 
 from ...checks import Array
 from ...operators.separable import SeparableOperator
+from ...operators.subspace import RESOLVED, outside
 from ...sampling.source import Fibers, Source
 from ...tucker import bases, dense
-from .galerkin import confinement
+from .accuracies import COARSE, ROUGH
+from .hamiltonian import confinement, random_nodes
 from .residuals import Residuals
-from .states import RESOLVED, States, outside
+from .states import States
 
-_DIGITS = 3e-3  # of the largest direction of a mode: smaller ones are left out
-_SLIGHT = 0.3  # of the accuracy needed: so are these
+_SLIGHT = 0.3  # of the accuracy needed: smaller directions are left out
 _LEAST_GROWTH = 8  # a basis may always gain this many directions in a round, or double
 _SHIFT_RATIO = 16.0  # within a group of fibers
-_DEEP = 4.0  # times a state's shift: how far below it the levels of an axis may reach
-_PROFILES = 8  # fibers of the potential, drawn from the density, that give an axis's own
+_DEEP = 4.0  # times a state's shift: how far below it an axis's eigenvalues may reach
 _WALLS = 2  # fibers of a stiff potential, each with a solve of its own
-_DUAL_ACCURACY = 1e-4  # to which the bases hold the left eigenvectors, where those differ
 
 
 def _diagonalised(
     states: States, mode: int, profile: Array, shifts: Array
 ) -> tuple[Array, Array, Array]:
-    """Return a profile that puts the axis's least level at 0, the levels, and their vectors.
+    """Return a profile that puts the axis's least Ritz value at 0, and the Ritz pairs.
 
     A well far below some state would make the corrections of that state seem negligible, so it is
     filled up to the mean that the highest state sees.
@@ -93,7 +92,7 @@ class Enrichment:
             others = functools.reduce(np.add.outer, spectra[:k] + spectra[k + 1 :], shifts).ravel()
             span = np.vstack([joint.stacks[k], beyond])
             along = [profiles[k], *(self._walls(joint, potential, k) if stiff else [])]
-            solved = [self._solved(k, stack, span, fibers, others, own, most) for own in along]
+            solved = [self._solved(k, stack, span, fibers, others, fit, most) for fit in along]
             directions.append(solved[0])
             walled.append(np.vstack([stack[:0], *solved[1:]]))
         wider = states.extended(directions, _SLIGHT)
@@ -103,7 +102,7 @@ class Enrichment:
             return wider
         # Without the left eigenvectors, a residual outside the bases would leave an error inside.
         duals = [self.kinetic.symmetrized[k].duals(states.principal(k)) for k in modes]
-        return wider.extended(duals, _DUAL_ACCURACY)
+        return wider.extended(duals, COARSE**2)
 
     def _solved(
         self,
@@ -125,14 +124,13 @@ class Enrichment:
                 rows = bases.combine((left[:, kept] * sizes[kept]).T, span)
                 rows = self.kinetic.symmetrized[mode].solve(rows, profile + shift)
                 found = outside(stack, np.vstack([found, rows]), floor, most)
-                floor = max(floor, _DIGITS * dense.norm(found[:1]))
+                floor = max(floor, ROUGH * dense.norm(found[:1]))
         return found[np.linalg.norm(found, axis=1) >= floor]
 
     def _walls(self, states: States, potential: Source, mode: int) -> Array:
         """Return a few distinct fibers of the potential from where the bases reach, above 0."""
         leverages = [bases.leverage(stack) for stack in states.stacks]
-        draws = [self.rng.choice(len(own), _PROFILES, p=own / own.sum()) for own in leverages]
-        anchors = np.ascontiguousarray(np.transpose(draws), np.int64)
+        anchors = random_nodes(leverages, self.rng)
         fibers = potential.read(Fibers(mode, anchors, np.arange(len(leverages[mode]))))
         fibers = np.unique(fibers - fibers.min(axis=1, keepdims=True), axis=0)
         return self.rng.permutation(fibers[fibers.any(axis=1)])[:_WALLS]
@@ -140,9 +138,7 @@ class Enrichment:
     def _profiles(self, states: States, potential: Source) -> list[Array]:
         """Return the potential that confines the states along each axis."""
         densities = [bases.leverage(states.principal(k)) for k in range(len(states.ranks))]
-        densities = [own / own.sum() for own in densities]
-        draws = [self.rng.choice(len(own), _PROFILES, p=own) for own in densities]
-        anchors, profiles = np.ascontiguousarray(np.transpose(draws), np.int64), []
+        anchors, profiles = random_nodes(densities, self.rng), []
         for k, density in enumerate(densities):
             fibers = potential.read(Fibers(k, anchors, np.arange(len(density))))
             profiles.append(confinement(fibers.mean(axis=0), fibers.min(axis=0)))

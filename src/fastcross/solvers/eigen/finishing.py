@@ -10,43 +10,43 @@ from ... import limits
 from ...checks import Array
 from ...fields import quadrature
 from ...records import warn_if_short
+from ...status import Status
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, scaled
 from . import stopping
-from .iteration import Iteration
+from .accuracies import FLOOR
+from .iteration import EigenIteration
 from .results import EigenResult
 from .states import States
 
 _TRUNCATION = 0.3  # of the tolerance, for rounding each state by itself
 _LOOSEST_TRUNCATION = 1e-5  # which keeps the states orthogonal at a loose tolerance
-_SKEW = 0.1  # of the tolerance: states that overlap by less are made orthogonal
 
 
-def conclude(run: Iteration, status: str, inherited: str | None) -> EigenResult:
+def conclude(run: EigenIteration, status: Status, inherited: str | None) -> EigenResult:
     """Return the result of a run, with a warning if it stopped short or `inherited` a failure."""
-    if inherited and status == stopping.CONVERGED:
-        status = inherited
     states, values, tolerance = run.states, run.values[: run.k].copy(), run.tolerance
     vectors, close = states.vectors[: run.k], np.abs(values - values[:, None]) <= run.width
     if run.coupling is not None:
         vectors = _eigenvectors(run.coupling, values, close) @ vectors
-    vectors = _orthonormal(states, vectors, close, _SKEW * tolerance)
+    vectors = _orthonormal(states, vectors, close, FLOOR * tolerance)
     share, error = min(_TRUNCATION * tolerance, _LOOSEST_TRUNCATION), run.error
     tensors, held = [], 2 * states.nbytes
     for vector in vectors:
-        tensor, lost = _rounded(states, vector, share, run.settings.caps)
+        tensor, lost = _rounded(states, vector, share, run.options.caps)
         tensors.append(tensor)
         held += tensor.nbytes
         limits.require_memory(f"the factors of the first {len(tensors)} of {run.k} states", held)
         error = max(error, math.hypot(run.error, lost))
-        if lost > 2 * _TRUNCATION * tolerance and status == stopping.CONVERGED:
-            status = stopping.RANK
+        if lost > 2 * _TRUNCATION * tolerance and status.converged:
+            status = Status.RANK
+    failure = inherited if status.converged else None
     result = EigenResult(
         values,
         tuple(tensors),
         states.kinetic.grid,
-        status == stopping.CONVERGED,
-        status.replace("{error:.1e}", f"{error:.1e}"),
+        status.converged and not failure,
+        failure or stopping.describe(status, error, run.shortage),
         error,
         len(run.history),
         run.history,
@@ -56,7 +56,7 @@ def conclude(run: Iteration, status: str, inherited: str | None) -> EigenResult:
 
 
 def _eigenvectors(coupling: Array, values: Array, close: Array) -> Array:
-    """Return as rows the eigenvectors of a triangular matrix, with `close` levels left unmixed."""
+    """Return as rows the eigenvectors of a triangular matrix, with `close` values left unmixed."""
     rows = np.eye(len(values))
     for j, row in enumerate(rows):
         for i in reversed(range(j)):
@@ -85,7 +85,7 @@ def _rounded(
     states: States, vector: Array, share: float, caps: tuple[int, ...]
 ) -> tuple[Tucker, float]:
     """Return one state with its own bases and L² norm 1, and its relative change."""
-    single, lost = states.holding(vector[None] / dense.norm(vector)).truncated(
+    single, lost = states.with_vectors(vector[None] / dense.norm(vector)).truncated(
         np.array([share]), caps
     )
     tensor = single.nodal(single.vectors[0]).orthonormalize()

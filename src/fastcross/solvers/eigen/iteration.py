@@ -1,4 +1,4 @@
-"""The rounds that all problems for states share: widen the bases, solve on the cores, truncate."""
+"""A restarted block Davidson method in Tucker form: widen the bases, solve on them, truncate."""
 
 from __future__ import annotations
 
@@ -13,32 +13,21 @@ from ...errors import TooLargeError
 from ...progress import Monitor
 from ...status import Status
 from ...tucker import dense
-from . import stopping
+from .accuracies import CLUSTER, COARSE, FINEST, FLOOR, ROUGH, small_rank
 from .enrichment import Enrichment
-from .galerkin import Galerkin
+from .hamiltonian import ProjectedHamiltonian
 from .potential import Potential
 from .residuals import Residuals
 from .results import EigenRecord
 from .search import Search
 from .states import States
-from .stopping import CLUSTER, FLOOR, Course
-
-#: The accuracy of a state that is only there to show where the next level lies.
-ROUGH = 2e-3
+from .stopping import ErrorEstimator
 
 _AHEAD = 4e-4  # of a state's last change: the accuracy that the next round works to
 _LEFT = 25.0  # times that: about the error that the state still has, which truncation may match
 _LENIENCY = 3.0  # for the cross of V·u, whose error is rough, so that the states hardly feel it
-_FINEST = 2e-15  # relative accuracy that is ever asked for
-_QUADRATURE = 3e-2  # accuracy of the first quadratures
-_SLOW = 0.2  # a rate of convergence above this makes them more accurate,
-_BEST_QUADRATURE = 1e-4  # down to this
-# It also keeps small bases whole, so that the rounds build on each other as in a Krylov method.
-_SPARED_CORE = 2**15
-_SPARED_RANK = 64
-_RECOGNISABLE = 3e-2  # the error from which a search for skipped states is worth making
-_MOVED = 10.0  # widths of a cluster: levels that move by more call for another search
-_REPLACED = 0.7  # a state that changes by this much as its level falls is another one
+_SLOW = 0.2  # a rate of convergence above this calls for better quadratures and larger bases
+_MOVED = 10.0  # widths of a cluster: eigenvalues that move by more call for another search
 _USABLE = 4.0  # times its tolerance: the most error in a cross that can still confirm a result
 _NOISY = 1e-9  # an error that stalls below this is put down to rounding
 
@@ -54,15 +43,15 @@ class EigenOptions(NamedTuple):
     rng: np.random.Generator
 
 
-class Iteration(ABC):
-    """A run for the `k` lowest states. It also holds some above them, as guards.
+class EigenIteration(ABC):
+    """A run for the `k` lowest states. It also holds some above them, as guard vectors.
 
     Attributes
     ----------
     states : States
     values : ndarray
-        Their levels.
-    levels : ndarray
+        Their eigenvalues.
+    accuracies : ndarray
         The relative accuracy to which the next round treats each.
     wanted : int
         How many must converge: k, and those that are nearly degenerate with the k-th.
@@ -73,28 +62,31 @@ class Iteration(ABC):
     potential: Potential
     states: States
     values: Array
-    levels: Array
+    accuracies: Array
     coupling: Array | None = None
 
-    def __init__(self, k: int, search: Search, settings: EigenOptions) -> None:
+    def __init__(self, k: int, search: Search, options: EigenOptions) -> None:
         self.k = self.wanted = k
-        self.search, self.settings, self.rng = search, settings, settings.rng
+        self.search, self.options, self.rng = search, options, options.rng
         self.enrichment = Enrichment(search.kinetic, self.rng)
         self.history: list[EigenRecord] = []
-        self.course, self.error = Course(), math.inf
-        self.accuracy = _QUADRATURE
+        self.estimator, self.error = ErrorEstimator(), math.inf
+        self.quadrature_accuracy = COARSE
         self.spared = 0  # the size up to which a basis is not truncated
-        self.searched = np.full(k, np.inf)  # the levels at the last search
+        self.searched = np.full(k, np.inf)  # the eigenvalues at the last search
         self.steady = False  # whether the guards have settled
-        self.contrast = 1.0  # the highest that a round has met; see `Galerkin`
-        self.obstacle: str | None = None
+        self.contrast = 1.0  # the highest that a round has met; see `ProjectedHamiltonian`
+        self.obstacle: Status | None = None
+        self.shortage = "set FASTCROSS_MEMORY_GB to change the budget"
 
     @abstractmethod
     def gaps(self, scales: Array) -> Array:
         """Return for each state by how much a residual exceeds the error that it causes."""
 
     @abstractmethod
-    def solve(self, galerkin: Galerkin, images: Array, shifts: Array, goals: Array) -> Array:
+    def solve(
+        self, hamiltonian: ProjectedHamiltonian, images: Array, shifts: Array, goals: Array
+    ) -> Array:
         """Set the states and values that are best in a basis, given the old states' `images`.
 
         Returns the factor by which each missed its goal for the preconditioned residual.
@@ -116,7 +108,7 @@ class Iteration(ABC):
         """Say whether the guards are sure to stay above the wanted states, given their `drops`."""
         return True
 
-    def failure(self) -> str | None:
+    def failure(self) -> Status | None:
         """Return a status, if the present states show that the problem has no solution."""
         return None
 
@@ -130,25 +122,25 @@ class Iteration(ABC):
 
     @property
     def width(self) -> float:
-        """The distance within which levels count as one."""
+        """The distance within which eigenvalues count as one."""
         return CLUSTER * float(self.states.energies()[1][self.k - 1])
 
     @property
     def tolerance(self) -> float:
         """The relative error that the states may have."""
-        if not self.settings.atol:
-            return self.settings.rtol
+        if not self.options.atol:
+            return self.options.rtol
         # A state of L² norm 1 has this root sum of squares at most, or on uneven nodes about.
         largest = max(self.states.nodal(vector).norm() for vector in self.states.vectors[: self.k])
         volume = math.prod(self.states.kinetic.grid.spacing)
-        return max(self.settings.rtol, self.settings.atol * math.sqrt(volume) / largest)
+        return max(self.options.rtol, self.options.atol * math.sqrt(volume) / largest)
 
     @property
     def floor(self) -> float:
-        """The level of a state that has converged."""
-        return min(max(FLOOR * self.tolerance, _FINEST), ROUGH)
+        """The accuracy of a state that has converged."""
+        return min(max(FLOOR * self.tolerance, FINEST), ROUGH)
 
-    def run(self, monitor: Monitor) -> str:
+    def run(self, monitor: Monitor) -> Status:
         """Iterate, and return the status."""
         try:
             while (status := self._step(monitor)) is None:
@@ -156,10 +148,11 @@ class Iteration(ABC):
         except TooLargeError as error:
             if not self.history:
                 raise
-            return f"{stopping.MEMORY} ({error})"
+            self.shortage = str(error)
+            return Status.MEMORY
         return status
 
-    def _step(self, monitor: Monitor) -> str | None:
+    def _step(self, monitor: Monitor) -> Status | None:
         """Make a round; return a status if it is the last, and else prepare the next."""
         settled = self._round()
         value = float(self.values[self.k - 1])
@@ -169,80 +162,91 @@ class Iteration(ABC):
         halted = monitor.report(self.history[-1])
         if (status := self.failure()) is not None:
             return status
-        found = self.skipped(settled) if settled or self.error <= _RECOGNISABLE else []
+        found = self.skipped(settled) if settled or self.error <= 3 * COARSE else []
         if settled and not found:
-            return stopping.CONVERGED
-        if halted or len(self.history) >= self.settings.max_iter:
-            return stopping.CALLBACK if halted else stopping.ITERATIONS
-        if self.course.stalled or (self.obstacle and self.course.idle >= 3):
-            return self.obstacle or (stopping.NOISE if self.error < _NOISY else stopping.STALLED)
+            return Status.CONVERGED
+        if halted or len(self.history) >= self.options.max_iter:
+            return Status.CALLBACK if halted else Status.ITERATIONS
+        if self.estimator.stalled or (self.obstacle and self.estimator.changes.idle >= 3):
+            return self.obstacle or (Status.NOISE if self.error < _NOISY else Status.STALLED)
         self.prune(not found and self._searched())
         self.states, lost = self.states.truncated(self._truncations(), self._caps(), self.spared)
-        self.obstacle = stopping.RANK if lost > _USABLE else None
+        self.obstacle = Status.RANK if lost > _USABLE else None
         for states in found:
             self.admit(states)
-            self.course.milestone = math.inf
+            self.estimator.renew_patience()
         self.prepare()
         return None
 
     def _truncations(self) -> Array:
         """Return by how much each state may move before the next round."""
         moves = np.where(
-            self.levels > self.floor, np.minimum(_LEFT * self.levels, ROUGH), self.floor
+            self.accuracies > self.floor, np.minimum(_LEFT * self.accuracies, ROUGH), self.floor
         )
         # A new direction that reaches into a wall enters a state at 1/contrast of its due, until
         # the next round adds the part that cancels it there.
-        return np.maximum(moves / self.contrast, _FINEST)
+        return np.maximum(moves / self.contrast, FINEST)
 
     def _caps(self) -> list[int]:
         """Return the most that the shared bases may hold; `max_rank` is for each state."""
-        return [cap * len(self.states) for cap in self.settings.caps]
+        return [cap * len(self.states) for cap in self.options.caps]
 
     def _round(self) -> bool:
         """Improve the states once, and say whether they meet the tolerance."""
-        before, values, levels, trusted = self.states, self.values, self.levels, self.wanted
+        before, values, accuracies, trusted = self.states, self.values, self.accuracies, self.wanted
         scales = before.energies()[1]
         gaps, anchors = self.gaps(scales), self.search.anchors
         shifts = self.shifts(scales)
-        goals = levels * np.minimum(gaps / shifts, 1.0)
-        units = _LENIENCY * levels * np.minimum(gaps, self._separations())
+        goals = accuracies * np.minimum(gaps / shifts, 1.0)
+        units = _LENIENCY * accuracies * np.minimum(gaps, self._separations())
         residuals = Residuals(before, self.potential, values, units, anchors, self.rng)
         before = self.with_soft_modes(
             self.enrichment.widened(residuals, self.potential, shifts, goals, self.contrast > 1)
         )
-        galerkin = Galerkin(
-            before, self.potential, anchors, values[0], scales.min(), self.accuracy, self.rng
+        hamiltonian = ProjectedHamiltonian(
+            before,
+            self.potential,
+            anchors,
+            values[0],
+            scales.min(),
+            self.quadrature_accuracy,
+            self.rng,
         )
-        self.contrast = max(self.contrast, galerkin.contrast)
+        self.contrast = max(self.contrast, hamiltonian.contrast)
         images = residuals.images(before, values[0])
-        shortfalls = self.solve(galerkin, images, shifts, goals)
+        shortfalls = self.solve(hamiltonian, images, shifts, goals)
 
         changes = self._changes(before.vectors[:trusted])
         uncertainty = max(residuals.outcome.absolute_error, *shortfalls[: self.k], 1.0)
-        level = float(levels[: self.k].max())
-        self.error = max(self.course.record(changes[: self.k].max(), level), level * uncertainty)
+        accuracy = float(accuracies[: self.k].max())
+        self.error = max(
+            self.estimator.record(changes[: self.k].max(), accuracy), accuracy * uncertainty
+        )
         if residuals.outcome.absolute_error > _USABLE:
-            self.obstacle = stopping.NOISE if self.error < _NOISY else stopping.PRODUCT
+            self.obstacle = Status.NOISE if self.error < _NOISY else Status.OBSTACLE
             if residuals.outcome.stop is Status.MEMORY:
-                self.obstacle = f"{stopping.MEMORY} (set FASTCROSS_MEMORY_GB to change the budget)"
-        if self.course.rates and self.course.rates[-1] > _SLOW:
-            self.accuracy = max(self.accuracy / 3, _BEST_QUADRATURE)
-            self.spared = min(int(_SPARED_CORE ** (1 / len(before.ranks))), _SPARED_RANK)
-        self.levels = np.full(len(self.states), ROUGH)
-        self.levels[: self.wanted] = np.clip(_AHEAD * changes, self.floor, ROUGH)
+                self.obstacle = Status.MEMORY
+        if self.estimator.rates and self.estimator.rates[-1] > _SLOW:
+            self.quadrature_accuracy = max(self.quadrature_accuracy / 3, COARSE**2)
+            # Small bases stay whole, so that the rounds build on each other as in a Krylov method.
+            self.spared = small_rank(len(before.ranks))
+        self.accuracies = np.full(len(self.states), ROUGH)
+        self.accuracies[: self.wanted] = np.clip(_AHEAD * changes, self.floor, ROUGH)
+        # A state of which half the weight is new, as its eigenvalue falls, is another one.
         if (
-            changes[: self.k].max() > _REPLACED
+            changes[: self.k].max() ** 2 > 0.5
             and (values - self.values[: len(values)])[: self.k].max() > _MOVED * self.width
         ):
-            self.course.restart()
+            self.estimator.restart()
         self.steady = self.guarded(values[: len(self.values)] - self.values[: len(values)])
-        return self.steady and self.error <= stopping.ACCEPTED * self.tolerance
+        # The other half of the tolerance is for rounding each state by itself.
+        return self.steady and self.error <= self.tolerance / 2
 
     def _separations(self) -> Array:
-        """Return how far each wanted level is from the nearest other that must be told from it."""
+        """Return how far each wanted eigenvalue is from the nearest one outside its cluster."""
         distances = np.abs(self.values - self.values[:, None])
-        distances[(distances <= self.width) | (self.levels > self.floor)] = np.inf
-        return np.where(self.levels > self.floor, np.inf, distances.min(axis=1))
+        distances[(distances <= self.width) | (self.accuracies > self.floor)] = np.inf
+        return np.where(self.accuracies > self.floor, np.inf, distances.min(axis=1))
 
     def _changes(self, previous: Array) -> Array:
         """Return how far each wanted state lies outside the span of the `previous` ones."""
@@ -250,10 +254,12 @@ class Iteration(ABC):
         metric = states.metric()
         moves = states.measured(vectors - (vectors @ previous.T) @ previous, metric)
         lengths = states.measured(vectors, metric)
-        return np.array([dense.norm(move) / dense.norm(own) for move, own in zip(moves, lengths)])
+        return np.array(
+            [dense.norm(move) / dense.norm(vector) for move, vector in zip(moves, lengths)]
+        )
 
     def _searched(self) -> bool:
-        """Say whether the last search was made at much the same levels."""
+        """Say whether the last search was made at much the same eigenvalues."""
         return bool(np.abs(self.values[: self.k] - self.searched).max() <= _MOVED * self.width)
 
     def skipped(self, settled: bool) -> list[States]:

@@ -12,15 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Array
-from ...operators.subspace import unit_rows
-from .states import complement
+from ...operators.subspace import RESOLVED, complement, unit_rows
 
 #: The most steps of a solve on the cores. A round that needs more leaves them to the next.
 STEPS = 200
-_INDEPENDENT = 1e-7  # a unit vector with less than this outside a span adds only rounding to it
 
 
-class Solution(NamedTuple):
+class RitzPairs(NamedTuple):
     """Ascending values, orthonormal rows, and each row's residual over its goal."""
 
     values: Array
@@ -34,7 +32,7 @@ def schur_vectors(matrix: Array, symmetric: bool) -> tuple[Array, Array]:
         return np.linalg.eigh(matrix)
     values, vectors = np.linalg.eig(matrix)
     order = np.argsort(values.real, kind="stable")
-    # Rounding can make a complex pair of two equal levels.
+    # Rounding can make a complex pair of two equal eigenvalues.
     columns = np.where(values.imag < 0, vectors.imag, vectors.real)
     return values.real[order], np.linalg.qr(columns[:, order])[0]
 
@@ -48,7 +46,7 @@ def lobpcg(
     symmetric: bool,
     reduction: float = 0.0,
     steps: int = STEPS,
-) -> Solution:
+) -> RitzPairs:
     """Return one vector per goal, from at least as many orthonormal rows in `start`.
 
     A vector is done once its preconditioned residual is within its goal, or has fallen to
@@ -63,7 +61,7 @@ def lobpcg(
         if step:
             # The last move, as far as it lies outside the new vectors.
             moves = unit_rows(kept * (np.arange(len(basis)) >= count))
-            kept = np.vstack([kept, complement(kept, moves[active], _INDEPENDENT)])
+            kept = np.vstack([kept, complement(kept, moves[active], RESOLVED)])
         basis, images = kept @ basis, kept @ images
         vectors = basis[:count]
         residuals = images[:count] - (images[:count] @ vectors.T) @ vectors
@@ -71,8 +69,8 @@ def lobpcg(
         sizes = np.linalg.norm(corrections, axis=1)
         goals = goals if step else np.maximum(goals, reduction * sizes)
         active = sizes > goals
-        new = complement(basis, unit_rows(corrections[active]), _INDEPENDENT)
+        new = complement(basis, unit_rows(corrections[active]), RESOLVED)
         if not len(new):
             break
         basis, images = np.vstack([basis, new]), np.vstack([images, operator(new)])
-    return Solution(values[:count], vectors, sizes / goals)
+    return RitzPairs(values[:count], vectors, sizes / goals)

@@ -13,10 +13,10 @@ from ...checks import Array
 from ...errors import KernelError
 from ...operators.separable import SeparableOperator
 from ...sampling.source import Block, Points, Request, Source
+from .accuracies import small_rank
 
 _COMPARED = 2**19  # nodes of a lattice among which local minima are looked for
 _SURVEY_RTOL = 1e-5  # fine enough for the cross to notice the far tail of a narrow well
-_SURVEY_CORE = 2**14  # entries
 _SURVEY_PROBES = 2**15
 _DESCENTS = 256
 _STEPS = 400  # of a descent
@@ -54,7 +54,7 @@ class Potential(Source):
         if values.imag.any():
             raise ValueError(
                 f"potential must be real, got the complex value {values[values.imag != 0][0]}; "
-                "the levels of a complex potential have no order"
+                "the eigenvalues of a complex potential have no order"
             )
         return values.real.copy()
 
@@ -81,11 +81,11 @@ class Potential(Source):
         # A flat bottom is one well, taken at a node near its middle.
         labels, count = ndimage.label(lowest)
         places, owners = np.argwhere(lowest), labels[lowest] - 1
-        middles = np.transpose([np.bincount(owners, own) / np.bincount(owners) for own in places.T])
+        middles = np.transpose([np.bincount(owners, at) / np.bincount(owners) for at in places.T])
         order = np.lexsort((((places - middles[owners]) ** 2).sum(axis=1), owners))
         places = places[order[owners[order].searchsorted(np.arange(count))]]
         places = places[np.argsort(values[tuple(places.T)], kind="stable")[:_DESCENTS]]
-        starts = np.transpose([own[i] for own, i in zip(rows, places.T)])
+        starts = np.transpose([nodes[i] for nodes, i in zip(rows, places.T)])
         points, depths = self._descend(np.vstack([hints, starts]))
         order = np.lexsort((depths, np.arange(len(points)) >= len(hints)))
         order = order[np.sort(np.unique(points[order], axis=0, return_index=True)[1])]
@@ -99,7 +99,7 @@ class Potential(Source):
         ndim = len(self.shape)
         if math.prod(self.shape) <= _COMPARED:
             return [np.arange(n) for n in self.shape]
-        side, rank = max(int(_COMPARED ** (1 / ndim)), 2), max(int(_SURVEY_CORE ** (1 / ndim)), 2)
+        side, rank = max(int(_COMPARED ** (1 / ndim)), 2), max(small_rank(ndim), 2)
         caps = (min(rank, 40),) * ndim
         options = CrossOptions(_SURVEY_RTOL, 0.0, caps, rng, hints=hints, probes=_SURVEY_PROBES)
         rough = approximate(self, options).tensor
@@ -121,7 +121,7 @@ class Potential(Source):
         return trials, values.reshape(trials.shape[:2])
 
     def _descend(self, points: Array) -> tuple[Array, Array]:
-        """Walk downhill, with steps that double while they gain and halve while they do not."""
+        """Compass search: walk downhill, with steps that double on a gain and else halve."""
         points = np.ascontiguousarray(points, np.int64)
         depths, steps = self.read(Points(points)), np.ones(len(points), np.int64)
         for _ in range(_STEPS):

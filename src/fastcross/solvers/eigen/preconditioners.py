@@ -13,7 +13,7 @@ from ...tucker import dense
 
 def marginal(values: Array, weights: Sequence[Array], mode: int) -> Array:
     """Return the weighted sums of `values` over all other modes."""
-    maps = [np.eye(len(own)) if k == mode else own[None] for k, own in enumerate(weights)]
+    maps = [np.eye(len(w)) if k == mode else w[None] for k, w in enumerate(weights)]
     return dense.multiply(values, maps).ravel()
 
 
@@ -22,8 +22,8 @@ class FastDiagonalisation:
 
     def __init__(self, matrices: Sequence[Array]) -> None:
         values, self.rotations = zip(*map(np.linalg.eigh, matrices))
-        self.matrices = [own - low[0] * np.eye(len(own)) for own, low in zip(matrices, values)]
-        self.spectrum = functools.reduce(np.add.outer, [own - own[0] for own in values])
+        self.matrices = [m - low[0] * np.eye(len(m)) for m, low in zip(matrices, values)]
+        self.spectrum = functools.reduce(np.add.outer, [v - v[0] for v in values])
 
     def __call__(self, core: Array, shift: float, near: Array | None = None) -> Array:
         """Divide by `shift` plus the distance from the Rayleigh quotient of `near`, or from 0."""
@@ -50,11 +50,11 @@ class Jacobi:
     ) -> None:
         self.separable, self.rotations, diagonals, squares = separable, [], [], []
         weights = [rng.dirichlet(np.ones(n)) for n in walls.shape]
-        for k, (own, matrix) in enumerate(zip(samples, separable.matrices)):
-            rotation = np.linalg.eigh(matrix + own.T * marginal(walls, weights, k) @ own)[1]
+        for k, (sample, matrix) in enumerate(zip(samples, separable.matrices)):
+            rotation = np.linalg.eigh(matrix + sample.T * marginal(walls, weights, k) @ sample)[1]
             self.rotations.append(rotation)
             diagonals.append((matrix @ rotation * rotation).sum(axis=0))
-            squares.append((own @ rotation).T ** 2)
+            squares.append((sample @ rotation).T ** 2)
         self.diagonal = functools.reduce(np.add.outer, diagonals)
         self.walls = dense.multiply(walls, squares)
 

@@ -15,14 +15,14 @@ from ... import limits
 from ...approximation.adaptive import approximate
 from ...approximation.options import MAX_RANK, CrossOptions
 from ...checks import Array
+from ...operators.subspace import Subspace
 from ...sampling.operands import Entries, Operand
 from ...sampling.source import Block, Fibers, Points, Request, Source
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
+from .accuracies import FINEST, FLOOR
 from .states import States
 
-_ROUNDING = 1e-14  # the finest relative accuracy that is asked of a cross
-_HELD = 0.1  # of the cross's tolerance: the accuracy of the joint bases
 _PROBES = 3072  # fewer than usual, as the states' factors show where the product lies
 _HELD_COPIES = 4  # of the states, beside the cross: scaled, as its operand, and the waves
 
@@ -31,7 +31,7 @@ def _stacked(cores: Array, stacks: Sequence[Array]) -> Tucker:
     return assemble(cores, [np.eye(len(cores)), *[stack.T for stack in stacks]])
 
 
-class _Product(Entries):
+class _PotentialProduct(Entries):
     """`(V − values[s])` times the state s."""
 
     def __init__(self, states: Tucker, potential: Source, values: Array) -> None:
@@ -56,7 +56,7 @@ class _Product(Entries):
 
 
 class Residuals:
-    """H times `states`, whose levels are near `values`, each to its accuracy in `units`."""
+    """H times `states`, whose eigenvalues are near `values`, each to its accuracy in `units`."""
 
     def __init__(
         self,
@@ -68,28 +68,28 @@ class Residuals:
         rng: np.random.Generator,
     ) -> None:
         self.states, self.values = states, values
-        scaled = states.holding(states.vectors / units[:, None])
-        source = _Product(_stacked(scaled.cores, states.stacks), potential, values)
+        scaled = states.with_vectors(states.vectors / units[:, None])
+        source = _PotentialProduct(_stacked(scaled.cores, states.stacks), potential, values)
         caps = (len(states), *[max(MAX_RANK, 3 * rank) for rank in states.ranks])
         hints = np.c_[np.zeros(len(hints), np.int64), hints]
-        options = CrossOptions(_ROUNDING, 1.0, caps, rng, hints=hints, probes=_PROBES)
+        options = CrossOptions(5 * FINEST, 1.0, caps, rng, hints=hints, probes=_PROBES)
         with limits.reserved(_HELD_COPIES * states.nbytes):
             self.outcome = approximate(source, options)
         product = self.outcome.tensor
         self.cores = dense.multiply_mode(product.core, product.factors[0] * units[:, None], 0)
-        self.stacks = [factor.T for factor in product.factors[1:]]
+        self.subspace = Subspace(tuple(factor.T for factor in product.factors[1:]))
 
     def images(self, states: States, reference: float) -> Array:
         """Return `H − reference` times the states, which are given again in any wider bases."""
         kinetic = functools.reduce(np.add, states.by_mode(states.matrices, states.vectors))
         shifted = (self.values - reference)[:, None] * states.vectors
-        return kinetic + shifted + states.project(self.cores, self.stacks)
+        return kinetic + shifted + states.project(self.cores, self.subspace)
 
     def joint_bases(self) -> States:
         """Return the states in bases that also hold their products with the potential."""
         directions, product = [], self.outcome.tensor
-        for k, stack in enumerate(self.stacks):
+        for k, stack in enumerate(self.subspace.stacks):
             left, sizes = dense.left_singular(dense.unfold(product.core, k + 1))
             directions.append(bases.combine((left * sizes).T, stack))
         # The directions span more orders of magnitude than one pass resolves.
-        return self.states.extended(directions, _HELD).extended(directions, _HELD)
+        return self.states.extended(directions, FLOOR).extended(directions, FLOOR)

@@ -20,7 +20,7 @@ class EigenRecord(NamedTuple):
     ranks: tuple[int, ...]
     """The sizes of the bases that the states share, which lie above the final ranks."""
     value: float
-    """The highest of the wanted levels."""
+    """The highest of the wanted eigenvalues."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +30,7 @@ class EigenResult:
     Attributes
     ----------
     values : ndarray
-        The levels, ascending.
+        The eigenvalues, ascending.
     fields : tuple of Field
         The states, which are real and have L² norm 1; `tensors` holds their values at the nodes.
     value, field, tensor
@@ -65,7 +65,7 @@ class EigenResult:
 
     @property
     def value(self) -> float:
-        """The lowest level."""
+        """The lowest eigenvalue."""
         return float(self.values[0])
 
     @property

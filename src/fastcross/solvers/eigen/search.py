@@ -9,19 +9,18 @@ import numpy as np
 
 from ...checks import Array
 from ...operators.separable import SeparableOperator
-from ...operators.subspace import unit_rows
+from ...operators.subspace import RESOLVED, complement, gram_schmidt, unit_rows
 from ...operators.symmetrized import SymmetrizedOperator
 from . import memory
-from .galerkin import Galerkin
+from .accuracies import COARSE, small_rank
+from .hamiltonian import ProjectedHamiltonian
 from .lobpcg import lobpcg
 from .potential import Potential
-from .states import RESOLVED, States, complement, in_order
+from .states import States
 
 #: The fewest functions per axis in a trial basis.
 LEAST_SIDE = 3
 
-_TRIAL_CORE = 2**14  # entries of the core of a trial basis
-_TRIAL_ACCURACY = 1e-2  # of its states and its quadrature
 _TRIAL_STEPS = 25
 _SLACK = 0.3  # of a trial state's kinetic energy: how far it may yet fall as it is refined
 _RANDOM = 2  # starts in a trial basis, and states taken from it
@@ -36,10 +35,10 @@ class Search:
         self.kinetic, self.rng = potential.kinetic, rng
         self.wells, self.depths = potential.wells(hints, rng)
         self.anchors = self.wells[np.argsort(self.depths, kind="stable")[:_ANCHORS]]
-        self.side = max(int(_TRIAL_CORE ** (1 / len(potential.shape))), LEAST_SIDE)
+        self.side = max(small_rank(len(potential.shape)), LEAST_SIDE)
 
     def first(self, potential: Potential, count: int) -> tuple[States, Array]:
-        """Return a guess at the `count` lowest states, and their levels."""
+        """Return a guess at the `count` lowest states, and their eigenvalues."""
         kinetic, bumps = self.kinetic, self.side - self.side // 4
         waves = _wave_counts(kinetic, 2 * count, self.side // 4)
         waves = list(map(min, waves, potential.shape))
@@ -59,34 +58,32 @@ class Search:
     def skipped(
         self, potential: Potential, known: States, values: Array, limit: float
     ) -> list[States]:
-        """Return rough states outside the `known` ones that may lie below the level `limit`."""
+        """Return rough states outside the `known` ones that may lie below `limit`."""
         found, scale = [], known.energies()[1].min()
         penalty = 2 * (values[-1] - values[0]) + 4 * known.energies()[0].max()
         for trial, well in self._trials(known, limit):
-            shadows = math.sqrt(penalty) * trial.project(known.cores, known.stacks)
+            deflation = math.sqrt(penalty) * trial.project(known.cores, known.subspace)
             start = trial.vectors if well is None else self._products(trial, well)
             count = _RANDOM if well is None else 1
-            states, levels = self._lowest(
-                potential, trial, start, count, limit, scale, shadows, well
+            states, energies = self._lowest(
+                potential, trial, start, count, limit, scale, deflation, well
             )
-            low = levels - _SLACK * states.energies()[0] < limit
+            low = energies - _SLACK * states.energies()[0] < limit
             if low.any():
-                states = states.holding(states.vectors[low])
-                found.append(
-                    states.truncated(np.full(len(states), _TRIAL_ACCURACY), states.ranks)[0]
-                )
+                states = states.with_vectors(states.vectors[low])
+                found.append(states.truncated(np.full(len(states), COARSE), states.ranks)[0])
         return found
 
     def _trials(self, known: States, limit: float) -> Iterator[tuple[States, Array | None]]:
         """Yield a basis for the neighbours of the known states, then one for each well."""
         kinetic, modes = self.kinetic, range(len(known.ranks))
-        rough = known.truncated(np.full(len(known), _TRIAL_ACCURACY), known.ranks)[0]
-        trial, most = rough.holding(rough.vectors[:0]), max(self.side // 4, 1)
+        rough = known.truncated(np.full(len(known), COARSE), known.ranks)[0]
+        trial, most = rough.with_vectors(rough.vectors[:0]), max(self.side // 4, 1)
         slopes = [kinetic.symmetrized[k].derivatives(stack) for k, stack in enumerate(rough.stacks)]
-        trial = trial.extended(slopes, _TRIAL_ACCURACY, most)
+        trial = trial.extended(slopes, COARSE, most)
         counts = _wave_counts(kinetic, 2 * len(known), most)
         waves = [kinetic.symmetrized[k].eigenvectors(counts[k]) for k in modes]
-        yield trial.extended(waves, _TRIAL_ACCURACY, most), None
+        yield trial.extended(waves, COARSE, most), None
         for well in self.wells[self.depths < limit]:
             yield self._around(well, self.side), well
 
@@ -98,7 +95,7 @@ class Search:
                 _gaussians(self.kinetic.symmetrized[k], node, most, odd)
                 for k, node in enumerate(well)
             ]
-            states = states.extended(bumps, _TRIAL_ACCURACY**2)
+            states = states.extended(bumps, COARSE**2)
         return states
 
     def _products(self, trial: States, well: Array) -> Array:
@@ -111,10 +108,10 @@ class Search:
         memory.require(count, trial.ranks, self.kinetic.grid.shape, memory.WIDENING)
         for j in range(count):
             vector = np.ones(1)
-            for own in bumps:
-                vector = np.kron(vector, own[max(len(own) - 1 - j, 0)])
+            for rows in bumps:
+                vector = np.kron(vector, rows[max(len(rows) - 1 - j, 0)])
             vectors.append(vector)
-        return in_order(np.array(vectors), _TRIAL_ACCURACY)
+        return gram_schmidt(np.array(vectors), COARSE)
 
     def _lowest(
         self,
@@ -124,39 +121,45 @@ class Search:
         count: int,
         reference: float,
         scale: float,
-        shadows: Array | None = None,
+        deflation: Array | None = None,
         well: Array | None = None,
     ) -> tuple[States, Array]:
-        """Solve roughly in a trial basis, with `shadowsᵀ·shadows` added to the operator."""
+        """Solve roughly in a trial basis, with Hotelling's `deflationᵀ·deflation` added."""
         anchors = self.anchors if well is None else well[None]
-        galerkin = Galerkin(trial, potential, anchors, reference, scale, _TRIAL_ACCURACY, self.rng)
+        hamiltonian = ProjectedHamiltonian(
+            trial, potential, anchors, reference, scale, COARSE, self.rng
+        )
 
         def operator(vectors: Array) -> Array:
-            images = galerkin(vectors)
-            return images if shadows is None else images + (vectors @ shadows.T) @ shadows
+            images = hamiltonian(vectors)
+            return images if deflation is None else images + (vectors @ deflation.T) @ deflation
 
-        start = with_random(galerkin, start, count, scale, self.rng)
+        start = with_random(hamiltonian, start, count, scale, self.rng)
         count = min(count, len(start))
         shifts, symmetric = np.full(count, scale), self.kinetic.symmetric
         for steps in (1, _TRIAL_STEPS):  # the first call only picks among the starts
-            goals = np.full(count, _TRIAL_ACCURACY)
+            goals = np.full(count, COARSE)
             values, start, _ = lobpcg(
-                operator, galerkin.precondition, start, shifts, goals, symmetric, steps=steps
+                operator, hamiltonian.precondition, start, shifts, goals, symmetric, steps=steps
             )
-            shifts = trial.holding(start).energies()[1]
-        return trial.holding(start), values + reference
+            shifts = trial.with_vectors(start).energies()[1]
+        return trial.with_vectors(start), values + reference
 
 
 def with_random(
-    galerkin: Galerkin, vectors: Array, count: int, scale: float, rng: np.random.Generator
+    hamiltonian: ProjectedHamiltonian,
+    vectors: Array,
+    count: int,
+    scale: float,
+    rng: np.random.Generator,
 ) -> Array:
     """Return orthonormal `vectors` and `count` more, smooth but with no symmetry, if they fit."""
     total = min(len(vectors) + count, vectors.shape[1])
-    galerkin.require_memory(total)
+    hamiltonian.require_memory(total)
     for smoothings in (2, 0):
         noise = rng.standard_normal((total - len(vectors), vectors.shape[1]))
         for _ in range(smoothings):
-            noise = scale * galerkin.precondition(noise, np.full(len(noise), scale))
+            noise = scale * hamiltonian.precondition(noise, np.full(len(noise), scale))
         vectors = np.vstack([vectors, complement(vectors, noise, RESOLVED)])
     return vectors
 
@@ -179,6 +182,6 @@ def _gaussians(axis: SymmetrizedOperator, node: int, most: int, odd: bool = Fals
 def _wave_counts(kinetic: SeparableOperator, count: int, least: int) -> list[int]:
     """Return how many waves of each axis the `count` lowest states of the empty box take."""
     lowest, sums = [np.sort(v)[: count + 1] - v[0] for v in kinetic.eigenvalues], np.zeros(1)
-    for own in lowest:
-        sums = np.sort(np.add.outer(sums, own), axis=None)[:count]
-    return [max(int((own <= sums[-1] * (1 + 1e-9)).sum()), least) for own in lowest]
+    for values in lowest:
+        sums = np.sort(np.add.outer(sums, values), axis=None)[:count]
+    return [max(int((values <= sums[-1] * (1 + 1e-9)).sum()), least) for values in lowest]

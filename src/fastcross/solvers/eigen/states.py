@@ -10,54 +10,25 @@ import numpy as np
 
 from ...checks import Array
 from ...operators.separable import SeparableOperator
-from ...operators.subspace import unit_rows
+from ...operators.subspace import RESOLVED, Subspace, gram_schmidt
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
 from . import memory
 
-#: A Gram matrix resolves a direction down to about this share of the longest.
-RESOLVED = 1e-6
-
-
-def outside(basis: Array, vectors: Array, floor: float, most: int | None = None) -> Array:
-    """Return the principal parts of `vectors` outside the rows of `basis`, longest first.
-
-    They are orthogonal to each other, and there are at most `most`, all longer than `floor`.
-    """
-    most = min(len(vectors) if most is None else most, basis.shape[1] - len(basis))
-    if not most or not len(vectors):
-        return vectors[:0]
-    if len(basis):
-        vectors = vectors - bases.combine(bases.inner_products(vectors, basis), basis)
-    squares, axes = np.linalg.eigh(bases.inner_products(vectors, vectors))
-    kept = np.flatnonzero(squares > max(floor**2, RESOLVED**2 * squares[-1]))[::-1][:most]
-    return bases.combine(axes[:, kept].T, vectors) if len(kept) else vectors[:0]
-
-
-def complement(basis: Array, vectors: Array, floor: float, most: int | None = None) -> Array:
-    """Return the rows of `outside`, made orthonormal to rounding error by a second pass."""
-    return unit_rows(outside(basis, unit_rows(outside(basis, vectors, floor, most)), 0.5))
-
-
-def in_order(vectors: Array, floor: float) -> Array:
-    """Return the rows after Gram–Schmidt, without those of which less than `floor` is left."""
-    kept = vectors[:0]
-    for vector in vectors:
-        kept = np.vstack([kept, complement(kept, vector[None], floor)])
-    return kept
+_NEW = 0.3  # a state with less than this outside the present ones is one of them
 
 
 class States:
-    """The rows of `vectors` are the states' cores, flattened, in the bases `stacks`."""
+    """The rows of `vectors` are the states' flattened cores in a `subspace` of weighted rows."""
 
-    def __init__(self, kinetic: SeparableOperator, stacks: Sequence[Array], vectors: Array) -> None:
-        self.kinetic, self.stacks, self.vectors = kinetic, stacks, vectors
-        self.ranks = tuple(map(len, stacks))
+    def __init__(self, kinetic: SeparableOperator, subspace: Subspace, vectors: Array) -> None:
+        self.kinetic, self.subspace, self.vectors = kinetic, subspace, vectors
+        self.stacks, self.ranks = subspace.stacks, subspace.ranks
 
     @classmethod
     def empty(cls, kinetic: SeparableOperator) -> States:
         """Return no states, in no basis."""
-        return cls(kinetic, [np.empty((0, n)) for n in kinetic.grid.shape], np.empty((0, 0)))
+        return cls(kinetic, Subspace.empty(kinetic.grid.shape), np.empty((0, 0)))
 
     @classmethod
     def of(cls, kinetic: SeparableOperator, tensor: Tucker) -> States:
@@ -65,7 +36,7 @@ class States:
         factors = [kinetic.symmetrized[k].weighted(f.T).T for k, f in enumerate(tensor.factors)]
         tensor = assemble(tensor.core, factors, orthonormal=False).orthonormalize()
         vector = tensor.core.reshape(1, -1) / tensor.norm()
-        return cls(kinetic, [factor.T for factor in tensor.factors], vector)
+        return cls(kinetic, Subspace(tuple(factor.T for factor in tensor.factors)), vector)
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -78,11 +49,11 @@ class States:
     @property
     def nbytes(self) -> int:
         """The size of the cores and the bases."""
-        return sum(own.nbytes for own in (self.vectors, *self.stacks))
+        return sum(array.nbytes for array in (self.vectors, *self.stacks))
 
-    def holding(self, vectors: Array) -> States:
+    def with_vectors(self, vectors: Array) -> States:
         """Return other states in the same bases."""
-        other = States(self.kinetic, self.stacks, vectors)
+        other = States(self.kinetic, self.subspace, vectors)
         if "matrices" in vars(self):
             other.matrices = self.matrices
         return other
@@ -101,10 +72,10 @@ class States:
     def energies(self) -> tuple[Array, Array]:
         """Return each state's kinetic energy above the least possible, and its energy scale.
 
-        The scale is the order of the distance between levels, so the softest axis sets it.
+        The scale is the order of the distance between eigenvalues, so the softest axis sets it.
         """
         parts = np.array(
-            [(own * self.vectors).sum(1) for own in self.by_mode(self.matrices, self.vectors)]
+            [(image * self.vectors).sum(1) for image in self.by_mode(self.matrices, self.vectors)]
         )
         parts = np.maximum(parts.T - [values[0] for values in self.kinetic.eigenvalues], 0.0)
         scales = len(self.ranks) * np.maximum(parts, self.kinetic.gaps / len(self.ranks)).min(1)
@@ -122,26 +93,22 @@ class States:
         self, directions: Sequence[Array], floor: float, most: int | None = None
     ) -> States:
         """Return the same states, with up to `most` of the `directions` in each mode's basis."""
-        stacks = [
-            np.vstack([stack, complement(stack, own, floor, most)])
-            for stack, own in zip(self.stacks, directions)
-        ]
-        shape = (len(self), *map(len, stacks))
-        memory.require(len(self), shape[1:], self.kinetic.grid.shape, memory.WIDENING)
-        cores = np.zeros(shape)
-        cores[(slice(None), *map(slice, self.ranks))] = self.cores
-        return States(self.kinetic, stacks, cores.reshape(len(self), math.prod(shape[1:])))
+        subspace = self.subspace
+        for k, rows in enumerate(directions):
+            subspace = subspace.extended(k, rows, floor, most)
+        memory.require(len(self), subspace.ranks, self.kinetic.grid.shape, memory.WIDENING)
+        vectors = subspace.padded(self.cores).reshape(len(self), math.prod(subspace.ranks))
+        return States(self.kinetic, subspace, vectors)
 
-    def project(self, cores: Array, stacks: Sequence[Array]) -> Array:
-        """Return the vectors, in these bases, of the `cores` in other bases."""
-        overlaps = [bases.inner_products(own, other) for own, other in zip(self.stacks, stacks)]
-        return np.array([dense.multiply(core, overlaps).ravel() for core in cores])
+    def project(self, cores: Array, subspace: Subspace) -> Array:
+        """Return the vectors, in these bases, of the `cores` in another subspace."""
+        return self.subspace.project(cores, subspace).reshape(len(cores), -1)
 
-    def joined(self, other: States, floor: float) -> States:
-        """Add the parts above `floor` that other states have outside these."""
+    def joined(self, other: States) -> States:
+        """Add the parts that other states have outside these, unless they are slight."""
         both = self.extended(other.stacks, RESOLVED).extended(other.stacks, RESOLVED**2)
-        vectors = np.vstack([both.vectors, both.project(other.cores, other.stacks)])
-        return both.holding(in_order(vectors, floor))
+        vectors = np.vstack([both.vectors, both.project(other.cores, other.subspace)])
+        return both.with_vectors(gram_schmidt(vectors, _NEW))
 
     def marginal(self, mode: int) -> Array:
         """Return the states' mean density matrix in one mode's basis."""
@@ -175,16 +142,16 @@ class States:
         return np.array([dense.multiply(v.reshape(self.ranks), metric).ravel() for v in vectors])
 
     def truncated(
-        self, levels: Array, caps: Sequence[int], spared: int = 0
+        self, accuracies: Array, caps: Sequence[int], spared: int = 0
     ) -> tuple[States, float]:
-        """Shrink the bases, moving each state by at most its level unless a cap binds.
+        """Truncate by a sequential HOSVD, moving each state by its accuracy unless a cap binds.
 
         A basis of at most `spared` vectors is kept. Also returns the most by which a state moved,
-        in units of its level.
+        in units of its accuracy.
         """
         metric = self.metric()
         scaled = self.measured(self.vectors, metric)
-        scaled = scaled / (levels * np.linalg.norm(scaled, axis=1))[:, None]
+        scaled = scaled / (accuracies * np.linalg.norm(scaled, axis=1))[:, None]
         array = np.moveaxis(scaled.reshape(self.cores.shape), 0, -1)
         rotations, maps, lost = [], [], 0.0
         for k, (factor, cap) in enumerate(zip(metric, caps)):
@@ -197,12 +164,10 @@ class States:
                 left = left[:, :rank]
             array, lost = dense.multiply_mode(array, left.T, k), lost + tails[rank]
             rotation, triangle = np.linalg.qr(np.linalg.solve(factor, left))
-            rotations.append(rotation.T)
+            rotations.append(rotation)
             maps.append(triangle)
         vectors = np.array(
             [dense.multiply(core, maps).ravel() for core in np.moveaxis(array, -1, 0)]
         )
-        stacks = [bases.combine(own, stack) for own, stack in zip(rotations, self.stacks)]
-        return States(
-            self.kinetic, stacks, in_order(vectors * levels[:, None], RESOLVED)
-        ), lost**0.5
+        vectors = gram_schmidt(vectors * accuracies[:, None], RESOLVED)
+        return States(self.kinetic, self.subspace.rotated(rotations), vectors), lost**0.5

@@ -1,76 +1,70 @@
-"""The rule by which an iteration on states ends."""
+"""The error estimate by which an iteration on states ends, and the sentences that say why."""
 
 from __future__ import annotations
 
 import math
 
-#: The share of the tolerance to which the last rounds truncate their states and cross.
-FLOOR = 0.1
-#: The share of the tolerance that the estimated error may take; the rest is for the last rounding.
-ACCEPTED = 0.5
-#: Levels closer than this share of the states' energy scale count as one.
-CLUSTER = 1e-3
+from ...convergence import RateMonitor
+from ...status import Status
 
+_GAIN, _PATIENCE = 0.7, 10  # a stall is this many rounds in which the change falls by less
 _SLOWEST = 0.95  # rate of convergence that is assumed at most
-_MARGIN = 2.0  # on the sum of the changes to come
-_FASTEST = 0.25  # of the last change: the least that is assumed to be left
 _UNKNOWN = 0.6  # rate that is assumed until one is seen
-_PATIENCE = 10  # rounds without a gain
-_GAIN = 0.7
 
-CONVERGED = "converged: the estimated error {error:.1e} is within the tolerance"
-RANK = (
-    "not converged: max_rank holds the error at {error:.1e}; raise max_rank or loosen the tolerance"
-)
-NOISE = (
-    "not converged: rounding error sets a noise floor that holds the error at {error:.1e}; raise "
-    "rtol or atol above it"
-)
-STALLED = (
-    "not converged: the error stalled at {error:.1e}; the potential may be too rough or too steep "
-    "for this tolerance, or the levels too crowded"
-)
-PRODUCT = (
-    "not converged: the potential times the states is noisy or not of low rank, which holds the "
-    "error at {error:.1e}; loosen the tolerance, or smooth the potential and lower its walls"
-)
-MEMORY = "not converged: the ranks outgrew the memory with the error at {error:.1e}"
-COLLAPSE = (
-    "not converged: the state collapses to the size of a cell; the attraction is too strong for a "
-    "ground state to exist, or for this grid to resolve it"
-)
-ITERATIONS = "not converged: max_iter was reached with the error at {error:.1e}; raise max_iter"
-CALLBACK = "not converged: the callback stopped the run with the error at {error:.1e}"
+_SENTENCES = {
+    Status.NOISE: Status.NOISE.value + "; raise rtol or atol above it",
+    Status.STALLED: (
+        "not converged: the {measure} stalled at {size}; the potential may be too rough or too "
+        "steep for this tolerance, or the eigenvalues too crowded"
+    ),
+    Status.OBSTACLE: (
+        "not converged: the potential times the states is noisy or not of low rank, which holds "
+        "the {measure} at {size}; loosen the tolerance, or smooth the potential and lower its walls"
+    ),
+    Status.DIVERGED: (
+        "not converged: the state collapses to the size of a cell; the attraction is too strong "
+        "for a ground state to exist, or for this grid to resolve it"
+    ),
+}
 
 
-class Course:
-    """The changes of the states from round to round, and the error that they imply."""
+def describe(status: Status, error: float, shortage: str) -> str:
+    """Return the sentence for the user. `shortage` says what memory was lacking, if any was."""
+    detail = f" ({shortage})" if status is Status.MEMORY else ""
+    sentence = _SENTENCES.get(status, status.value)
+    return sentence.format(measure="estimated error", size=f"{error:.1e}", detail=detail)
+
+
+class ErrorEstimator:
+    """Estimates the error from the states' changes, as the tail of a geometric series."""
 
     def __init__(self) -> None:
+        self.changes, self.previous = RateMonitor(_GAIN), math.inf
         self.rates: list[float] = []
-        self.previous = self.milestone = math.inf
-        self.idle = 0
 
-    def record(self, change: float, level: float) -> float:
-        """Return the error that is left after a `change`, in a round that was good to `level`."""
-        # Changes near the level are the round's own truncation, and say nothing of the rate.
-        if 4 * level < self.previous < math.inf:
+    def record(self, change: float, accuracy: float) -> float:
+        """Return the error that is left after a `change`, in a round of this `accuracy`."""
+        # Changes near the accuracy are the round's truncation, and say nothing of the rate.
+        if 4 * accuracy < self.previous < math.inf:
             self.rates.append(min(change / self.previous, _SLOWEST))
-        self.previous, self.idle = change, self.idle + 1
-        if change < _GAIN * self.milestone:
-            self.milestone, self.idle = change, 0
-        return max(change * max(_MARGIN * self.rate / (1 - self.rate), _FASTEST), level)
+        self.previous = change
+        self.changes.record(change)
+        # To be safe, take twice the tail at the slowest recent rate, and a quarter of the change.
+        return max(
+            2 * self.changes.tail(max(self.rates[-3:], default=_UNKNOWN)), change / 4, accuracy
+        )
+
+    def renew_patience(self) -> None:
+        """Count a stall from now on, as there are new states."""
+        self.changes = RateMonitor(_GAIN)
 
     def restart(self) -> None:
-        """Forget the changes so far, as other states have taken the wanted ones' places."""
-        self.rates, self.milestone, self.idle = [], self.previous, 0
-
-    @property
-    def rate(self) -> float:
-        """The factor by which a round shrinks the error, taken on the slow side."""
-        return max(self.rates[-3:], default=_UNKNOWN)
+        """Forget the changes before the last, as other states took the wanted ones' places."""
+        self.renew_patience()
+        self.changes.record(self.previous)
+        self.rates = []
 
     @property
     def stalled(self) -> bool:
         """Whether the changes have stopped falling."""
-        return self.idle >= _PATIENCE
+        return self.changes.idle >= _PATIENCE

@@ -22,9 +22,9 @@ from ...sampling.operands import Entries, Operand
 from ...sampling.source import Source
 from . import memory
 from .condensate import Condensate
+from .davidson import BlockDavidson
 from .finishing import conclude
 from .iteration import EigenOptions
-from .linear import Linear
 from .potential import Potential
 from .results import EigenRecord, EigenResult
 from .search import LEAST_SIDE
@@ -71,7 +71,7 @@ def eigenstates(
         Any number of guesses, each a `Field` on any grid of this box or all that `Field` accepts.
     rtol, atol : float
         They bound each state's error against the exact discrete one, or against the span of a
-        group of nearly equal levels. The levels themselves are more accurate.
+        group of nearly equal eigenvalues. The eigenvalues themselves are more accurate.
     hints : (m, d) array of int, optional
         Indices inside narrow wells.
     max_rank, max_iter, rng, vectorized, progress
@@ -90,11 +90,11 @@ def eigenstates(
         raise ValueError(
             f"k is {k}, but a grid of {math.prod(grid.shape)} nodes has no more states"
         )
-    settings = _settings(grid, rtol, atol, max_rank, max_iter, hints, rng)
+    options = _options(grid, rtol, atol, max_rank, max_iter, hints, rng)
     kinetic = _kinetic(grid, diffusion, k)
     source = Potential(_source(potential, grid, args, vectorized), kinetic)
     with Monitor("eigenstates", callback, progress) as monitor:
-        run = Linear(source, k, _guesses(start, kinetic, args, vectorized), settings)
+        run = BlockDavidson(source, k, _guesses(start, kinetic, args, vectorized), options)
         status = run.run(monitor)
     return conclude(run, status, inherited_failure([("potential", potential)]))
 
@@ -140,7 +140,7 @@ def ground_state(
     2.5
     """
     grid, args = require_grid("grid", grid), checks.arguments(args)
-    settings = _settings(grid, rtol, atol, max_rank, max_iter, hints, rng)
+    options = _options(grid, rtol, atol, max_rank, max_iter, hints, rng)
     kinetic = _kinetic(grid, diffusion, 1)
     formula = Formula(checks.function("potential", potential), args, "point", vectorized)
     if not isinstance(fields, (tuple, list)):
@@ -153,12 +153,12 @@ def ground_state(
         ]
     guess = next(iter(_guesses(start, kinetic, args, vectorized)), None)
     with Monitor("ground_state", callback, progress) as monitor:
-        run = Condensate(formula, tensors, kinetic, guess, settings)
+        run = Condensate(formula, tensors, kinetic, guess, options)
         status = run.run(monitor)
     return conclude(run, status, shortfalls[0].status if shortfalls else inherited_failure(inputs))
 
 
-def _settings(
+def _options(
     grid: Grid, rtol: float, atol: float, max_rank: Any, max_iter: int, hints: Any, rng: Any
 ) -> EigenOptions:
     return EigenOptions(

@@ -1,4 +1,4 @@
-"""The iteration for a potential that does not depend on the states."""
+"""The iteration for a fixed potential, with LOBPCG on the cores and guard vectors."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...checks import Array
-from .galerkin import Galerkin
-from .iteration import ROUGH, EigenOptions, Iteration
+from .accuracies import ROUGH
+from .hamiltonian import ProjectedHamiltonian
+from .iteration import EigenIteration, EigenOptions
 from .lobpcg import lobpcg
 from .potential import Potential
 from .search import Search, with_random
@@ -16,32 +17,30 @@ from .states import States
 
 _GUARDS = 2  # states above the wanted ones, and one more for every `_PER_GUARD` of those
 _PER_GUARD = 5
-_CLEARANCE = 0.02  # of the energy scale: a last guard that is closer to the k-th level gets company
+_CLEARANCE = 0.02  # of the energy scale: a last guard that is closer to the k-th value gets company
 _WIDE = 0.2  # of the energy scale: a gap that no error of a quadrature closes
 _CROWD = 24  # the most that the states may number beyond 2k
-_SETTLED = 0.05  # of a guard's height above the k-th level: the most that it may still fall a round
-_REDUCTION = 2e-3  # of the residuals on the cores, in one round
-_NEW = 0.3  # a guess with less than this outside the present states is one of them
+_SETTLED = 0.05  # of a guard's height above the k-th value: the most that it may still fall a round
 
 
-class Linear(Iteration):
+class BlockDavidson(EigenIteration):
     """The `k` lowest states of a fixed potential, from any `guesses`."""
 
     def __init__(
-        self, potential: Potential, k: int, guesses: Sequence[States], settings: EigenOptions
+        self, potential: Potential, k: int, guesses: Sequence[States], options: EigenOptions
     ) -> None:
-        super().__init__(k, Search(potential, settings.hints, settings.rng), settings)
+        super().__init__(k, Search(potential, options.hints, options.rng), options)
         self.potential, self.states = potential, States.empty(potential.kinetic)
         first, self.values = self.search.first(potential, _with_guards(k))
         first = first.truncated(np.full(len(first), ROUGH), first.ranks)[0]
         for guess in guesses:
-            self.states = self.states.joined(guess, _NEW)
+            self.states = self.states.joined(guess)
         given = len(self.states)
-        self.states = self.states.joined(first, _NEW)
+        self.states = self.states.joined(first)
         self.values = np.pad(self.values, (0, given), "edge")[: len(self.states)]
-        self.levels = np.full(len(self.states), ROUGH)
-        self.levels[:given], self.wanted = self.floor, max(k, given)
-        self.guards = np.empty(0)  # the levels of guards that were dismissed
+        self.accuracies = np.full(len(self.states), ROUGH)
+        self.accuracies[:given], self.wanted = self.floor, max(k, given)
+        self.guards = np.empty(0)  # the eigenvalues of guards that were dismissed
         self.unproven = True  # whether some states have not been through a round
 
     def gaps(self, scales: Array) -> Array:
@@ -55,31 +54,36 @@ class Linear(Iteration):
             self.guards.max(initial=self.values[-1]) - self.values[0], _CLEARANCE * scales, scales
         )
 
-    def solve(self, galerkin: Galerkin, images: Array, shifts: Array, goals: Array) -> Array:
-        galerkin.correct(images, self.levels)
-        vectors, extra = galerkin.states.vectors, self._missing()
-        vectors = with_random(galerkin, vectors, extra, shifts[-1], self.rng)
+    def solve(
+        self, hamiltonian: ProjectedHamiltonian, images: Array, shifts: Array, goals: Array
+    ) -> Array:
+        hamiltonian.correct(images, self.accuracies)
+        vectors, extra = hamiltonian.states.vectors, self._missing()
+        vectors = with_random(hamiltonian, vectors, extra, shifts[-1], self.rng)
         extra = len(vectors) - len(shifts)
         self.unproven |= extra > 0
         # The states may change places, so none has a looser goal than one above it.
         goals = np.minimum.accumulate(np.append(goals, [ROUGH] * extra)[::-1])[::-1]
         values, vectors, shortfalls = lobpcg(
-            galerkin,
-            galerkin.precondition,
+            hamiltonian,
+            hamiltonian.precondition,
             vectors,
             np.pad(shifts, (0, extra), "edge"),
             goals,
-            galerkin.states.kinetic.symmetric,
-            _REDUCTION,
+            hamiltonian.states.kinetic.symmetric,
+            ROUGH,
         )
-        self.states, self.values = galerkin.states.holding(vectors), values + galerkin.reference
+        self.states, self.values = (
+            hamiltonian.states.with_vectors(vectors),
+            values + hamiltonian.reference,
+        )
         self.wanted = int(np.count_nonzero(values <= values[self.k - 1] + self.width))
-        if not galerkin.states.kinetic.symmetric:
-            self.coupling = vectors[: self.k] @ galerkin(vectors[: self.k]).T
+        if not hamiltonian.states.kinetic.symmetric:
+            self.coupling = vectors[: self.k] @ hamiltonian(vectors[: self.k]).T
         return shortfalls
 
     def _missing(self) -> int:
-        """Return how many guards to add, so that the states reach past a cluster of levels."""
+        """Return how many guards to add, so that the states reach past a cluster."""
         count, values = len(self.states), self.values
         if len(self.guards):
             return 0
@@ -97,7 +101,7 @@ class Linear(Iteration):
         return not unproven and bool(settled.all())
 
     def prune(self, searched: bool) -> None:
-        """Dismiss the guards while a search vouches for the levels, and a wide gap lies above."""
+        """Dismiss the guards while a search vouches for the states, and a wide gap lies above."""
         values, wanted = self.values, self.wanted
         if not searched:
             self.guards = np.empty(0)
@@ -107,14 +111,14 @@ class Linear(Iteration):
             and values[wanted] - values[wanted - 1] > _WIDE * self.states.energies()[1][self.k - 1]
         ):
             self.guards, self.values = values[wanted:], values[:wanted]
-            self.states = self.states.holding(self.states.vectors[:wanted])
-            self.levels = self.levels[:wanted]
+            self.states = self.states.with_vectors(self.states.vectors[:wanted])
+            self.accuracies = self.accuracies[:wanted]
 
     def admit(self, found: States) -> None:
-        self.states = self.states.joined(found, _NEW)
+        self.states = self.states.joined(found)
         extra = len(self.states) - len(self.values)
         self.values = np.pad(self.values, (0, extra), "edge")
-        self.levels = np.append(self.levels, [ROUGH] * extra)
+        self.accuracies = np.append(self.accuracies, [ROUGH] * extra)
         self.unproven |= extra > 0
 
 

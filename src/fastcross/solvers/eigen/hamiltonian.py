@@ -1,9 +1,10 @@
-"""The Hamiltonian on the cores of a basis, with a preconditioner."""
+"""The Galerkin projection of the Hamiltonian on a subspace, with a preconditioner."""
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,13 +16,19 @@ from .preconditioners import FastDiagonalisation, Jacobi, marginal
 from .quadrature import quadrature
 from .states import States
 
-_PROFILES = 8  # fibers of the potential through random nodes that guide each quadrature
+_PROFILES = 8  # fibers of the potential through random nodes that show its shape along an axis
 _LATTICE = 2**21  # nodes of the product of the quadratures, unless the basis needs more
 _LEAST_NODES = 1.4  # per function of a basis, whatever the size of the lattice
 _QUANTILES = 4  # of each mode's density, whose products sample the states'
 _MOST_NODES = 4  # per function; more would cost more than the rounds that they save
 # Walls this far above the separable operator would cost LOBPCG about the root of it in steps.
 _STIFF = 100.0
+
+
+def random_nodes(densities: Sequence[Array], rng: np.random.Generator) -> Array:
+    """Return a few (m, d) indices, each drawn from its axis's density, which may have any sum."""
+    draws = [rng.choice(len(p), _PROFILES, p=p / p.sum()) for p in densities]
+    return np.ascontiguousarray(np.transpose(draws), np.int64)
 
 
 def confinement(mean: Array, least: Array) -> Array:
@@ -32,7 +39,7 @@ def confinement(mean: Array, least: Array) -> Array:
     return np.minimum(mean - mean.min(), least - least.min())
 
 
-class Galerkin:
+class ProjectedHamiltonian:
     """`H − reference` in the bases of `states`, with the potential summed on a few nodes.
 
     `anchors` are nodes at the potential's features, and `scale` is the states' energy scale.
@@ -50,9 +57,9 @@ class Galerkin:
     ) -> None:
         self.states, self.reference = states, reference
         leverages = [bases.leverage(stack) / len(stack) for stack in states.stacks]
-        drawn = [rng.choice(len(own), _PROFILES, p=own / own.sum()) for own in leverages]
-        anchors = np.ascontiguousarray(np.vstack([anchors, np.transpose(drawn)]), np.int64)
-        spare = max((_LATTICE / math.prod(states.ranks)) ** (1 / len(drawn)), _LEAST_NODES)
+        drawn = random_nodes(leverages, rng)
+        anchors = np.ascontiguousarray(np.vstack([anchors, drawn]), np.int64)
+        spare = max((_LATTICE / math.prod(states.ranks)) ** (1 / len(leverages)), _LEAST_NODES)
         rows, terms, self.samples, self.matrices = [], [], [], []
         for k, (stack, leverage) in enumerate(zip(states.stacks, leverages)):
             fibers = potential.read(Fibers(k, anchors, np.arange(len(leverage))))
@@ -61,12 +68,12 @@ class Galerkin:
             term = heights[(heights @ leverage).argmin()]
             self.matrices.append(states.matrices[k] + bases.inner_products(stack * term, stack))
             fibers -= term
-            fibers -= np.median(fibers[:, drawn[k]], axis=1, keepdims=True)
+            fibers -= np.median(fibers[:, drawn[:, k]], axis=1, keepdims=True)
             most = min(int(spare * len(stack)), _MOST_NODES * (len(stack) + 4))
-            own, weights = quadrature(stack, np.arcsinh(fibers / scale), accuracy, most)
-            rows.append(own)
-            terms.append(term[own])
-            self.samples.append((stack[:, own] * np.sqrt(weights)).T)
+            nodes, weights = quadrature(stack, np.arcsinh(fibers / scale), accuracy, most)
+            rows.append(nodes)
+            terms.append(term[nodes])
+            self.samples.append((stack[:, nodes] * np.sqrt(weights)).T)
         self.lattice, self.terms = Block(rows), terms
         #: Whether the sums run over all nodes.
         self.exact = self.lattice.shape == potential.shape
@@ -93,7 +100,7 @@ class Galerkin:
 
     def gather(self, values: Array) -> Array:
         """Apply the transpose of `spread`."""
-        return dense.multiply(values, [own.T for own in self.samples]).ravel()
+        return dense.multiply(values, [sample.T for sample in self.samples]).ravel()
 
     def __call__(self, vectors: Array) -> Array:
         """Return the operator times each row."""
@@ -109,17 +116,17 @@ class Galerkin:
             images += (vectors @ known.T) @ defects + (vectors @ defects.T) @ known
         return images
 
-    def correct(self, images: Array, levels: Array) -> None:
+    def correct(self, images: Array, accuracies: Array) -> None:
         """Make the operator take its states to `images`, by a symmetric update of low rank.
 
-        Between two states, the image that is known to the finer level counts.
+        Between two states, the image that is known more accurately counts.
         """
         if self.exact:
             return
         known = self.states.vectors
         defects = images - self(known)
         inner = defects @ known.T
-        ranks = np.argsort(np.argsort(levels, kind="stable"))
+        ranks = np.argsort(np.argsort(accuracies, kind="stable"))
         trusted = np.where(ranks[:, None] <= ranks, inner, inner.T)
         self.known = known, defects + (trusted / 2 - inner) @ known
 
@@ -130,12 +137,12 @@ class Galerkin:
         states, ndim = self.states, self.values.ndim
         densities = []
         for k, samples in enumerate(self.samples):
-            own = states.marginal(k) if len(states) else np.eye(samples.shape[1])
-            density = np.abs(((samples @ own) * samples).sum(axis=1)) + 1e-300
+            gram = states.marginal(k) if len(states) else np.eye(samples.shape[1])
+            density = np.abs(((samples @ gram) * samples).sum(axis=1)) + 1e-300
             densities.append(density / density.sum())
         # The quadrature's error is in proportion to the values, so their median is taken out too.
         quantiles = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-        typical = [np.cumsum(own).searchsorted(quantiles) for own in densities]
+        typical = [np.cumsum(density).searchsorted(quantiles) for density in densities]
         self.offset = float(np.median(self.values[np.ix_(*typical)]))
         self.values -= self.offset
         # The fit is to the whole potential: a term may hold a wall that other fibers do not have.
@@ -157,9 +164,9 @@ class Galerkin:
         return (jacobi, contrast) if contrast > _STIFF else (separable, 1.0)
 
     def precondition(self, vectors: Array, shifts: Array, near: Array | None = None) -> Array:
-        """Divide each row by its shift plus the operator's distance from a level, roughly.
+        """Divide each row by its shift plus the operator's distance from an eigenvalue, roughly.
 
-        That is the mean level of the state in the same row of `near`, and else the lowest.
+        That is the Rayleigh quotient of the state in the same row of `near`, and else the lowest.
         """
         out, ranks = np.empty_like(vectors), self.states.ranks
         for j, (vector, shift) in enumerate(zip(vectors, shifts)):
