@@ -82,7 +82,8 @@ def remainder(stack: Array, vectors: Array) -> Array:
     """Return the rows of `vectors` less their projections on the basis `stack`."""
     if not len(stack):
         return vectors
-    return vectors - bases.combine(bases.inner_products(vectors, stack).conj(), stack)
+    inside = bases.combine(bases.inner_products(vectors, stack).conj(), stack)
+    return np.subtract(vectors, inside, out=inside)
 
 
 def outside(
@@ -101,12 +102,14 @@ def outside(
     most, scale = room if most is None else min(most, room), dense.norm(vectors)
     if most <= 0 or not 0 < scale < np.inf:
         return vectors[:0]
-    rest = remainder(stack, vectors) / scale
+    if not 1e-100 < scale < 1e100:  # the Gram matrix would leave the range of floats
+        return scale * outside(stack, vectors / scale, floor / scale, most, share)
+    rest = remainder(stack, vectors)
     squares, axes = np.linalg.eigh(bases.inner_products(rest, rest))
     lengths = np.sqrt(np.abs(squares))
-    least = max(floor / scale, share * lengths[-1], 100 * dense.EPSILON)
+    least = max(floor, share * lengths[-1], 100 * dense.EPSILON * scale)
     kept = np.flatnonzero(lengths > least)[::-1][:most]
-    return bases.combine(scale * axes[:, kept].T, rest) if len(kept) else vectors[:0]
+    return bases.combine(axes[:, kept].T, rest) if len(kept) else vectors[:0]
 
 
 def complement(

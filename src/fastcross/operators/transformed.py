@@ -27,11 +27,12 @@ def cross_transformed(
 
     Its errors are those of the coefficients, which the way back lengthens by at most `gain`.
     """
-    first = _CROSS_SHARE**2 / gain  # the result is often half as long as its coefficients
+    share = _CROSS_SHARE / gain
     finer = dataclasses.replace(
         options,
-        rtol=max(first * options.rtol, 0.1 * EXACT_DATA),
-        atol=first * options.atol,
+        # The result is often less than half as long as its coefficients.
+        rtol=max(0.4 * share * options.rtol, 0.1 * EXACT_DATA),
+        atol=share * options.atol,
         caps=tuple(max(cap + 16, MAX_RANK) for cap in options.caps),
         rank_step=options.step,
     )
@@ -43,7 +44,7 @@ def cross_transformed(
         tolerance = options.tolerance(norm)
         if error <= _CROSS_SHARE * tolerance or not outcome.converged:
             break
-        atol = 0.8 * _CROSS_SHARE * tolerance / gain
+        atol = 0.8 * share * tolerance
         finer = dataclasses.replace(finer, rtol=0.1 * EXACT_DATA, atol=atol, start=coefficients)
     room = max(0.98 * tolerance - 1.3 * error, 0.3 * error)
     core, rotations, lost = dense.truncate(core, room, options.caps)
