@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +10,10 @@ from ...checks import Array
 
 
 def cardinals(times: Sequence[float], time: float | Array) -> Array:
-    """Return the weights in the polynomial's value at `time`, or a column for each of many."""
-    return np.array([math.prod((time - s) / (t - s) for s in times if s != t) for t in times])
+    """Return the weights in the polynomial's value at `time`, or a row for each of many."""
+    nodes, diagonal = np.array(times), np.eye(len(times), dtype=bool)
+    ratios = np.subtract.outer(time, nodes)[..., None, :] / (nodes[:, None] - nodes + diagonal)
+    return np.where(diagonal, 1.0, ratios).prod(axis=-1)
 
 
 def extrapolations(times: Sequence[float], time: float) -> Array:

@@ -149,12 +149,12 @@ class _DenseOutput:
 
     def pulses(self, inside: Array, floors: Array) -> Iterator[float | None]:
         """Yield for each unknown when its source first has a pulse."""
-        for i, floor in enumerate(
-            floors if self.problem.reads_time or self.problem.reads_state else ()
-        ):
+        if not (self.problem.reads_time or self.problem.reads_state):
+            return
+        for i, floor in enumerate(floors):
 
             def signal(times: Array, i: int = i) -> Array:
-                return self._source(i, times, self._weights(times))
+                return self._source(i, times, cardinals(self.times, times))
 
             # A stiff source magnifies the polynomial's own error, which is no pulse.
             weights = np.array([self.ahead, 0 * self.ahead])
@@ -166,7 +166,9 @@ class _DenseOutput:
         values = signal(np.array(self.times))
         limit = max(_NOTICED * _rms(values[0] - self.ahead @ values), _ROUNDING * _rms(values))
         for times in self._batches(inside):
-            strays = _rms(signal(times) - self._weights(times) @ values, 1) > max(limit, floor)
+            strays = _rms(signal(times) - cardinals(self.times, times) @ values, 1) > max(
+                limit, floor
+            )
             if strays.any():
                 return float(times[strays.argmax()])
         return None
@@ -190,7 +192,7 @@ class _DenseOutput:
         normal = self.problem.equation.rng.standard_normal(len(self.request.points))
         shifts = [np.outer(spread, normal) for spread in spreads]
         for times in self._batches(inside if self.problem.reads_time else inside[:1]):
-            weights = self._weights(times)
+            weights = cardinals(self.times, times)
             for i, floor in enumerate(floors):
                 change = self._source(i, times, weights, shifts) - self._source(i, times, weights)
                 if not _rms(change) <= floor:
@@ -199,9 +201,6 @@ class _DenseOutput:
 
     def _batches(self, times: Array) -> list[Array]:
         return [times[part] for part in chunks(len(times), _BATCH // len(self.request.points) + 1)]
-
-    def _weights(self, times: Array) -> Array:
-        return cardinals(self.times, times).T
 
     def _source(
         self, unknown: int, times: Array, weights: Array, shifts: Sequence[Array] = ()
