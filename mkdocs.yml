@@ -20,6 +20,7 @@ nav:
   - Working with a tensor: tensors.md
   - Accuracy and limits: accuracy.md
   - The survey of eigenstates: surveys/eigenstates.md
+  - The survey of equations in time: surveys/time.md
   - Performance: performance.md
   - All measurements: measurements.md
   - The paper, reproduced: paper.md
