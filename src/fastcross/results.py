@@ -149,6 +149,8 @@ class StepResult(SolveResult):
     steps: int = dataclasses.field(default=0, kw_only=True)
     #: Like `previous`, for all the unknowns of a system; empty if the run is not of a system.
     previous_tensors: tuple[Tucker, ...] = dataclasses.field(default=(), kw_only=True)
+    #: Whether the steps succeeded, though an input or the tolerance denies it `converged`.
+    _resumable: bool = dataclasses.field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}, time {self.time:g}"

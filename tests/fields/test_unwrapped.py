@@ -59,8 +59,10 @@ def test_values_and_slopes_hold_up_to_both_ends(density, result):
         # A central difference is off by h²/r², 0.6%, and by more where it is extrapolated.
         np.testing.assert_allclose(slope(x, 0, 0), exact(x)[1], rtol=2e-2)
     assert (v.laplacian() + 4 * np.pi * density).norm() < 0.02 * 4 * np.pi * density.norm()
-    with pytest.raises(ValueError, match="outside the bounds"):
-        v(7.0, 0, 0)
+    with pytest.warns(UserWarning, match="this field is not periodic"):
+        assert v(7.0, 0, 0) == pytest.approx(v(-5.0, 0, 0))
+    near_end = fc.interpolate(v, v.grid, [[5.9, 0, 0]], homogeneous=True)
+    assert near_end[0] == pytest.approx(v(5.9, 0, 0))
 
 
 def test_it_combines_with_the_fields_of_its_grid(density, result):

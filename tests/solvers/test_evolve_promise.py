@@ -36,13 +36,13 @@ def test_a_drain_that_opens_only_for_a_while_and_above_a_level():
     assert result.converged and result.field.mean() == pytest.approx(3.05, rel=1e-5)
 
 
-@pytest.mark.parametrize("heat, width", [(80, 1.0), (5, 0.3)])
-def test_latent_heat(heat, width):
+@pytest.mark.parametrize("heat, width, end", [(80, 1.0, 200), (5, 0.3, 200), (80, 1.0, 2e4)])
+def test_latent_heat(heat, width, end):
     def source(u, x, t):
         return 1 / (1 + heat * np.exp(-((u / width) ** 2)) / (width * math.sqrt(math.pi)))
 
-    result = last(source, SMALL, -20.0, times=[200], rtol=1e-5, vectorized=True)
-    assert result.converged and result.field.mean() == pytest.approx(180 - heat, rel=1e-4)
+    result = last(source, SMALL, -20.0, times=[end], rtol=1e-5, vectorized=True)
+    assert result.converged and result.field.mean() == pytest.approx(end - 20 - heat, rel=1e-4)
 
 
 def test_implicit_steps_do_not_jump_over_a_threshold():
@@ -172,6 +172,32 @@ def test_an_input_that_stopped_short_passes_that_on(mode, place):
     with pytest.warns(fc.ConvergenceWarning, match=f"in {place}") as caught:
         steps = list(fc.evolve(lambda u, a, x, t: -a * u, SMALL, start, fields=[field], **mode))
     assert len(caught) == 1 and [step.converged for step in steps] == [False, False]
+    with pytest.warns(fc.ConvergenceWarning, match=f"in {place}"):
+        assert last(decay, SMALL, steps[-1], times=[0.3]).time == 0.3
+
+
+def test_a_list_as_start_passes_a_failure_on():
+    with pytest.warns(fc.ConvergenceWarning):
+        rough = fc.Field(lambda x, y: 1 / (0.1 + x + y), SMALL, max_rank=1)
+        assert not last(lambda u, v, x, t: (-u, u), SMALL, [rough, 1.0], times=[0.1]).converged
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_extreme_scales(scale):
+    result = last(decay, SMALL, scale, times=[1], rtol=1e-4, vectorized=True)
+    assert result.converged and result.tensor[0, 0] / scale == pytest.approx(1 / math.e, rel=1e-3)
+
+
+def test_a_wall_kernel_that_may_want_args_warns():
+    with pytest.warns(UserWarning, match="is called without args"):
+        fc.evolve(
+            lambda u, x, t, power: 0.0,
+            SMALL,
+            0.0,
+            times=[1],
+            args=(3.0,),
+            boundary_flux=lambda p, a: a,
+        )
 
 
 @pytest.mark.parametrize("option", [{"window": 2}, {"reduction": 0.1}, {"max_iter": 3}])

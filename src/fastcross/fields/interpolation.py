@@ -12,6 +12,7 @@ from .. import checks, limits
 from ..checks import Array
 from ..grids.axis import Axis
 from ..grids.grid import Grid
+from ..records import warn
 from ..runtime.threads import chunks, serial_blas
 from ..tucker import modes
 from ..tucker.entries import entries
@@ -37,7 +38,13 @@ def within_box(subject: str, grid: Grid, coordinates: Sequence[Array]) -> list[A
         lo, hi = line.bounds
         if line.periodic:
             places = lo + (places - lo) % line.length
-        elif (outside := _outside(line, places)).any():
+        elif (outside := _outside(line, places)).any() and not line.walls:
+            warn(
+                f"a point lies outside the bounds {(lo, hi)} of axis {k}; it is wrapped around, "
+                "though this field is not periodic"
+            )
+            places = np.where(outside, lo + (places - lo) % line.length, places)
+        elif outside.any():
             outside, *columns = np.broadcast_arrays(outside, *coordinates)
             point = tuple(float(column.flat[outside.argmax()]) for column in columns)
             raise ValueError(f"{subject} {point}, outside the bounds {(lo, hi)} of axis {k}")

@@ -180,7 +180,9 @@ class ThreePointAxis(Axis):
         # Reflection would cost two orders at a Dirichlet end and one at a Neumann end.
         for side, near in enumerate((rows[0] < 0, rows[-1] >= self.n)):
             if near.any():
-                nodes, weights[:, near] = self._end_cubic(points[near], homogeneous, side)
+                nodes, weights[:, near] = self._end_cubic(
+                    points[near], homogeneous and bool(self.walls), side
+                )
                 rows[:, near] = nodes[:, None]
         return rows, weights
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -12,7 +13,6 @@ from ... import checks
 from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ...acceleration.iteration import AndersonOptions
 from ...approximation.options import MAX_RANK, tolerances
-from ...errors import ConvergenceWarning
 from ...fields.field import inherited_failure, numbered
 from ...grids.grid import Grid, require_grid
 from ...progress import Monitor
@@ -175,18 +175,17 @@ vectorized, progress
         method = _check_method(method, _FIXED, "dt")
         dt, steps = checks.real("dt", dt, positive=True), checks.integer("steps", steps, 0)
         initial = begin((_START_SHARE * options.rtol,))
-        if initial.failure:
-            warn(initial.failure, ConvergenceWarning)
         monitor = Monitor("evolve", callback, progress, total=steps)
         order = 1 + _FIXED.index(method)
         fixed = FixedController(BackwardDifferences(problem, settings), initial, dt, order)
-        return outputs(fixed, steps, monitor, options, inherited)
+        return outputs(fixed, steps, monitor, options, inherited or initial.failure)
 
     method = _check_method(method, tuple(_ADAPTIVE), "times")
     scheme = _ADAPTIVE[method]
     times = _check_times(times, now)
     tolerance = Tolerance(*tolerances(rtol, atol), span=times[-1] - now)
     _warn_if_unused(options, method)
+    options = dataclasses.replace(options, reduction=0.0)
     # The start is compressed to rounding if it allows that, since both passes share its error.
     initial = begin((ROUNDING, _START_SHARE * tolerance.relative))
     monitor = Monitor("evolve", callback, progress)
@@ -195,7 +194,7 @@ vectorized, progress
 
 
 def _inherited_failure(start: Any, fields: Sequence[Any], equation: Equation) -> str | None:
-    starts = numbered("start", start) if isinstance(start, tuple) else [("start", start)]
+    starts = numbered("start", start) if isinstance(start, (tuple, list)) else [("start", start)]
     walls = [face for u in equation.unknowns for face in u.boundary.inputs(equation.grid)]
     return inherited_failure([*starts, *numbered("fields", fields), *walls])
 

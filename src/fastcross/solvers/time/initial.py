@@ -41,7 +41,7 @@ def unknowns_of(start: Any) -> Any:
     """Return `start` as one field, or as a tuple of them if it is the result of a system."""
     if not isinstance(start, SolveResult):
         return start
-    if isinstance(start, StepResult) and not start.converged:
+    if isinstance(start, StepResult) and not (start.converged or start._resumable):
         raise ValueError(
             f"start is the step to time {start.time:g}, which failed; resume from the step "
             "before it"

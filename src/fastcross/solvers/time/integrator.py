@@ -52,13 +52,13 @@ class Integrator:
 
     Attributes
     ----------
-    mark, good : Mark
+    last, reliable : Step
         The latest state, and the latest that a failure leaves trustworthy.
     records : tuple of SolveRecord
         The steps of the last `advance`.
-    trail : tuple of float
+    mesh : tuple of float
         The times at which all the steps ended.
-    pace : Pace
+    detector : StiffnessDetector
     """
 
     def __init__(

@@ -47,7 +47,9 @@ def outputs(
                 result = run.advance(place)
             failed = not result.converged
             if not failed and (status := inherited or _below_rounding(options, result)):
-                result = dataclasses.replace(result, converged=False, status=status)
+                result = dataclasses.replace(
+                    result, converged=False, status=status, _resumable=True
+                )
             done = result.steps - run.initial.steps
             monitor.show(done, time=f"{result.time:g}", ranks=result.tensor.ranks)
             halted = monitor.halts(result)

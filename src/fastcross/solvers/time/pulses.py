@@ -21,7 +21,7 @@ from ...runtime.threads import chunks
 from ...sampling import signatures
 from ...sampling.formulas import FormulaSource
 from ...sampling.source import Points
-from ..equation import Equation
+from ..equation import Equation, norms
 from ..nonlinear.jacobian import Planes, evaluate
 from ..nonlinear.samples import TYPICAL, all_points, prominent, sample_points
 from .polynomials import cardinals, extrapolations
@@ -30,6 +30,9 @@ from .time_dependence import TimeDependentEquation
 
 #: More points of a compiled or vectorized kernel that reads the time: its pulse can be anywhere.
 _POINTS = 2048
+#: Samples at least, of a step that changes the state by its own size. The true path may linger at
+#: a threshold that the dense output passes at once.
+_PER_CHANGE = 64
 _BATCH = 2**15  # values of the source at a time, so that their planes stay in cache
 _REDRAWN_EVERY = 16  # steps, so that the points follow the solution
 _NOTICED = 2.0  # a smooth signal strays far less within a step than it does beyond the levels
@@ -62,12 +65,13 @@ class PulseSearch:
         The dense output is to have the relative `precision`, if the source depends on the state.
         """
         problem, dt = self.problem, levels[0].time - levels[1].time
-        if dt <= gap or not (
-            problem.reads_time or problem.reads_state or any(problem.moving_walls)
-        ):
+        timed = problem.reads_time or any(problem.moving_walls)
+        count = max(dt / gap, _PER_CHANGE * _change(*levels[:2]) * problem.reads_state)
+        if count <= 1 or not (timed or problem.reads_state):
             return PulseReport()
-        inside = np.linspace(levels[1].time, levels[0].time, math.ceil(dt / gap) + 1)[1:-1]
-        inside = np.array(list(map(problem.representable, inside)))
+        inside = np.linspace(levels[1].time, levels[0].time, math.ceil(count) + 1)
+        inside = np.unique(problem.representable(inside) if timed else inside)
+        inside = inside[(levels[1].time < inside) & (inside < levels[0].time)]
         per_entry = local_tolerances / math.sqrt(levels[0].state[0].size)
         try:
             with np.errstate(all="ignore"):
@@ -138,10 +142,10 @@ class _DenseOutput:
         # As changes from the end, so that a constant stays exactly that.
         changes = [np.array([planes[i] - self.end[i] for planes in history]) for i in unknowns]
         ahead = extrapolations(times[1:], times[0])
-        misses = np.array([np.linalg.norm(ahead @ change[1:, 0], axis=1) for change in changes])
-        sizes = [max(np.linalg.norm(planes[i][0]) for planes in history[:2]) for i in unknowns]
-        allowed = np.maximum(precision * np.array(sizes), floors * math.sqrt(len(request.points)))
-        errors = np.max(misses / allowed[:, None], axis=0)
+        misses = np.array([_rms(ahead @ change[1:, 0], 1) for change in changes])
+        sizes = [max(_rms(planes[i][0]) for planes in history[:2]) for i in unknowns]
+        allowed = np.maximum(precision * np.array(sizes), floors)
+        errors = np.nan_to_num(np.max(misses / allowed[:, None], axis=0), nan=math.inf)
         self.degree = len(errors) - int(errors[::-1].argmin())
         self.error, count = float(errors[self.degree - 1]), self.degree + 1
         self.times, self.changes = list(times[:count]), [change[:count] for change in changes]
@@ -219,6 +223,12 @@ class _DenseOutput:
         then = FormulaSource(formula, source.operands, domain_of(problem.equation.grid), unknown)
         request = Points(np.tile(self.request.points, (len(times), 1)))
         return then.combine(request, tuple(planes)).reshape(len(times), -1)
+
+
+def _change(new: TimeLevel, old: TimeLevel) -> float:
+    """Return the largest change in the norm of an unknown, relative to the larger of the two."""
+    after, before = norms(new.state), norms(old.state)
+    return float(np.max(np.abs(after - before) / (np.maximum(after, before) + 1e-300)))
 
 
 def _draw(equation: Equation, level: TimeLevel, reads_time: bool) -> Points:

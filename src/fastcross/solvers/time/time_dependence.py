@@ -27,9 +27,9 @@ class TimeDependentEquation:
 
     Attributes
     ----------
-    driven, reactive : bool
+    reads_time, reads_state : bool
         Whether the source may read the time, and the unknowns.
-    moving : list of list of Face
+    moving_walls : list of list of Face
         For each unknown, the faces whose data get the time.
     """
 
@@ -57,14 +57,19 @@ class TimeDependentEquation:
             [f for f in data.faces(equation.grid) if self.chosen.get(id(f.data), _ARGS) <= _TIME]
             for data in self.boundaries
         ]
+        for data in self.boundaries:
+            arguments = (self.args, (start,), (), self.args)
+            dataclasses.replace(data, arguments=arguments, chosen=self.chosen).warn_if_ambiguous(
+                equation.grid
+            )
         self.boundaries = [self._bound(data, 0.0) for data in self.boundaries]
 
     def arguments(self, time: float) -> tuple[Any, ...]:
         """Return what the source gets after the coordinates."""
         return self.start + time, *self.args
 
-    def representable(self, time: float) -> float:
-        """Return the nearest time that the kernels can be told without rounding."""
+    def representable(self, time: Any) -> Any:
+        """Return the nearest time, or times, that the kernels can be told without rounding."""
         return self.start + time - self.start
 
     def _bound(self, data: BoundaryData, time: float) -> BoundaryData:
