@@ -19,6 +19,7 @@ nav:
   - Eigenstates and free space: eigenstates.md
   - Working with a tensor: tensors.md
   - Accuracy and limits: accuracy.md
+  - The survey of steady problems: surveys/steady.md
   - The survey of eigenstates: surveys/eigenstates.md
   - The survey of equations in time: surveys/time.md
   - Performance: performance.md

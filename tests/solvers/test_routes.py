@@ -30,6 +30,13 @@ def test_each_method_solves_a_mild_problem(method):
         assert result.route == method and dense.error(result.tensor, truth) <= 1e-8
 
 
+def test_newton_finishes_a_result_of_tucker_aa_that_has_no_bound():
+    kernel = heated(lambda x: 1 + 30 * x[0] * x[1])
+    result = fc.solve(kernel, SMALL, method="anderson", rtol=1e-6, vectorized=True)
+    assert result.route == "direct"
+    assert dense.error(result.tensor, dense.newton(kernel, SMALL)) <= 1e-6
+
+
 def test_the_automatic_choice():
     assert fc.solve_semilinear(bratu, LARGE, vectorized=True).route == "anderson"
     assert fc.solve(inclusion(2), SMALL, vectorized=True).route == "direct"

@@ -1,4 +1,4 @@
-"""A stencil less its Laplacian gives the same map as its residual does."""
+"""A stencil less its Laplacian has the solution that its residual has."""
 
 import numpy as np
 import pytest
@@ -42,6 +42,5 @@ def test_both_forms_have_one_solution(monkeypatch, kernel, forms, boundary):
     grid = fc.Grid((90, 70), boundary=boundary)
     result = fc.solve(kernel, grid, rtol=1e-9, vectorized=True, **options)
     assert result.converged and (seen == forms or (kernel is stiffening and seen <= forms))
-    monkeypatch.setattr(richardson, "splits", lambda *_: False)
-    plain = fc.solve(kernel, grid, rtol=1e-11, vectorized=True, **options).tensor
+    plain = fc.solve(kernel, grid, method="direct", rtol=1e-11, vectorized=True, **options).tensor
     assert (result.tensor - plain).norm() <= 2e-9 * plain.norm()
