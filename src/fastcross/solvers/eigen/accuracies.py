@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-#: The relative accuracy of trial states and of the first quadratures.
+#: The relative accuracy of trial states and of the potential's quadrature.
 COARSE = 1e-2
 #: That of a guard, which only shows where the next eigenvalue lies. A round gains as many digits.
 ROUGH = 2e-3

@@ -12,6 +12,7 @@ from ...checks import Array
 from ...sampling.source import Block, Fibers, Source
 from ...tucker import bases, dense
 from . import memory
+from .accuracies import COARSE
 from .preconditioners import FastDiagonalisation, Jacobi, marginal
 from .quadrature import quadrature
 from .states import States
@@ -52,7 +53,6 @@ class ProjectedHamiltonian:
         anchors: Array,
         reference: float,
         scale: float,
-        accuracy: float,
         rng: np.random.Generator,
     ) -> None:
         self.states, self.reference = states, reference
@@ -70,7 +70,7 @@ class ProjectedHamiltonian:
             fibers -= term
             fibers -= np.median(fibers[:, drawn[:, k]], axis=1, keepdims=True)
             most = min(int(spare * len(stack)), _MOST_NODES * (len(stack) + 4))
-            nodes, weights = quadrature(stack, np.arcsinh(fibers / scale), accuracy, most)
+            nodes, weights = quadrature(stack, np.arcsinh(fibers / scale), COARSE, most)
             rows.append(nodes)
             terms.append(term[nodes])
             self.samples.append((stack[:, nodes] * np.sqrt(weights)).T)

@@ -26,7 +26,7 @@ from .stopping import ErrorEstimator
 _AHEAD = 4e-4  # of a state's last change: the accuracy that the next round works to
 _LEFT = 25.0  # times that: about the error that the state still has, which truncation may match
 _LENIENCY = 3.0  # for the cross of V·u, whose error is rough, so that the states hardly feel it
-_SLOW = 0.2  # a rate of convergence above this calls for better quadratures and larger bases
+_SLOW = 0.2  # a rate of convergence above this calls for larger bases
 _MOVED = 10.0  # widths of a cluster: eigenvalues that move by more call for another search
 _USABLE = 4.0  # times its tolerance: the most error in a cross that can still confirm a result
 _NOISY = 1e-9  # an error that stalls below this is put down to rounding
@@ -71,7 +71,6 @@ class EigenIteration(ABC):
         self.enrichment = Enrichment(search.kinetic, self.rng)
         self.history: list[EigenRecord] = []
         self.estimator, self.error = ErrorEstimator(), math.inf
-        self.quadrature_accuracy = COARSE
         self.spared = 0  # the size up to which a basis is not truncated
         self.searched = np.full(k, np.inf)  # the eigenvalues at the last search
         self.steady = False  # whether the guards have settled
@@ -209,7 +208,6 @@ class EigenIteration(ABC):
             anchors,
             values[0],
             scales.min(),
-            self.quadrature_accuracy,
             self.rng,
         )
         self.contrast = max(self.contrast, hamiltonian.contrast)
@@ -227,17 +225,10 @@ class EigenIteration(ABC):
             if residuals.outcome.stop is Status.MEMORY:
                 self.obstacle = Status.MEMORY
         if self.estimator.rates and self.estimator.rates[-1] > _SLOW:
-            self.quadrature_accuracy = max(self.quadrature_accuracy / 3, COARSE**2)
             # Small bases stay whole, so that the rounds build on each other as in a Krylov method.
             self.spared = small_rank(len(before.ranks))
         self.accuracies = np.full(len(self.states), ROUGH)
         self.accuracies[: self.wanted] = np.clip(_AHEAD * changes, self.floor, ROUGH)
-        # A state of which half the weight is new, as its eigenvalue falls, is another one.
-        if (
-            changes[: self.k].max() ** 2 > 0.5
-            and (values - self.values[: len(values)])[: self.k].max() > _MOVED * self.width
-        ):
-            self.estimator.restart()
         self.steady = self.guarded(values[: len(self.values)] - self.values[: len(values)])
         # The other half of the tolerance is for rounding each state by itself.
         return self.steady and self.error <= self.tolerance / 2

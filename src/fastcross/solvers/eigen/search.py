@@ -126,9 +126,7 @@ class Search:
     ) -> tuple[States, Array]:
         """Solve roughly in a trial basis, with Hotelling's `deflationᵀ·deflation` added."""
         anchors = self.anchors if well is None else well[None]
-        hamiltonian = ProjectedHamiltonian(
-            trial, potential, anchors, reference, scale, COARSE, self.rng
-        )
+        hamiltonian = ProjectedHamiltonian(trial, potential, anchors, reference, scale, self.rng)
 
         def operator(vectors: Array) -> Array:
             images = hamiltonian(vectors)

@@ -58,12 +58,6 @@ class ErrorEstimator:
         """Count a stall from now on, as there are new states."""
         self.changes = RateMonitor(_GAIN)
 
-    def restart(self) -> None:
-        """Forget the changes before the last, as other states took the wanted ones' places."""
-        self.renew_patience()
-        self.changes.record(self.previous)
-        self.rates = []
-
     @property
     def stalled(self) -> bool:
         """Whether the changes have stopped falling."""
