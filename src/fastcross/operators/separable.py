@@ -294,9 +294,11 @@ class SeparableOperator:
 
         if not self.orthonormal:
             gain = math.prod(basis.gain for basis in self.bases)
-            return Inverse(
-                *cross_transformed(lambda finer: back(*source.cross(finer, monitor)), options, gain)
+            # A small share keeps the noise out of an iteration's steps.
+            result = cross_transformed(
+                lambda o: back(*source.cross(o, monitor)), options, 0.1, gain
             )
+            return Inverse(*result)
         outcome, band = source.cross(options, monitor)
         if candidate is not None and not band.whole:
             field, allowed = candidate

@@ -17,22 +17,26 @@ from ..tucker.tensor import Tucker, assemble
 #: An outcome whose tensor is on the grid, and its coefficients if they can start another cross.
 Transformed = tuple[Outcome, Tucker | None]
 
-_CROSS_SHARE = 0.4  # of the tolerance, at most; the rest is for the truncation on the grid
+#: The most of the tolerance that the cross may take; the rest is for the truncation on the grid.
+CROSS_SHARE = 0.4
 
 
 def cross_transformed(
-    cross: Callable[[CrossOptions], Transformed], options: CrossOptions, gain: float = 1.0
+    cross: Callable[[CrossOptions], Transformed],
+    options: CrossOptions,
+    share: float = CROSS_SHARE,
+    gain: float = 1.0,
 ) -> Transformed:
     """Run `cross` finely enough for the tolerance on the grid, and truncate there by HOSVD.
 
     Its errors are those of the coefficients, which the way back lengthens by at most `gain`.
+    The first attempt aims at a `share` of the tolerance.
     """
-    share = _CROSS_SHARE / gain
     finer = dataclasses.replace(
         options,
         # The result is often less than half as long as its coefficients.
-        rtol=max(0.4 * share * options.rtol, 0.1 * EXACT_DATA),
-        atol=share * options.atol,
+        rtol=max(min(share, 0.15) * options.rtol / gain, 0.1 * EXACT_DATA),
+        atol=share * options.atol / gain,
         caps=tuple(max(cap + 16, MAX_RANK) for cap in options.caps),
         rank_step=options.step,
     )
@@ -42,9 +46,9 @@ def cross_transformed(
         core, exact = joint.core(0), outcome.error <= EXACT_DATA
         norm, error = dense.norm(core), outcome.absolute_error * (1.0 if exact else gain)
         tolerance = options.tolerance(norm)
-        if error <= _CROSS_SHARE * tolerance or not outcome.converged:
+        if error <= CROSS_SHARE * tolerance or not outcome.converged:
             break
-        atol = 0.8 * share * tolerance
+        atol = 0.8 * CROSS_SHARE * tolerance / gain
         finer = dataclasses.replace(finer, rtol=0.1 * EXACT_DATA, atol=atol, start=coefficients)
     room = max(0.98 * tolerance - 1.3 * error, 0.3 * error)
     core, rotations, lost = dense.truncate(core, room, options.caps)
