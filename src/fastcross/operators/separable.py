@@ -1,7 +1,8 @@
 """The linear part of an equation, as a Kronecker sum of one operator per axis.
 
-A solver can `apply` it, project its `summands` on a subspace, and `invert` it by fast
-diagonalisation: transform the factors, cross the quotient by the eigenvalues, transform back.
+A solver can `apply` it, assemble its `stencil`, project its `summands` on a subspace, analyse its
+`symbol`, and `invert` it by fast diagonalisation: transform the factors, cross the quotient by the
+eigenvalues, transform back.
 """
 
 from __future__ import annotations
@@ -92,21 +93,30 @@ class SeparableOperator:
                 terms.append(assemble(core, images, orthonormal=False))
         return terms
 
+    @property
+    def stencil(self) -> dict[Reading, complex]:
+        """The weight of each reading in the operator, where that is not zero."""
+        weights: dict[Reading, complex] = {(0,) * self.grid.ndim: self.shift}
+        weights |= {Derivative((k, k)): -d for k, d in enumerate(self.diffusion)}
+        return {reading: weight for reading, weight in weights.items() if weight}
+
     def summands(self, row: int = 0, factor: float = 1.0) -> list[Summand]:
         """Return `factor` times the operator, as the diagonal block `row` of a `KroneckerSum`."""
         shape, ndim = self.grid.shape, self.grid.ndim
-        weights: dict[Reading, complex] = {
-            Derivative((k, k)): -d for k, d in enumerate(self.diffusion)
-        }
-        weights[(0,) * ndim] = self.shift
         return [
             Summand(Coupling(row, row), constant(shape, factor * w), parts_of(reading, ndim, True))
-            for reading, w in weights.items()
+            for reading, w in self.stencil.items()
         ]
 
     def symbol(self, waves: Array) -> Array:
         """Return the factor by which it multiplies each row of the (m, d) wave vectors."""
         return self.shift + waves**2 @ np.array(self.diffusion)
+
+    @property
+    def slowest(self) -> float:
+        """About the least eigenvalue other than zero, without a decomposition."""
+        rates = [abs(axis.diffusion) * (math.pi / axis.line.length) ** 2 for axis in self.axes]
+        return float(abs(self.shift) + min(rates))
 
     def stiffness_at(self, index: Sequence[int]) -> float:
         """Return the order of the diagonal entry at a node, less the shift."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -200,14 +199,6 @@ class Equation:
         walls = self.closures[unknown] if operator.diffusive else None
         terms = [scaled(term, -1.0) for term in operator.apply(state[unknown], walls)]
         return terms if forcing is None else [forcing, *terms]
-
-    def stiffness(self, unknown: int) -> float:
-        """Return about the least eigenvalue of an unknown's linear part, other than zero."""
-        stated = self.unknowns[unknown]
-        rates = [
-            d * (math.pi / line.length) ** 2 for d, line in zip(stated.diffusion, self.grid.lines)
-        ]
-        return float(abs(stated.shift) + min(map(abs, rates)))
 
 
 def norms(tensors: Sequence[Tucker]) -> Array:

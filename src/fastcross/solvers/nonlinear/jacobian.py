@@ -266,7 +266,7 @@ class Jacobian:
     ) -> None:
         """Find the size below which an unknown's values count as zero, in choosing steps."""
         stack, level = planes[unknown], float(np.abs(values).max())
-        tensor, stiffness = self.state[unknown], self.equation.stiffness(unknown)
+        tensor, stiffness = self.state[unknown], self.equation.operators[unknown].slowest
         # Next to a wall, the planes show how large the data are that the unknown has yet to meet.
         cell = min(np.min(line.cells) for line in self.equation.grid.lines)
         peaks = [

@@ -59,7 +59,7 @@ class Segment:
         """Say whether the Jacobian explains the step at every single point."""
         equation = self.jacobian.equation
         for row, (defect, linear) in enumerate(zip(self.defects, self.linear)):
-            effect = np.abs(linear) + equation.stiffness(row) * np.abs(self.moves[row][0])
+            effect = np.abs(linear) + equation.operators[row].slowest * np.abs(self.moves[row][0])
             allowed = _STRAIGHT * (effect + 0.1 * effect.mean())
             if not np.all(np.abs(defect) <= allowed + self.noise[row]):
                 return False

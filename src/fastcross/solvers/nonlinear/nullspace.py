@@ -79,7 +79,7 @@ def _sizes(equation: Equation, state: State, row: int) -> tuple[float, float]:
     jacobian = Jacobian(equation, state)
     partials = jacobian.sample[row]
     forcing = (partials.values - jacobian.predict(partials, partials.planes))[:TYPICAL]
-    stiffness = equation.stiffness(row)
+    stiffness = equation.operators[row].slowest
     if equation.is_stencil:
-        stiffness = fit_preconditioner(equation, row, partials, True).spectrum.smallest
+        stiffness = fit_preconditioner(equation, row, partials, True).operator.smallest
     return stiffness, dense.norm(forcing) * math.sqrt(state[row].size / TYPICAL)

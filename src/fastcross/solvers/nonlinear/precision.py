@@ -36,12 +36,12 @@ def _magnifies(jacobian: Jacobian, row: int, most: float) -> bool:
     That is estimated by the symbol at the longest wave, with the coefficients frozen at each point.
     """
     equation, weights = jacobian.equation, jacobian.sample[row].weights
-    unknown, lines = equation.unknowns[row], equation.grid.lines
+    lines = equation.grid.lines
     waves = np.diag([math.pi / line.length for line in lines])
     if any(walled := [not line.singular for line in lines]):
         waves = waves[walled].sum(axis=0, keepdims=True)
     diagonal = weights[row].direct
     answers = diagonal.T @ symbols(equation.grid, equation.readings(row)[: len(diagonal)], waves)
-    least = np.abs(answers - unknown.shift - waves**2 @ unknown.diffusion).min()
+    least = np.abs(answers - equation.operators[row].symbol(waves)).min()
     sums = np.abs(diagonal[jacobian.plain_offsets(row)]).sum(axis=0)
     return bool(dense.norm(sums) / math.sqrt(len(sums)) / most >= least)

@@ -26,9 +26,9 @@ _FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser 
 
 
 class Preconditioner(NamedTuple):
-    """The operator `−phase·spectrum`, which stands in for one equation's Jacobian."""
+    """The operator `−phase·operator`, which stands in for one equation's Jacobian."""
 
-    spectrum: SeparableOperator
+    operator: SeparableOperator
     phase: complex
     stabiliser: complex
     """The part of its shift that stands in for the kernel."""
@@ -50,8 +50,8 @@ def fit_preconditioner(
     plain = SeparableOperator(grid, diffusion, shift)
     lowest, gap = plain.lowest, plain.gap
     stabiliser = 0.0 if nullspace else _stabiliser(lowest, gap, -total / phase)
-    spectrum = SeparableOperator(grid, diffusion, shift + stabiliser).require_invertible()
-    return Preconditioner(spectrum, phase, stabiliser, stiffness)
+    operator = SeparableOperator(grid, diffusion, shift + stabiliser).require_invertible()
+    return Preconditioner(operator, phase, stabiliser, stiffness)
 
 
 def fit_phase(equation: Equation, row: int, partials: Partials) -> complex:
@@ -66,15 +66,15 @@ def mismatch(
 
     The largest part of that which is a rotation, as advection causes, comes second.
     """
-    spectrum = preconditioner.spectrum
-    waves = _waves(spectrum) if equation.is_stencil else np.zeros((1, equation.grid.ndim))
-    symbol = spectrum.symbol(waves)
+    operator = preconditioner.operator
+    waves = _waves(operator) if equation.is_stencil else np.zeros((1, equation.grid.ndim))
+    symbol = operator.symbol(waves)
     sizes = np.abs(symbol)
     if not equation.is_stencil:
-        sizes[:] = spectrum.smallest
-    elif spectrum.smallest < abs(spectrum.lowest):  # a resonance lies between the sampled waves
-        sizes = np.minimum(sizes, spectrum.smallest * (1 + np.abs(symbol / spectrum.shift - 1)))
-    sizes = np.maximum(sizes, spectrum.smallest)
+        sizes[:] = operator.smallest
+    elif operator.smallest < abs(operator.lowest):  # a resonance lies between the sampled waves
+        sizes = np.minimum(sizes, operator.smallest * (1 + np.abs(symbol / operator.shift - 1)))
+    sizes = np.maximum(sizes, operator.smallest)
     known = preconditioner.phase * symbol - equation.operators[row].symbol(waves)
     gains, rotation = [], 0.0
     for unknown, (direct, conjugate) in enumerate(partials.weights):
@@ -161,14 +161,14 @@ def _highest(values: Array) -> float:
     return math.sqrt(float(np.abs(values[[len(values) // 2, -1]]).max()))
 
 
-def _waves(spectrum: SeparableOperator) -> Array:
+def _waves(operator: SeparableOperator) -> Array:
     """Return wave vectors from the longest to the shortest, along the axes and across them."""
-    ndim, levels = spectrum.grid.ndim, []
-    for basis, diffusion in zip(spectrum.bases, spectrum.diffusion):
+    ndim, levels = operator.grid.ndim, []
+    for basis, diffusion in zip(operator.bases, operator.diffusion):
         low, second = np.sqrt(np.abs(basis.values[[0, min(1, len(basis.values) - 1)]]))
         top = _highest(basis.values)
         # Advection does most harm to the wave that diffusion and shift damp alike.
-        balanced = min(max(math.sqrt(spectrum.smallest / abs(diffusion)), second), top)
+        balanced = min(max(math.sqrt(operator.smallest / abs(diffusion)), second), top)
         levels.append([low, second, balanced, max(top / math.sqrt(2), low), top])
     low, *others = np.array(levels).T
     masks = [
@@ -203,12 +203,12 @@ def _moves(reading: Reading) -> bool:
 
 
 class RichardsonStep(NamedTuple):
-    """The Richardson step `damping·gain·spectrum⁻¹·residual`.
+    """The Richardson step `damping·gain·operator⁻¹·residual`.
 
     The gain is such that the undamped step is about the error in u, whatever the residual's scale.
     """
 
-    spectrum: SeparableOperator | None
+    operator: SeparableOperator | None
     gain: complex
     damping: float
     amplification: float
@@ -222,19 +222,19 @@ def choose_step(
     rotation: float,
 ) -> RichardsonStep:
     """Return the step for the fitted one ("poisson"), the user's own operator, or none."""
-    fitted, damping = preconditioner.spectrum, 1 / math.hypot(1, rotation)
+    fitted, damping = preconditioner.operator, 1 / math.hypot(1, rotation)
     if isinstance(given, str):
         return RichardsonStep(fitted, 1 / preconditioner.phase, alpha or damping, 1.0)
     if given is None:
         damping = (alpha or 1 / (preconditioner.stiffness or fitted.smallest)) * fitted.smallest
         return RichardsonStep(None, 1 / preconditioner.phase / fitted.smallest, damping, 1.0)
-    turn = given.phase
+    phase = given.phase
     if given.singular and not fitted.singular:
-        # It would leave the mean of u alone, which only a floating problem wants.
+        # It would leave the mean of u alone, which only a singular problem wants.
         shift = fitted.shift / fitted.diffusion[0] * given.diffusion[0]
         given = SeparableOperator(given.grid, given.diffusion, shift)
     pairs = zip([fitted.smallest, *fitted.diffusion], [given.smallest, *given.diffusion])
     strengths = [abs(a / b) for a, b in pairs]
     scale = max(strengths)
-    gain = turn / preconditioner.phase / scale
+    gain = phase / preconditioner.phase / scale
     return RichardsonStep(given, gain, alpha * scale if alpha else damping, scale / min(strengths))

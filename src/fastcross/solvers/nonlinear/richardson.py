@@ -137,7 +137,7 @@ class Richardson(Map):
     @property
     def retention(self) -> float:
         # The contraction holds in the norm of the tolerance only for one unknown in a plain basis.
-        plain = len(self.rows) == 1 and self.preconditioners[0].spectrum.orthonormal
+        plain = len(self.rows) == 1 and self.preconditioners[0].operator.orthonormal
         if not plain or self.gives_residual or self.settings.prescribed:
             return 1.0
         least = 1e-3 if self.settings.preliminary else _LEAST_RETENTION
@@ -224,11 +224,11 @@ class Richardson(Map):
 
     def _evaluate(self, state: State, row: int, accuracy: float | None, final: bool) -> Evaluation:
         equation, preconditioner = self.equation, self.preconditioners[row]
-        spectrum, gain = self.steps[row].spectrum, self.steps[row].gain
-        weights = spectrum.weights(walls=equation.is_stencil) if spectrum else [None]
-        growth = abs(gain) * (spectrum.growth if spectrum else 1.0)
+        operator, gain = self.steps[row].operator, self.steps[row].gain
+        weights = operator.weights(walls=equation.is_stencil) if operator else [None]
+        growth = abs(gain) * (operator.growth if operator else 1.0)
         share = _RESIDUAL_SHARE if equation.is_stencil else _SOURCE_SHARE
-        share = share if spectrum else 1.0
+        share = share if operator else 1.0
         needed = accuracy and share * accuracy / growth
         floor = NOISE_MARGIN * self.noise[row] * equation.is_stencil
         floor = max(floor, equation.noise_floor(state, row) if needed else 0.0)
@@ -251,7 +251,7 @@ class Richardson(Map):
             state, row, unweighted(kernel.tensor, weights), options, error
         )
         # A step is corrected by the next one, but the image of a source has to be right by itself.
-        blur = 0.0 if self.gives_residual else preconditioner.spectrum.noise * inverse.tensor.norm()
+        blur = 0.0 if self.gives_residual else preconditioner.operator.noise * inverse.tensor.norm()
         return Evaluation(
             inverse.tensor,
             error + blur + inverse.absolute_error,
@@ -265,28 +265,28 @@ class Richardson(Map):
         self, state: State, row: int, kernel: Tucker, options: CrossOptions, error: float
     ) -> Inverse:
         """Apply M⁻¹ to the kernel's values and the known terms; the kernel adds `error` to that."""
-        equation, (spectrum, gain, *_) = self.equation, self.steps[row]
-        basis, nullspace = spectrum or self.preconditioners[row].spectrum, self.nullspace[row]
+        equation, (operator, gain, *_) = self.equation, self.steps[row]
+        basis, nullspace = operator or self.preconditioners[row].operator, self.nullspace[row]
         if self.gives_residual:
             plain = [scaled(term, gain) for term in (kernel, *equation.linear_terms(state, row))]
-            terms = list(map(basis.forward, plain)) if spectrum or nullspace else []
+            terms = list(map(basis.forward, plain)) if operator or nullspace else []
         else:
             terms = [basis.forward(scaled(kernel, gain)), *self._known_terms(row)]
         if nullspace:
             self.imbalance[row] = abs(sum(term[(0,) * term.ndim] for term in terms) / gain)
-        if spectrum is None:
+        if operator is None:
             step = rounded_sum(plain) if len(plain) > 1 else plain[0]
             step = centred(step, equation.grid) if nullspace else step
             return Inverse(Outcome(step, True, "", 0.0, 0, [], Status.CONVERGED, 0.0), None)
         options = dataclasses.replace(options, probes=min(options.probes, _QUOTIENT_PROBES))
-        if nullspace and not spectrum.singular:
-            outcome, quotient, _ = spectrum.invert(terms, options)
+        if nullspace and not operator.singular:
+            outcome, quotient, _ = operator.invert(terms, options)
             return Inverse(
                 outcome._replace(tensor=centred(outcome.tensor, equation.grid)), quotient
             )
         likely = max(self.warm.expected or math.inf, error) < self.goal
         suits = likely and len(state) == 1 and not (self.gives_residual or self.return_image)
-        return spectrum.invert(
+        return operator.invert(
             terms, options, None, (state[0], self.goal - error) if suits else None
         )
 
@@ -294,13 +294,13 @@ class Richardson(Map):
         """Return the boundary data and the forcing of an equation in source form, transformed."""
         if not self.terms:
             for unknown, step in zip(self.equation.unknowns, self.steps):
-                spectrum, equation = step.spectrum, self.equation
-                assert spectrum is not None
-                terms, failure = spectrum.boundary_terms(
+                operator, equation = step.operator, self.equation
+                assert operator is not None
+                terms, failure = operator.boundary_terms(
                     unknown.boundary, equation.rtol, equation.rng
                 )
                 if unknown.forcing is not None:
-                    terms.append(spectrum.forward(scaled(unknown.forcing, step.gain)))
+                    terms.append(operator.forward(scaled(unknown.forcing, step.gain)))
                 self.terms.append(terms)
                 self.failure = self.failure or failure
         return self.terms[row]

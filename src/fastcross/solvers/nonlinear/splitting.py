@@ -22,9 +22,9 @@ _CONSTANT = 1e-3  # the relative variation of a stencil's diffusion that leaves 
 
 
 def source_gains(equation: Equation, row: int, preconditioner: Preconditioner) -> Array | None:
-    """Return the weights of the planes that turn a kernel into a source term, if any do."""
+    """Return the weights of the planes that phase a kernel into a source term, if any do."""
     stated = equation.unknowns[row]
-    pairs = zip(preconditioner.spectrum.diffusion, stated.diffusion)
+    pairs = zip(preconditioner.operator.diffusion, stated.diffusion)
     gains = _laplacian(
         equation, row, [known - preconditioner.phase * whole for whole, known in pairs]
     )
@@ -39,7 +39,7 @@ def splits(
     """Say whether the preconditioner's Laplacian is that of the stencil, at the sampled points."""
     gains, (direct, conjugate) = source_gains(equation, row, preconditioner), partials.weights[row]
     # Rough eigenvectors spoil the image of a source, where a next step would mend a residual's.
-    if gains is None or conjugate is not None or not preconditioner.spectrum.orthonormal:
+    if gains is None or conjugate is not None or not preconditioner.operator.orthonormal:
         return False
     planes = 1 + np.flatnonzero(gains[1 : len(direct)])
     expected = -gains[planes, None]

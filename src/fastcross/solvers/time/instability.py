@@ -85,8 +85,8 @@ def _rates(jacobian: Jacobian, points: Array | slice, vectors: Array) -> Array:
     """Return the greatest real part of the symbol's eigenvalues, for each point and wave vector."""
     equation, unknowns = jacobian.equation, range(len(jacobian.state))
     readings = [symbols(equation.grid, equation.readings(j), vectors) for j in unknowns]
-    diffusion = np.array([vectors**2 @ unknown.diffusion for unknown in equation.unknowns])
-    damping = np.eye(len(diffusion))[:, :, None, None] * diffusion[:, None, None, :]
+    linear = np.array([operator.symbol(vectors) for operator in equation.operators])
+    damping = np.eye(len(linear))[:, :, None, None] * linear[:, None, None, :]
     weights = [row.weights for row in jacobian.sample]
     direct = [[w.direct[:, points].T for w in row] for row in weights]
 

@@ -15,7 +15,7 @@ from ....checks import Array
 from ....errors import NonFiniteError
 from ....grids.matrices import reading_matrix
 from ....sampling.source import Points
-from ....sampling.window import Derivative, Reading
+from ....sampling.window import Reading
 from ....tucker import dense
 from ....tucker.rounding import hosvd
 from ...equation import Equation, centred
@@ -122,11 +122,9 @@ class DirectSolver(LinearSolver):
     ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array | None]:
         """Return the matrices that act on a step and on its conjugate."""
         blocks = [[self._block(j, w.direct) for j, w in enumerate(row.weights)] for row in rows]
-        for i, stated in enumerate(self.equation.unknowns):
-            total = blocks[i][i] - stated.shift * scipy.sparse.eye_array(blocks[i][i].shape[0])
-            for k in np.flatnonzero(stated.diffusion).tolist():
-                total = total + stated.diffusion[k] * self._matrix(Derivative((k, k)))
-            blocks[i][i] = total
+        for i, operator in enumerate(self.equation.operators):
+            for reading, weight in operator.stencil.items():
+                blocks[i][i] = blocks[i][i] - weight * self._matrix(reading)
         direct = scipy.sparse.block_array(blocks, format="csr")
         if all(w.conjugate is None for row in rows for w in row.weights):
             return direct, None
