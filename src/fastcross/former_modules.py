@@ -27,3 +27,5 @@ def register(public: dict[str, Any]) -> None:
         # A pickled `Poisson` may hold a `Spectrum`, which it discards.
         vars(module).update(public, Spectrum=types.SimpleNamespace)
         sys.modules[module.__name__] = module
+        parent, _, child = module.__name__.rpartition(".")
+        setattr(sys.modules[parent], child, module)

@@ -75,3 +75,27 @@ def test_a_factorization_that_cannot_fit_is_refused():
 def test_every_result_names_its_route():
     routes = {name: r.route for name, r in pickled.things().items() if hasattr(r, "history")}
     assert all(routes.values()) and "unknown" not in routes.values(), routes
+
+
+def by_offsets(u, x, h):
+    return dense.laplacian(u, h) + 1
+
+
+@pytest.mark.parametrize("tolerance", [{"atol": 1e-9}, {"reduction": 1e-12}])
+def test_a_tolerance_that_is_not_relative_chooses_the_precision_too(tolerance):
+    grid = fc.Grid((64, 64))
+    result = fc.solve(by_offsets, grid, rtol=0, vectorized=True, **tolerance)
+    truth = fc.Poisson(grid).solve(-1.0, rtol=1e-12).tensor
+    assert result.converged and (result.tensor - truth).norm() <= 1e-8
+
+
+@pytest.mark.parametrize("method", ["auto", "anderson"])
+def test_the_offsets_of_a_field_get_extended_precision(method):
+    grid = fc.Grid((4095, 4095))
+    wave = fc.Field(lambda x, y: np.sin(np.pi * x) * np.sin(np.pi * y), grid, vectorized=True)
+
+    def kernel(u, f, x, h):
+        return u.laplacian() - dense.laplacian(f, h)
+
+    result = fc.solve(kernel, grid, fields=[wave], rtol=1e-11, method=method, vectorized=True)
+    assert result.converged and result.field(0.5, 0.5) == pytest.approx(1, abs=1e-5)

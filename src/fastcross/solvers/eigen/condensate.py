@@ -96,8 +96,10 @@ class Condensate(EigenIteration):
     def with_soft_modes(self, states: States) -> States:
         """Add the translations, which cost no energy of interaction."""
         leading = [states.principal(k)[:1] for k in range(len(states.ranks))]
-        slopes = [self.kinetic.symmetrized[k].derivatives(row) for k, row in enumerate(leading)]
-        return states.extended(slopes, RESOLVED)
+        derivatives = [
+            self.kinetic.symmetrized[k].derivatives(row) for k, row in enumerate(leading)
+        ]
+        return states.extended(derivatives, RESOLVED)
 
     def skipped(self, settled: bool) -> list[States]:
         """Also offer |u| for a state that changes sign, which is no ground state.

@@ -79,8 +79,10 @@ class Search:
         kinetic, modes = self.kinetic, range(len(known.ranks))
         rough = known.truncated(np.full(len(known), COARSE), known.ranks)[0]
         trial, most = rough.with_vectors(rough.vectors[:0]), max(self.side // 4, 1)
-        slopes = [kinetic.symmetrized[k].derivatives(stack) for k, stack in enumerate(rough.stacks)]
-        trial = trial.extended(slopes, COARSE, most)
+        derivatives = [
+            kinetic.symmetrized[k].derivatives(stack) for k, stack in enumerate(rough.stacks)
+        ]
+        trial = trial.extended(derivatives, COARSE, most)
         counts = _wave_counts(kinetic, 2 * len(known), most)
         waves = [kinetic.symmetrized[k].eigenvectors(counts[k]) for k in modes]
         yield trial.extended(waves, COARSE, most), None
@@ -163,18 +165,18 @@ def with_random(
 
 
 def _gaussians(axis: SymmetrizedOperator, node: int, most: int, odd: bool = False) -> Array:
-    """Return up to `most` even-tempered Gaussians at a node, or their slopes, widest first."""
+    """Return up to `most` even-tempered Gaussians at a node, or their derivatives, widest first."""
     line = axis.line
     widest, narrowest = line.length / 5, min(0.4 * line.widths[node], line.length / 5)
     count = min(int(np.log(widest / narrowest) / np.log(_WIDTH_RATIO) + 1.5), most)
-    offsets = slopes = line.nodes - line.nodes[node]
+    offsets = derivatives = line.nodes - line.nodes[node]
     if line.periodic:
         angles = offsets * (np.pi / line.length)
-        offsets, slopes = np.sin(angles) * (line.length / np.pi), np.sin(2 * angles)
+        offsets, derivatives = np.sin(angles) * (line.length / np.pi), np.sin(2 * angles)
     exponents = (offsets / np.geomspace(widest, narrowest, count)[:, None]) ** 2 / 2
     # The first eigenvector makes them meet the walls.
     rows = np.exp(-np.minimum(exponents, 100.0)) * axis.eigenvectors(1)
-    return unit_rows(rows * slopes if odd else rows)
+    return unit_rows(rows * derivatives if odd else rows)
 
 
 def _wave_counts(kinetic: SeparableOperator, count: int, least: int) -> list[int]:

@@ -34,7 +34,9 @@ _LONG_STEP = 1e-4  # for W₀ of a stencil in plain precision, whose terms nearl
 _SMALL = 1e-3  # of a field's largest value: a smaller one takes the step of this one
 _FELT = 1e-10  # of the kernel's size: the least change that a step must make
 _NUMB = 0.5  # of the points: the most that may feel no step
-_KINK = 0.2  # the relative difference between two one-sided slopes that calls for a shorter step
+_KINK = (
+    0.2  # the relative difference between two one-sided derivatives that calls for a shorter step
+)
 _REFINEMENTS = 2
 _DECAY = 0.05  # of a rate of growth that is left out; it keeps an insulated problem regular
 _ANALYTIC = 1e-3  # conjugate weights below this share of the others are errors of differencing

@@ -24,7 +24,7 @@ def needs_extended(
         return True
     sizes = np.array([u.norm() for u in jacobian.state])
     asked = np.divide(equation.floors, sizes, out=np.zeros(len(sizes)), where=sizes > 0).min()
-    asked = max(asked, equation.rtol, settings.anderson.reduction)
+    asked = max(asked, equation.rtol, settings.anderson.reduction, dense.EPSILON)
     # A cross gets about a sixth of the tolerance.
     allowed = min(STEP, asked if crossed else STEP) / (6 * NOISE_MARGIN)
     return any(_magnifies(jacobian, row, allowed / dense.EPSILON) for row in range(len(sizes)))
@@ -44,4 +44,4 @@ def _magnifies(jacobian: Jacobian, row: int, most: float) -> bool:
     answers = diagonal.T @ symbols(equation.grid, equation.readings(row)[: len(diagonal)], waves)
     least = np.abs(answers - equation.operators[row].symbol(waves)).min()
     sums = np.abs(diagonal[jacobian.plain_offsets(row)]).sum(axis=0)
-    return bool(dense.norm(sums) / math.sqrt(len(sums)) / most >= least)
+    return bool(dense.norm(sums) / math.sqrt(len(sums)) > most * least)

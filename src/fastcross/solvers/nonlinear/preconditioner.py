@@ -163,22 +163,22 @@ def _highest(values: Array) -> float:
 
 def _waves(operator: SeparableOperator) -> Array:
     """Return wave vectors from the longest to the shortest, along the axes and across them."""
-    ndim, levels = operator.grid.ndim, []
+    ndim, wavenumbers = operator.grid.ndim, []
     for basis, diffusion in zip(operator.bases, operator.diffusion):
         low, second = np.sqrt(np.abs(basis.values[[0, min(1, len(basis.values) - 1)]]))
         top = _highest(basis.values)
         # Advection does most harm to the wave that diffusion and shift damp alike.
         balanced = min(max(math.sqrt(operator.smallest / abs(diffusion)), second), top)
-        levels.append([low, second, balanced, max(top / math.sqrt(2), low), top])
-    low, *others = np.array(levels).T
+        wavenumbers.append([low, second, balanced, max(top / math.sqrt(2), low), top])
+    low, *others = np.array(wavenumbers).T
     masks = [
         *np.eye(ndim),
         *[np.eye(ndim)[[*pair]].sum(0) for pair in itertools.combinations(range(ndim), 2)],
     ]
     waves = [low, *[np.where(mask, others[-1], low) for mask in masks[ndim:]]]
-    for level in others:
-        waves += [np.where(mask, level, low) for mask in masks[:ndim]]
-        waves += [level, *[level * (1 - 2 * mask) for mask in masks[: ndim if ndim > 2 else 1]]]
+    for numbers in others:
+        waves += [np.where(mask, numbers, low) for mask in masks[:ndim]]
+        waves += [numbers, *[numbers * (1 - 2 * mask) for mask in masks[: ndim if ndim > 2 else 1]]]
     return np.array(waves)
 
 

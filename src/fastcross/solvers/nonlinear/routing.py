@@ -39,25 +39,32 @@ def find_root(
     warm: WarmStart | None = None,
 ) -> Run:
     """Return the solution that `start` leads to. A `guess` at it may be better, or useless."""
-    problem, attempt = _prepare(equation, start, settings, monitor), None
-    if settings.method in ("auto", "anderson"):
-        attempt = _by_anderson(problem, guess, warm or WarmStart())
-    if attempt is None or not attempt.final:
-        attempt = _by_newton(problem, attempt and attempt.run)
-        # The Jacobian at the start may have understated how much rounding is magnified.
-        if attempt.run.ending is Status.NOISE and equation.extend(attempt.run.state):
-            attempt = _by_newton(problem._replace(jacobian=_jacobian(equation, start)), attempt.run)
+    attempt = _route(_prepare(equation, start, settings, monitor), guess, warm or WarmStart())
+    # The Jacobian at the start may have understated how much rounding is magnified.
+    if attempt.run.ending is Status.NOISE and equation.extend(attempt.run.state):
+        problem = _prepare(equation, start, settings, monitor)
+        if settings.insists:
+            attempt = _route(problem, guess, WarmStart())
+        else:
+            attempt = _by_newton(problem, attempt.run)
     if attempt.run.ending.converged:
         require_compatible(equation, settings, attempt.run.state, attempt.imbalance)
         return attempt.run.failing(equation.failure)
     return attempt.run
 
 
+def _route(problem: RootProblem, guess: State | None, warm: WarmStart) -> Attempt:
+    """Run Tucker-AA where it may do, and Newton's method unless that has settled the matter."""
+    allowed = problem.settings.method in ("auto", "anderson")
+    attempt = _by_anderson(problem, guess, warm) if allowed else None
+    return attempt if attempt and attempt.final else _by_newton(problem, attempt and attempt.run)
+
+
 def _prepare(equation: Equation, start: State, settings: Settings, monitor: Monitor) -> RootProblem:
     """Difference the kernel at the start, and fix the precision and the null space by that."""
     jacobian = _jacobian(equation, start)
     quick = settings.method == "auto" and factorization_cost(equation) <= _QUICK
-    crossed = not (quick or settings.method == "direct")
+    crossed = settings.insists or not (quick or settings.method == "direct")
     if needs_extended(equation, jacobian, settings, crossed) and equation.extend(start):
         jacobian = _jacobian(equation, start)
     nullspace = find_nullspace(jacobian) if jacobian else [False] * len(start)

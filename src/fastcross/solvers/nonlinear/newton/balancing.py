@@ -66,15 +66,15 @@ class _Sizes:
         self.pinned = bool(np.any(~weights[1:].any(axis=0) & (weights[0] != 0)))
         sizes = sizes[sizes != 0]
         self.typical = sizes[np.argsort(np.abs(sizes))[len(sizes) // 2]] if len(sizes) else np.nan
-        self.ratios, self.levels = self.compare(partials)
-        order = np.argsort(self.levels)[: np.isfinite(self.levels).sum()]
-        kinds = np.split(order, 1 + np.flatnonzero(np.diff(self.levels[order]) > _ALIKE))
+        self.ratios, self.log_scales = self.compare(partials)
+        order = np.argsort(self.log_scales)[: np.isfinite(self.log_scales).sum()]
+        kinds = np.split(order, 1 + np.flatnonzero(np.diff(self.log_scales[order]) > _ALIKE))
         # Unless they are pinned, the kind of the typical row needs no factor, however wide it is.
-        kinds = [kind for kind in kinds if len(kind) and not self._ordinary(self.levels[kind])]
+        kinds = [kind for kind in kinds if len(kind) and not self._ordinary(self.log_scales[kind])]
         self.kinds = sorted(kinds, key=len)[-_KINDS:]
 
-    def _ordinary(self, levels: Array) -> bool:
-        return bool(abs(np.median(levels)) < _ALIKE if self.pinned else (levels == 0).any())
+    def _ordinary(self, log_scales: Array) -> bool:
+        return bool(abs(np.median(log_scales)) < _ALIKE if self.pinned else (log_scales == 0).any())
 
     def compare(self, partials: Partials) -> tuple[Array, Array]:
         """Return the typical size over each row's, or NaN, and a logarithm that parts the signs."""
@@ -91,7 +91,7 @@ class _Sizes:
         equation = self.jacobian.equation
         terms, weights = [constant(equation.grid.shape, 1.0)], [1.0]
         for kind in self.kinds:
-            source = _Indicator(self, *self.levels[kind[[0, -1]]])
+            source = _Indicator(self, *self.log_scales[kind[[0, -1]]])
             source.hints, ratio = points[kind[:: 1 + len(kind) // _HINTS]], self.ratios[kind]
             ratio = ratio[len(ratio) // 2]
             ratio *= np.clip(abs(ratio), 1 / _WIDEST, _WIDEST) / abs(ratio)
@@ -115,5 +115,5 @@ class _Indicator(DerivedSource):
     def combine(self, request: Request, planes: Planes) -> Array:
         values = self.kernel.combine(request, planes)
         partials = self.sizes.jacobian.of(self.kernel, request, planes, values)
-        _, levels = self.sizes.compare(partials)
-        return 1.0 * ((self.low <= levels) & (levels < self.high))
+        _, log_scales = self.sizes.compare(partials)
+        return 1.0 * ((self.low <= log_scales) & (log_scales < self.high))

@@ -91,7 +91,9 @@ class SearchSpace:
             "Newton's step", _VECTORS * 8 * len(cores) * math.prod(subspace.ranks)
         )
         self.subspace, self.cores, self._projected = subspace, subspace.padded(cores), None
-        self.rotations, self.levels = zip(*map(AxisOperator.ritz_pairs, self.axes, subspace.stacks))
+        self.rotations, self.eigenvalues = zip(
+            *map(AxisOperator.ritz_pairs, self.axes, subspace.stacks)
+        )
 
     def projection(self, operator: KroneckerSum) -> Projection:
         """Return the operator as it acts on vectors."""
@@ -148,10 +150,12 @@ class SearchSpace:
         """Yield an equation's number with fibers of its smoothed residual along one mode."""
         line, tests = self.lines[mode], [test.T for test in projection.tests]
         for row, (terms, smoother) in enumerate(zip(self.rhs.terms, smoothers)):
-            others = [d * levels for d, levels in zip(smoother.diffusion, self.levels)]
+            others = [
+                d * eigenvalues for d, eigenvalues in zip(smoother.diffusion, self.eigenvalues)
+            ]
             del others[mode]
-            levels = functools.reduce(np.add.outer, others, np.full(1, smoother.shift)).ravel()
-            sketch, shifts, shares = _banded_sketch(levels, self.rng)
+            eigenvalues = functools.reduce(np.add.outer, others, np.full(1, smoother.shift)).ravel()
+            sketch, shifts, shares = _banded_sketch(eigenvalues, self.rng)
             left = np.sum([_sketched(term, tests, mode, sketch) for term in terms], axis=0)
             if vector.any():
                 left = left - projection.unprojected(vector, mode, sketch, row)
@@ -160,19 +164,23 @@ class SearchSpace:
                 yield row, _solve_lines(projection.line_matrices(mode, row, shares), left)
 
 
-def _banded_sketch(levels: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Return random combinations of entries whose `levels` are alike, and the level of each.
+def _banded_sketch(eigenvalues: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Return random combinations of entries whose `eigenvalues` are alike, and the mean of each.
 
     The combinations come band by band, and a third array has each entry's share in each band.
     There are four for each direction that a round takes in, and at least four to a band.
     """
-    if len(levels) <= 8 * _GROWTH:
-        return np.eye(len(levels)), levels, np.eye(len(levels))
-    _, labels = np.unique(np.floor(np.log(levels) / np.log(_BAND)), return_inverse=True)
+    if len(eigenvalues) <= 8 * _GROWTH:
+        return np.eye(len(eigenvalues)), eigenvalues, np.eye(len(eigenvalues))
+    _, labels = np.unique(np.floor(np.log(eigenvalues) / np.log(_BAND)), return_inverse=True)
     shares = np.eye(labels.max() + 1)[labels] / np.bincount(labels)
     each = max(4, 4 * _GROWTH // shares.shape[1])
-    sketch = (shares > 0)[:, :, None] * rng.standard_normal((len(levels), 1, each)) / each**0.5
-    return sketch.reshape(len(levels), -1), np.repeat(np.exp(np.log(levels) @ shares), each), shares
+    sketch = (shares > 0)[:, :, None] * rng.standard_normal((len(eigenvalues), 1, each)) / each**0.5
+    return (
+        sketch.reshape(len(eigenvalues), -1),
+        np.repeat(np.exp(np.log(eigenvalues) @ shares), each),
+        shares,
+    )
 
 
 def _solve_lines(matrices: list[scipy.sparse.csc_array], vectors: Array) -> Array:
