@@ -152,7 +152,7 @@ def stencil(
     )
     formula = Formula(kernel, checks.arguments(args), "stencil", vectorized)
     reader = Stencil(formula, grid, checks.integer("radius", radius, 0))
-    data = BoundaryData(boundary_values, boundary_flux, (formula.args, ()), hints=options.hints)
+    data = BoundaryData.of(grid, boundary_values, boundary_flux, formula.args, options.hints)
     data.warn_if_ambiguous(grid)
     # A second difference magnifies an error in the fields or their data by about n².
     fine = options.rtol / max(grid.shape) ** 2 / 10

@@ -113,3 +113,11 @@ def test_a_data_array_on_the_grid_is_quiet():
         xarray.DataArray(array.values),
     ):
         assert np.allclose(fc.Field(own, OBLONG).tensor.full(), array.values)
+
+
+def test_a_wall_kernel_that_only_runs_with_args_gets_them():
+    grid = fc.Grid((8, 8))
+    result = fc.solve_semilinear(
+        lambda u, x, a: 0.0, grid, boundary_values=lambda p, a: a * p[0], args=(2.0,)
+    )
+    assert result.field(0.3, 0.6) == pytest.approx(0.6)

@@ -219,3 +219,8 @@ def test_a_field_as_boundary_values_does_not_get_the_time():
 def test_some_kinds_of_the_survey(name):
     result = survey.trial(name, 0)
     assert result.kept_promise(), result
+
+
+def test_resuming_on_another_shape_says_how_to_move_the_fields():
+    with pytest.raises(ValueError, match=r"\.on\(grid\)"):
+        fc.evolve(decay, SQUARE, last(decay, SMALL, 1.0, times=[0.1], rtol=1e-4), times=[0.2])

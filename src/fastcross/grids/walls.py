@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from ..approximation.stopping import EXACT_DATA
 from ..checks import Array
 from ..sampling import signatures
 from ..sampling.domain import Domain
-from ..sampling.kernels import kernel_source, warn_if_ambiguous
+from ..sampling.kernels import kernel_source, needs_args, warn_if_ambiguous
 from ..sampling.source import Source
 from ..tucker import dense
 from ..tucker.rounding import rounded_sum
@@ -93,6 +94,21 @@ class BoundaryData:
     def inputs(self, grid: Grid) -> list[tuple[str, Any]]:
         """Return the data of each face, after the name of their argument."""
         return [(face.name, face.data) for face in self.faces(grid)]
+
+    @classmethod
+    def of(
+        cls, grid: Grid, values: Any, flux: Any, args: tuple[Any, ...], hints: Array | None = None
+    ) -> BoundaryData:
+        """Return the data, whose kernels get `args` if they cannot do without."""
+        data = cls(values, flux, (args, ()), hints=hints)
+        chosen = {
+            id(face.data): 0
+            for face in data.faces(grid)
+            if args
+            and callable(face.data)
+            and needs_args(face.data, _domain(grid, face, False), args)
+        }
+        return dataclasses.replace(data, chosen=chosen)
 
     def warn_if_ambiguous(self, grid: Grid) -> None:
         """Warn of each kernel that does not get `args`, though it may be meant to."""

@@ -55,25 +55,39 @@ def warn_if_ambiguous(
     `lambda x, y: y` and `lambda p, a: a` differ in their names alone. So the name y silences the
     warning, though no name ever changes the call.
     """
-    ndim = len(domain.shape)
-    if len(args) + 1 != ndim or not signatures.accepts(kernel, ndim):
-        return
-    names = signatures.parameter_names(kernel)
-    if len(names) < 2 or names[1].strip("_").lower() == "y":
-        return
-    if signatures.accepts(kernel, ndim + len(args)):
-        return
-    try:
-        source = kernel_source(kernel, domain, args, vectorized)
-        values = source.read(Points(np.arange(1, 4)[:, None] * domain.shape // 4))
-    except KernelError:
-        return
-    if np.isfinite(values).any():
+    if _takes_point_too(kernel, domain, args, vectorized) and _runs(kernel, domain, (), vectorized):
+        names = signatures.parameter_names(kernel)
         warn(
             f"{name} is called without args, but its parameters ({', '.join(names)}) also work as "
             "(point, *args); to get args, give it one parameter per coordinate before them, and "
             "to do without, name its coordinates x, y"
         )
+
+
+def needs_args(kernel: Any, domain: Domain, args: tuple[Any, ...]) -> bool:
+    """Say whether a kernel with the parameters of `f(x, y)` only works as `f(point, *args)`."""
+    return _takes_point_too(kernel, domain, args, False) and not _runs(kernel, domain, (), False)
+
+
+def _takes_point_too(kernel: Any, domain: Domain, args: tuple[Any, ...], vectorized: bool) -> bool:
+    ndim = len(domain.shape)
+    if len(args) + 1 != ndim or not signatures.accepts(kernel, ndim):
+        return False
+    names = signatures.parameter_names(kernel)
+    if len(names) < 2 or names[1].strip("_").lower() == "y":
+        return False
+    return not signatures.accepts(kernel, ndim + len(args)) and _runs(
+        kernel, domain, args, vectorized
+    )
+
+
+def _runs(kernel: Any, domain: Domain, args: tuple[Any, ...], vectorized: bool) -> bool:
+    try:
+        source = kernel_source(kernel, domain, args, vectorized)
+        values = source.read(Points(np.arange(1, 4)[:, None] * domain.shape // 4))
+    except KernelError:
+        return False
+    return bool(np.isfinite(values).any())
 
 
 def array_source(array: Any, name: str = "kernel") -> Source:

@@ -140,8 +140,7 @@ def check_equation(
         per_unknown("boundary_values", boundary_values, count),
         per_unknown("boundary_flux", boundary_flux, count),
     ):
-        boundary = BoundaryData(values, flux, (args, ()))
-        boundary.faces(grid)
+        boundary = BoundaryData.of(grid, values, flux, args)
         coefficients = check_diffusion(coefficient, grid.ndim, may_vanish)
         unknowns.append(Unknown(coefficients, checks.number("shift", decay), boundary))
     return Equation(

@@ -122,7 +122,7 @@ callback, progress
             probes=probes,
             rng=rng,
         )
-        data = BoundaryData(boundary_values, boundary_flux, (args, ()), hints=options.hints)
+        data = BoundaryData.of(grid, boundary_values, boundary_flux, args, options.hints)
         data.warn_if_ambiguous(grid)
         inputs = [("f", f), *data.inputs(grid)]
         if not isinstance(f, (Tucker, Field)) and (callable(f) or is_array_like(f)):

@@ -164,7 +164,12 @@ vectorized, progress
     begin = functools.partial(compress_start, start, now, problem.at(0.0), problem.args)
     if (times is None) == (dt is None and steps is None):
         raise TypeError("evolve takes either times, or dt and steps")
-    if isinstance(start, SolveResult) and start.grid not in (None, grid):
+    if isinstance(start, SolveResult) and start.grid is not None and start.grid != grid:
+        if start.grid.shape != grid.shape:
+            raise ValueError(
+                f"start must have shape {grid.shape}, got a result on {start.grid}; move its "
+                "fields with .on(grid), and pass those and its time"
+            )
         warn(
             f"start is a result on {start.grid}, and is read node by node on {grid}; "
             "pass its tensors and its time to do so on purpose"
