@@ -114,6 +114,7 @@ class AdaptiveController:
                 factor = _LEAST_FACTOR
             scaling = self.tolerance.scaling * max(factor, _LEAST_FACTOR)
             self.restarts += 1
+            self.noise_limits.clear()  # steps at another tolerance are no measure for the next
             self._start_over(self.tolerance._replace(scaling=scaling))
         if excess <= _LAST_RESORT:
             return self._result(self.fine.last, None, dense.norm(errors))
