@@ -39,7 +39,7 @@ class TimeDependentEquation:
         self.equation, self.hints, self.args = equation, hints, equation.formula.args
         self.start = start
         self.boundaries = [unknown.boundary for unknown in equation.unknowns]
-        names = _parameters(equation.formula.kernel)
+        names = signatures.parameter_names(equation.formula.kernel)
         place = len(equation.unknowns) + len(equation.fields) + 1 + equation.is_stencil
         time, args = {"t", "time", *names[place : place + 1]}, names[place + 1 :][: len(self.args)]
         named = [{name} for name in args] + [set()] * (len(self.args) - len(args))
@@ -108,15 +108,6 @@ def _is_kernel(data: Any) -> bool:
     return callable(data) and not isinstance(data, Field)
 
 
-def _parameters(kernel: Any) -> list[str]:
-    """Return the names of the positional parameters, as far as they have any."""
-    try:
-        parameters = inspect.signature(getattr(kernel, "py_func", kernel)).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-
-
 def _reads(kernel: Any, place: int) -> bool:
     """Say whether a kernel may use its parameter at `place`; only a plain function can deny it."""
     function = getattr(kernel, "py_func", kernel)
@@ -133,7 +124,7 @@ def _reads(kernel: Any, place: int) -> bool:
 
 def _choose(face: Face, labels: list[list[set[str]]], ndim: int) -> int:
     """Return what a wall kernel takes; `labels` holds the names that the source uses for each."""
-    kernel, names = face.data, _parameters(face.data)
+    kernel, names = face.data, signatures.parameter_names(face.data)
     for count in (ndim, 1):
         for choice in (_BOTH, _TIME, _ARGS):
             rest, wanted = names[count:], labels[choice]
