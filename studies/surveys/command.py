@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "accuracy.md"
@@ -21,6 +22,24 @@ def parser(summary: str | None, seeds: int) -> argparse.ArgumentParser:
     parser.add_argument("--seeds", type=int, default=seeds, help="how many seeds, from 0")
     parser.add_argument("--seed", type=int, action="append", help="this seed; may be repeated")
     return parser
+
+
+def reported(trial: Callable[[str, int], Any], refusal: Any) -> Callable[[str, int], Any]:
+    """Return `trial` such that it prints each run that has not `kept_promise()`.
+
+    A run that raises counts as `refusal`, with the error for its `status`, and the survey goes on.
+    """
+
+    def run(name: str, seed: int) -> Any:
+        try:
+            result = trial(name, seed)
+        except Exception as error:
+            result = refusal._replace(status=f"{type(error).__name__}: {error}")
+        if not result.kept_promise():
+            print(f"{name}, seed {seed}: {result}", file=sys.stderr)
+        return result
+
+    return run
 
 
 class Survey(NamedTuple, Generic[T]):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from typing import NamedTuple
 
@@ -62,16 +61,6 @@ def trial(name: str, seed: int) -> Trial:
     return Trial(result.converged, state / rtol, value / rtol, result.iterations, result.status)
 
 
-def _reported_trial(name: str, seed: int) -> Trial:
-    try:
-        result = trial(name, seed)
-    except Exception as error:  # a refusal counts as not converged, and the survey goes on
-        result = Trial(False, np.nan, np.nan, 0, f"{type(error).__name__}: {error}")
-    if not result.kept_promise():
-        print(f"{name}, seed {seed}: {result}", file=sys.stderr)
-    return result
-
-
 def _worst(trials: list[Trial], error: str) -> str:
     return f"{max((getattr(t, error) for t in trials if t.converged), default=np.nan):.2f}"
 
@@ -87,14 +76,15 @@ COLUMNS = {
 def main() -> None:
     """Print the table; with the default arguments, also write it into the docs."""
     trials: list[Trial] = []
+    run = command.reported(trial, Trial(False, np.nan, np.nan, 0, ""))
 
     def recorded(name: str, seed: int) -> Trial:
-        trials.append(_reported_trial(name, seed))
+        trials.append(run(name, seed))
         return trials[-1]
 
     survey = command.Survey("eigenstates", KINDS, recorded, COLUMNS, Trial.truthful, PAGE)
     survey.run(command.parser(__doc__, seeds=5))
-    if np.mean([own.converged for own in trials]) < LEAST_CONVERGED:
+    if np.mean([t.converged for t in trials]) < LEAST_CONVERGED:
         raise SystemExit(f"fewer than {LEAST_CONVERGED:.0%} of the runs converged")
 
 

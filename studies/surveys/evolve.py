@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 import zlib
 from typing import NamedTuple
@@ -49,16 +48,6 @@ def trial(name: str, seed: int) -> Trial:
     return Trial(last.converged, float(np.max(errors, initial=0.0)), last.steps, last.status)
 
 
-def _reported_trial(name: str, seed: int) -> Trial:
-    try:
-        result = trial(name, seed)
-    except Exception as error:  # a refusal breaks the promise too, and the survey goes on
-        result = Trial(False, 0.0, 0, f"{type(error).__name__}: {error}")
-    if not result.kept_promise():
-        print(f"{name}, seed {seed}: {result}", file=sys.stderr)
-    return result
-
-
 COLUMNS = {
     "converged": lambda trials: f"{sum(t.converged for t in trials)}/{len(trials)}",
     "worst error / tolerance": lambda trials: f"{np.max([t.error for t in trials]):.2f}",
@@ -68,7 +57,8 @@ COLUMNS = {
 
 def main() -> None:
     """Print the table; with the default arguments, also write it into the docs."""
-    survey = command.Survey("evolve", KINDS, _reported_trial, COLUMNS, Trial.kept_promise, PAGE)
+    run = command.reported(trial, Trial(False, 0.0, 0, ""))
+    survey = command.Survey("evolve", KINDS, run, COLUMNS, Trial.kept_promise, PAGE)
     survey.run(command.parser(__doc__, seeds=3))
 
 

@@ -7,7 +7,6 @@ import functools
 import hashlib
 import inspect
 import os
-import sys
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -82,18 +81,6 @@ COLUMNS = {
 }
 
 
-def _reported_trial(name: str, seed: int, method: str = "auto") -> Trial:
-    try:
-        result = trial(name, seed, method)
-    except Exception as error:  # a refusal breaks the promise too, and the survey goes on
-        result = Trial(False, np.nan, 0, f"{type(error).__name__}: {error}", "")
-    if not result.kept_promise():
-        print(
-            f"{name}, seed {seed}: {result.error:.3g} tolerances; {result.status}", file=sys.stderr
-        )
-    return result
-
-
 def _sound(trial: Trial) -> bool:
     """A forced route may stop short and say so, but may neither raise nor be wrong."""
     return trial.kept_promise() or (not trial.converged and bool(trial.route))
@@ -108,7 +95,7 @@ def main() -> None:
     columns, passes = COLUMNS, _sound
     if method == "auto":
         columns, passes = COLUMNS | {"finished by": _routes}, Trial.kept_promise
-    run = functools.partial(_reported_trial, method=method)
+    run = command.reported(functools.partial(trial, method=method), Trial(False, np.nan, 0, "", ""))
     command.Survey(method, KINDS, run, columns, passes, PAGE).run(parser)
 
 
