@@ -224,3 +224,14 @@ def test_some_kinds_of_the_survey(name):
 def test_resuming_on_another_shape_says_how_to_move_the_fields():
     with pytest.raises(ValueError, match=r"\.on\(grid\)"):
         fc.evolve(decay, SQUARE, last(decay, SMALL, 1.0, times=[0.1], rtol=1e-4), times=[0.2])
+
+
+def test_times_that_differ_by_rounding_do_not_spoil_later_steps():
+    grid, pairs = fc.Grid((24, 24), boundary="neumann"), np.array([0.1, 0.2, 0.3])
+    start = fc.Field(lambda x, y: 0.2 + 0.1 * np.cos(np.pi * x), grid, vectorized=True)
+    problem = (lambda u, x, t: u * (1 - u), grid, start)
+    options = {"diffusion": 0.05, "vectorized": True}
+    truth = last(*problem, times=[1.0], rtol=1e-8, **options).tensor
+    times = np.sort(np.r_[pairs, np.nextafter(pairs, 1), 1.0])
+    result = last(*problem, times=times, rtol=1e-5, method="bdf2", **options)
+    assert result.converged and (result.tensor - truth).norm() <= 1e-5 * truth.norm()

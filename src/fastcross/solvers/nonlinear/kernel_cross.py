@@ -16,16 +16,13 @@ from ...sampling.weighted import Weights, weighted
 from ...status import Status
 from .jacobian import Planes
 
-_NOISY_ROUNDS = 12  # a cross at the margin of its noise that takes longer is chasing the noise
-
 
 def cross_above(
     floor: float, source: Source, weights: Weights, options: CrossOptions
 ) -> tuple[Outcome, bool]:
     """Cross the weighted source no finer than `floor`; say whether noise has set the accuracy."""
     if noisy := 0 < options.atol < floor:
-        rounds = min(options.max_iter, _NOISY_ROUNDS)
-        options = dataclasses.replace(options, atol=floor, max_iter=rounds)
+        options = dataclasses.replace(options, atol=floor)
     outcome = approximate(weighted(source, weights), options)
     return outcome, noisy or outcome.stop is Status.NOISE
 

@@ -18,7 +18,7 @@ from .jacobian import Jacobian, Partials, Planes
 _SUSPECTS = {True: 2**16, False: 2**9}  # points searched for a pole, by whether the kernel is quick
 _NODES = np.linspace(0.0, 1.0, 17)
 _KEPT = 6  # of the 16 intervals, in each zoom
-_ZOOMS = 36  # bring a window down to rounding
+_ZOOMS = int(np.log(dense.EPSILON) / np.log(_KEPT / 16))  # bring a window down to rounding
 _SMOOTH = 1e-4  # a fourth difference below this share of the values' range hides no pole
 _BLOW_UP = 8.0  # by which the range must grow, as the window shrinks, to show a pole
 _SHORT_OF_POLE = 0.9

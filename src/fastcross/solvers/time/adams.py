@@ -175,9 +175,6 @@ class ExponentialAdams(Scheme):
         self.ranks[i] = basis.free.shape
         return _PredictorCorrector(basis, stages, rates, order)
 
-    def speeds(self, level: TimeLevel) -> Array:
-        return np.array([sum(dense.norm(t.tensor.core) for t in terms) for terms in level.rates])
-
     def _evaluate(
         self, equation: Equation, state: State, accuracies: Array, thorough: bool
     ) -> list[Tucker]:

@@ -147,7 +147,6 @@ class Integrator:
                 orders = 1 if shortest else self.order
                 self._choose(errors[:orders], dt, _SHORTER**rejections, 0.8)
                 continue
-            reached = reached.limited(self.scheme.speeds(trial.level), time)
             if np.any(_SHRUNK * self._local_tolerances(reached, length) < local_tolerances):
                 scales = scales.least(reached)
                 continue

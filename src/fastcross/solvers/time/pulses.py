@@ -7,6 +7,7 @@ the polynomial through its own values at those states.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -37,6 +38,9 @@ _BATCH = 2**15  # values of the source at a time, so that their planes stay in c
 _REDRAWN_EVERY = 16  # steps, so that the points follow the solution
 _NOTICED = 2.0  # a smooth signal strays far less within a step than it does beyond the levels
 _ROUNDING = 1e-12
+
+#: Gives a row of values for each of some times, from those and the states' Lagrange weights there.
+_Signal = Callable[[Array, Array], Array]
 
 
 class PulseReport(NamedTuple):
@@ -110,7 +114,7 @@ class PulseSearch:
     def _planes(self, level: TimeLevel) -> Planes:
         return self.problem.at(level.time).source(level.state, 0).planes(self.request.points)
 
-    def _wall(self, unknown: int, face: Face) -> Callable[[Array], Array]:
+    def _wall(self, unknown: int, face: Face) -> _Signal:
         problem, equation = self.problem, self.problem.equation
         grid, count = equation.grid, _POINTS if signatures.is_compiled(face.data) else TYPICAL
         points = _uniform(
@@ -118,7 +122,7 @@ class PulseSearch:
         )
         hints = equation.unknowns[unknown].boundary.hints_on(grid, face, False)
         request = Points(np.concatenate([points, hints]))
-        return lambda times: np.array(
+        return lambda times, _: np.array(
             [problem.boundary(unknown, t).source(grid, face, False).read(request) for t in times]
         )
 
@@ -156,23 +160,19 @@ class _DenseOutput:
         if not (self.problem.reads_time or self.problem.reads_state):
             return
         for i, floor in enumerate(floors):
-
-            def signal(times: Array, i: int = i) -> Array:
-                return self._source(i, times, cardinals(self.times, times))
-
+            signal = functools.partial(self._source, i)
             # A stiff source magnifies the polynomial's own error, which is no pulse.
             weights = np.array([self.ahead, 0 * self.ahead])
-            predicted, actual = self._source(i, np.full(2, self.times[0]), weights)
+            predicted, actual = signal(np.full(2, self.times[0]), weights)
             yield self.pulse(signal, inside, float(max(floor, _NOTICED * _rms(predicted - actual))))
 
-    def pulse(self, signal: Callable[[Array], Array], inside: Array, floor: float) -> float | None:
+    def pulse(self, signal: _Signal, inside: Array, floor: float) -> float | None:
         """Return when a signal first leaves its polynomial by more than the step's end shows."""
-        values = signal(np.array(self.times))
+        values = signal(np.array(self.times), np.eye(len(self.times)))
         limit = max(_NOTICED * _rms(values[0] - self.ahead @ values), _ROUNDING * _rms(values))
         for times in self._batches(inside):
-            strays = _rms(signal(times) - cardinals(self.times, times) @ values, 1) > max(
-                limit, floor
-            )
+            weights = cardinals(self.times, times)
+            strays = _rms(signal(times, weights) - weights @ values, 1) > max(limit, floor)
             if strays.any():
                 return float(times[strays.argmax()])
         return None

@@ -66,7 +66,3 @@ class Scheme(ABC):
         self, history: History, time: float, order: int, local_tolerances: Array, accuracies: Array
     ) -> TrialStep:
         """Take a step to `time`, truncating each unknown to about its accuracy."""
-
-    def speeds(self, level: TimeLevel) -> Array | None:
-        """Return a bound on how fast each unknown can pass through zero, if one is known."""
-        return None

@@ -62,12 +62,6 @@ class Scales(NamedTuple):
         rising = (peaks == 0) | (moves > _STEEP * peaks)
         return self._replace(norms=sizes, peaks=peaks, crossings=crossings, rising=rising)
 
-    def limited(self, speeds: Array | None, elapsed: float) -> Scales:
-        """Return the scales, given that a faster change than `speeds` is no crossing but decay."""
-        if speeds is None:
-            return self
-        return self._replace(crossings=np.minimum(self.crossings, _CROSSING * elapsed * speeds))
-
     def least(self, other: Scales) -> Scales:
         """Return the smaller scale of each unknown."""
         return self._replace(

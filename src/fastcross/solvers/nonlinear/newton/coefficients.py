@@ -68,8 +68,6 @@ class TermSizes(NamedTuple):
     """A typical rate."""
     weakest: float
     """About the least that the equation can answer to a unit field."""
-    feedback: float
-    """A typical rate of growth, which brings waves near a resonance."""
 
 
 class Coefficients:
@@ -192,7 +190,6 @@ class Coefficients:
         weak &= weak.mean(axis=1, keepdims=True) < _BARRIERS
         diffusion = np.where(weak, np.abs(diffusion - lopsided), diffusion)
         decay += np.abs((reaction / phase).imag)
-        feedback = float(np.maximum((reaction / phase).real, 0.0).mean())
         # A row that only pins its value acts as a wall, and not as a barrier, for the others.
         tops = np.array([2 / line.spacing for line in equation.grid.lines])
         pinned = ~diffusion.any(axis=0)
@@ -207,9 +204,7 @@ class Coefficients:
         floor = _FINEST * float(np.median((math.pi / lengths) ** 2 @ diffusion + np.abs(reaction)))
         least = float(decay[pinned].min(initial=base + decay[~pinned].min()))
         weakest = max(least, floor) or float(np.abs(reaction).mean()) or 1.0
-        self.sizes.append(
-            TermSizes(np.median(diffusion, axis=1), float(np.median(decay)), weakest, feedback)
-        )
+        self.sizes.append(TermSizes(np.median(diffusion, axis=1), float(np.median(decay)), weakest))
         allowances = {}
         for key, values in sampled.items():
             order, units = self._order(key)
@@ -218,9 +213,8 @@ class Coefficients:
             elif order == 0:
                 allowed = weakest + decay
             else:
-                # An axis without diffusion still damps a wave by its decay.
-                damping = (diffusion + decay / tops[:, None] ** 2).min(axis=1)
-                sizes = damping if order == 2 else np.sqrt(damping * weakest)
+                sizes = diffusion.min(axis=1)
+                sizes = sizes if order == 2 else np.sqrt(sizes * weakest)
                 allowed = np.full(count, np.min(sizes[units > 0] / units[units > 0]))
             allowances[key] = (
                 np.maximum(ACCURACY * allowed, _FINEST * np.abs(values).max()) + 1e-300

@@ -96,15 +96,14 @@ class _ProjectedInverse:
         weakest = np.array([row.weakest for row in sizes])
         #: The error in a step, per unit of error in the right side.
         self.growth = math.prod(line.eigenbasis.skew for line in grid.lines) / weakest
-        contrast = np.array([row.smallest + row.gap for row in self.smoothers]) / weakest
         #: The same, per unit of smoothed residual.
-        self.amplification = contrast + np.array([row.feedback for row in sizes]) / weakest
+        self.contrast = np.array([row.smallest + row.gap for row in self.smoothers]) / weakest
         self.budget = solver.budget(self.operator.conjugates)
-        if contrast.max() > _MOST_CONTRAST and self.budget < math.inf:
+        if self.contrast.max() > _MOST_CONTRAST and self.budget < math.inf:
             raise FactorizationIsCheaper
         before = solver.latest.cores if solver.latest else None
         self.cores: CoreSolver = CoreSolver(
-            typical, weakest, contrast, solver.problem.nullspace, before
+            typical, weakest, self.contrast, solver.problem.nullspace, before
         )
 
     def __call__(self, rhs: RightSide, accuracy: Array, share: float = 0.0) -> Correction:
@@ -122,11 +121,11 @@ class _ProjectedInverse:
                 obstacle = _RANK.format(cap=max(space.caps))
                 if changes:
                     break
-            floors = _SHARE / 8 * allowed / (self.amplification * solver.surprise)
+            floors = _SHARE / 8 * allowed / (self.contrast * solver.surprise)
             outside, before = space.enrich(self.operator, self.smoothers, floors), unsolved
             change, unsolved, imbalance = self._solve_cores(_SHARE * allowed / solver.surprise)
             if changes and outside.all():
-                gain = (change - before) / outside / self.amplification
+                gain = (change - before) / outside / self.contrast
                 solver.surprise = np.clip(gain, solver.surprise, _MOST_SURPRISE)
             changes.append(change)
             if len(changes) >= _PATIENCE:
