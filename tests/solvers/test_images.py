@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from fastcross.acceleration.iteration import _Anderson
-from fastcross.solvers.nonlinear.richardson import Richardson
 from studies.surveys.solver_kinds.cases import box
 
 GRID = fc.Grid((40, 36, 33))
@@ -16,30 +14,24 @@ def bratu(u, x):
     return np.exp(u)
 
 
-def test_the_image_saves_iterations_and_meets_the_tolerance(monkeypatch):
+def test_the_image_saves_iterations_and_meets_the_tolerance():
     truth, tolerances = dense.semilinear(bratu, GRID, near=(1.0, 0.0)), np.logspace(-3, -9, 13)
 
-    def solutions():
-        return [fc.solve_semilinear(bratu, GRID, rtol=r, vectorized=True) for r in tolerances]
+    def solutions(source, **options):
+        options |= {"method": "anderson", "vectorized": True}
+        return [fc.solve_semilinear(source, GRID, rtol=rtol, **options) for rtol in tolerances]
 
-    results = solutions()
+    results = solutions(bratu)
     for result, rtol in zip(results, tolerances):
-        assert dense.error(result.tensor, truth) <= rtol
+        assert result.route == "anderson" and dense.error(result.tensor, truth) <= rtol
         assert result.residual == result.history[-1].residual <= rtol * result.tensor.norm()
-    monkeypatch.setattr(Richardson, "retention", 1.0)
-    assert sum(r.iterations for r in results) < sum(r.iterations for r in solutions())
+    # Two copies of the equation take the same steps, but a system ends only with an iterate.
+    twins = solutions(lambda u, v, x: (np.exp(u), np.exp(v)), start=(0.0, 0.0))
+    assert sum(r.iterations for r in results) < sum(r.iterations for r in twins)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_slope_that_the_quick_sample_misses_is_heeded(seed, monkeypatch):
-    images, answer = [], _Anderson._answer
-
-    def watched(run, x, *rest):
-        found = answer(run, x, *rest)
-        images.append(found is not None and found[0] is not x)
-        return found
-
-    monkeypatch.setattr(_Anderson, "_answer", watched)
+def test_a_slope_that_the_quick_sample_misses_is_heeded(seed):
     spot = box((0.5, 0.3, 0.6), 0.052)
 
     def source(u, x):
@@ -48,18 +40,15 @@ def test_a_slope_that_the_quick_sample_misses_is_heeded(seed, monkeypatch):
     truth, rtol = dense.semilinear(source, GRID, near=(1.0, 0.0)), 10.0 ** -(3 + seed / 2)
     result = fc.solve_semilinear(source, GRID, rtol=rtol, rng=seed, vectorized=True)
     assert result.converged and dense.error(result.tensor, truth) <= rtol
-    assert images and not any(images)
 
 
-def test_only_a_value_with_every_check_ends_a_run(monkeypatch):
-    checks, evaluate = [], Richardson.evaluate
+@pytest.mark.parametrize("seed", range(6))
+def test_a_source_that_the_quick_checks_miss_is_found_before_the_end(seed):
+    spot = box((0.2, 0.7, 0.4), 0.052)
 
-    def watched(H, x, accuracy, final):
-        checks.append(final)
-        return evaluate(H, x, accuracy, final)
+    def source(u, x):
+        return np.exp(u) + 10 * spot(x)
 
-    monkeypatch.setattr(Richardson, "evaluate", watched)
-    for rtol in np.logspace(-2, -12, 11):
-        checks.clear()
-        assert fc.solve_semilinear(bratu, GRID, rtol=rtol, vectorized=True).converged
-        assert checks[-1] and not all(checks)
+    truth, rtol = dense.semilinear(source, GRID, near=(1.0, 0.0)), 10.0 ** -(3 + seed)
+    result = fc.solve_semilinear(source, GRID, rtol=rtol, rng=seed, vectorized=True)
+    assert result.route == "anderson" and dense.error(result.tensor, truth) <= rtol

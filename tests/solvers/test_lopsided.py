@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from fastcross.solvers.nonlinear.newton import galerkin
 from fastcross.solvers.nonlinear.newton.jumps import leak
 from studies.surveys.solver_kinds.cases import box
 
@@ -60,12 +59,12 @@ def test_a_jump_in_conductivity_loses_no_flux():
     assert leak(along_x(links[1:]), None, 0, points, even.at(points)) == pytest.approx(0.999)
 
 
-def test_a_step_of_unknown_error_ends_the_run(monkeypatch):
-    monkeypatch.setattr(galerkin, "_ROUNDS", 1)
-    with pytest.warns(fc.ConvergenceWarning, match="stalled"):
+def test_a_step_of_unknown_error_ends_the_run():
+    """This operator is hyperbolic, and singular on a square."""
+    with pytest.warns(fc.ConvergenceWarning, match="linear solve for Newton's step stalled"):
         result = fc.solve(
-            lambda u, x, h: u.laplacian() + 1 - 1e6 * SMALL(x) * u.value,
-            CLOSED,
+            lambda u, x, h: u.d(0, 0) - u.d(1, 1) + LARGE(x),
+            fc.Grid((60, 60)),
             method="galerkin",
             vectorized=True,
         )
