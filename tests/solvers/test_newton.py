@@ -61,6 +61,16 @@ def test_no_node_passes_a_weak_pole(method):
     check(result, dense.semilinear(uptake, GRID, values=1.0, start=np.zeros(GRID.shape)))
 
 
+def test_damped_steps_go_on_past_a_fold_if_the_flow_leads_nowhere():
+    def source(u, x):
+        return u**3
+
+    x, y = dense.mesh(square := fc.Grid((24, 24)))
+    start = 10 * np.sin(np.pi * x) * np.sin(np.pi * y)
+    result = fc.solve_semilinear(source, square, start=start, vectorized=True)
+    check(result, dense.semilinear(source, square, start=result.tensor.full()))
+
+
 def test_a_floating_problem_must_balance(method):
     with pytest.raises(ValueError, match="mean zero"):
         fc.solve(

@@ -46,6 +46,14 @@ def test_some_small_kinds_in_low_rank(name):
     assert result.kept_promise() and result.route == "galerkin", result
 
 
+@pytest.mark.parametrize("method", ["galerkin", "direct"])
+@pytest.mark.parametrize("seed", [5, 7])
+def test_damped_steps_do_not_wander_beyond_a_singular_jacobian(seed, method):
+    """The first step passes one, and there lies a second root, with a negative concentration."""
+    result = trial("reactions: calcium and a fast buffer", seed, method)
+    assert result.kept_promise() and result.iterations <= 15, result
+
+
 def test_a_small_weak_inclusion():
     case = steady(heated(lambda x: 1 - 0.999 * square(0.02)(x)), fc.Grid((63, 63)))
     check_case(case, np.max, 0.142956, 1e-4, rng=2)

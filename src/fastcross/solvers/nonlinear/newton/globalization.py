@@ -34,12 +34,17 @@ def solve_by_newton(
     start: State,
     history: list[SolveRecord],
 ) -> Attempt:
-    """Take damped steps from `start`, and if they fail, from where relaxation leads."""
+    """Take damped steps from `start`, and if they fail, from where relaxation leads.
+
+    Beyond a singular Jacobian, damped steps find any root by chance. That is the last resort.
+    """
     linear = solver(problem)
     if not linear.lossless:
         problem = problem._replace(equation=balanced(problem, start))
         linear = solver(problem)
-    run = (newton := Newton(linear, start, history)).run()
+    newton = first = Newton(linear, start, history)
+    first.pauses = True
+    run = first.run()
     for separately in (False, True)[: len(start)]:
         if not run.ending.lost:
             break
@@ -49,6 +54,8 @@ def solve_by_newton(
             run = run if again.ending.lost else again
         elif relaxed.ending.interrupted:
             run = run._replace(ending=relaxed.ending)
+    if run.ending.lost and not first.pauses:
+        run = (newton := first).run()
     if run.ending.converged and not linear.lossless and not any(u.core.any() for u in run.state):
         run = run._replace(detail=BLANK)
     return Attempt(problem.truncated(run, 0.7), newton.imbalance)

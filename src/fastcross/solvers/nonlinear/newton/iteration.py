@@ -19,7 +19,7 @@ from ....errors import KernelError, TooLargeError
 from ....records import SolveRecord
 from ....status import Status
 from ....tucker import dense
-from ....tucker.rounding import rounded_sum
+from ....tucker.rounding import distance, rounded_sum
 from ....tucker.tensor import Tucker, constant
 from ...equation import State, norms, promoted
 from ..jacobian import Dropping
@@ -32,6 +32,7 @@ _MARGIN = 0.02  # of the tolerance: the correction that ends a run whose Jacobia
 _ROUGH = 0.1  # of its own length: the error of a correction that only judges a step
 _WILD = 100.0  # residuals: a step whose nonlinear part is larger is not worth measuring
 _NEGLIGIBLE = 1e-3  # of the iterate and of the correction: a step too short to be worth a trial
+_SINGULAR = 2.0  # its own lengths: the change of a correction, under a new Jacobian, near a fold
 _SHORT_STEPS = 8  # without gain, before the run has stalled
 _FULL_STEPS = 50  # without gain; an exponential gives way by one e-fold a step
 _LOUDEST = 1e-4  # of the solution: a noise floor above this is not put down to rounding
@@ -47,6 +48,8 @@ class Iterate(NamedTuple):
     """The correction here by that `linearization`, which was taken at the iterate before."""
     fineness: float = _SHARE
     """The share of the tolerance that a correction's error may take."""
+    damped: bool = False
+    """Whether the step that led here was shortened."""
     short: int = 0
     """The latest steps that were damped to a tenth, as they are near a singular Jacobian."""
     floored: int = 0
@@ -69,6 +72,9 @@ class Newton:
     ----------
     imbalance : ndarray
         That of the latest correction.
+    pauses : bool
+        Whether the run is yet to end, as stalled, where a damped step meets a singular Jacobian.
+        It then clears this, and `run` can go on from there.
     """
 
     def __init__(self, solver: LinearSolver, start: State, history: list[SolveRecord]) -> None:
@@ -76,7 +82,7 @@ class Newton:
         self.history, self.progress, self.best = history, RateMonitor(), start
         self.imbalance, self.vanishing = np.zeros(len(start)), VANISHED * norms(start)
         self.crosses: dict[int, Tucker] = {}
-        self.first = Iterate(self.residual(start))
+        self.first, self.pauses = Iterate(self.residual(start)), False
 
     def run(self) -> Run:
         """Step until the run ends. Its state is not yet truncated."""
@@ -104,6 +110,9 @@ class Newton:
             return self.end(Status.CONVERGED)._replace(state=end, residual=dense.norm(lengths))
         if run := interrupted or self._blocked(iterate, correction, tolerances):
             return run
+        if self.pauses and _met_fold(iterate, full):
+            self.first, self.pauses = iterate, False
+            return self.end(Status.STALLED)
         if np.all(lengths <= tolerances):
             iterate = iterate._replace(fineness=_SHARE * _MARGIN)
         if (vanished := norms(end) < self.vanishing).any():
@@ -191,8 +200,7 @@ class Newton:
     ) -> Iterate | None:
         """Shorten the step until the simplified correction after it is shorter than its own."""
         step, errors, sizes = full.correction.step, full.correction.errors, norms(full.x)
-        scales = np.maximum(sizes, norms(step))
-        weights = np.divide(1.0, scales, out=np.zeros(len(step)), where=scales > 0)
+        weights = _weights(full.x, step)
         size, length = dense.norm(weights * norms(step)), full.segment.reach(_WILD)
         share = min(dense.norm(weights * sizes) / (size or 1.0), length)
         least = _NEGLIGIBLE * max(share, _NEGLIGIBLE**2 * length)
@@ -215,5 +223,27 @@ class Newton:
                     length *= min(max(0.5 * length * size / bend, 0.1), 0.5)
                     continue
             short = iterate.short + 1 if length < 0.1 else 0
-            return Iterate(residual, full.linearization, after, iterate.fineness, short, floored)
+            linearization, fineness = full.linearization, iterate.fineness
+            return Iterate(residual, linearization, after, fineness, length < 1, short, floored)
         return None
+
+
+def _weights(x: State, step: State) -> Array:
+    """Return the factors that make the unknowns' steps comparable."""
+    scales = np.maximum(norms(x), norms(step))
+    return np.divide(1.0, scales, out=np.zeros(len(step)), where=scales > 0)
+
+
+def _met_fold(iterate: Iterate, full: NewtonStep) -> bool:
+    """Say whether a damped step has come to a singular Jacobian, or has passed one.
+
+    The monotonicity test uses only the old Jacobian, and cannot tell. By Banach's lemma none lies
+    between two Jacobians whose solutions for one right side differ by less than their length.
+    """
+    if not iterate.damped or iterate.simplified is None:
+        return False
+    old, new = iterate.simplified, full.correction
+    changes = np.array(list(map(distance, old.step, new.step))) - old.errors - new.errors
+    weights = _weights(full.x, old.step)
+    change = dense.norm(weights * np.maximum(changes, 0.0))
+    return change > _SINGULAR * dense.norm(weights * norms(old.step))
