@@ -20,7 +20,7 @@ LAYERS = [
     {"fields", "operators"},
     {"results"},
     {"acceleration"},
-    {"solvers"},
+    {"solvers", "refinement"},
     {"compression", "entrywise", "plot", "former_modules", "__init__"},
 ]
 TREES = {

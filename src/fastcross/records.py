@@ -35,15 +35,21 @@ class SolveRecord(NamedTuple):
     """Rounds of the cross of the nonlinear term; 0 in `anderson`, where H is the caller's."""
 
 
-_shortfalls: contextvars.ContextVar[list[Any] | None] = contextvars.ContextVar(
+class Shortfalls(list[Any]):
+    """The results that stopped short, and the worst relative `accuracy` of all the runs."""
+
+    accuracy = 0.0
+
+
+_shortfalls: contextvars.ContextVar[Shortfalls | None] = contextvars.ContextVar(
     "shortfalls", default=None
 )
 
 
 @contextlib.contextmanager
-def collect_shortfalls() -> Iterator[list[Any]]:
+def collect_shortfalls() -> Iterator[Shortfalls]:
     """Gather the results that stop short, in place of their warnings, for an enclosing run."""
-    results: list[Any] = []
+    results = Shortfalls()
     token = _shortfalls.set(results)
     try:
         yield results
@@ -51,8 +57,15 @@ def collect_shortfalls() -> Iterator[list[Any]]:
         _shortfalls.reset(token)
 
 
-def warn_if_short(result: Any) -> None:
-    """Issue the run's one `ConvergenceWarning`, unless it converged."""
+def note_accuracy(relative: float) -> None:
+    """Tell an enclosing run, such as `refine`, how far the result of this one may be off."""
+    if (collected := _shortfalls.get()) is not None:
+        collected.accuracy = max(collected.accuracy, relative)
+
+
+def warn_if_short(result: Any, accuracy: float | None = None) -> None:
+    """Issue the run's one `ConvergenceWarning`, unless it converged; note its accuracy or error."""
+    note_accuracy(getattr(result, "error", 0.0) if accuracy is None else accuracy)
     if result.converged:
         return
     if (collected := _shortfalls.get()) is not None:

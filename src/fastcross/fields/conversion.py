@@ -14,6 +14,7 @@ from ..approximation.options import CrossOptions
 from ..errors import KernelError
 from ..grids.grid import Grid, domain_of
 from ..progress import Monitor
+from ..records import note_accuracy
 from ..sampling import signatures
 from ..sampling.kernels import kernel_source
 from ..tucker.rounding import hosvd
@@ -68,11 +69,13 @@ def compress(
     except KernelError as error:
         error.args = (f"{error} (in {name})",)
         raise
+    note_accuracy(outcome.error)
     return Values(outcome.tensor, outcome.converged, outcome.status)
 
 
 def _from_array(array: checks.Array, options: CrossOptions) -> Values:
     tensor = hosvd(array, rtol=options.rtol, atol=options.atol)
+    note_accuracy(options.rtol)
     if all(rank <= cap for rank, cap in zip(tensor.ranks, options.caps)):
         return Values(tensor, True, "converged: the whole array was read")
     status = f"not converged: the array needs ranks {tensor.ranks}; raise max_rank or the tolerance"

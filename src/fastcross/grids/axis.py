@@ -52,6 +52,8 @@ class Axis(ABC):
     extrapolation_nodes = 4
     #: The most nodes that this axis can have, if its eigenvectors are held as a matrix.
     limit: float = math.inf
+    #: The factor by which a refinement adds cells. It gains digits at a high order.
+    refinement = 1.5
 
     def __init__(self, n: int, bounds: tuple[float, float], ends: Ends) -> None:
         self.n, self.bounds, self.ends = n, bounds, ends
@@ -112,6 +114,15 @@ class Axis(ABC):
     def phase_steps(self, wavenumbers: Array) -> Array:
         """Invert the symbol: return the phase from node to node of the waves of eigenvalue k²."""
         return wavenumbers * self.spacing
+
+    def refined_size(self, times: int) -> int:
+        """Return n after some refinements. The middle of the axis stays on or off a node."""
+        cells = first = self.n + self.ends.extra_cells
+        for _ in range(times):
+            before, cells = cells, cells + 2 * max(round(cells * (self.refinement - 1) / 2), 1)
+            while self.even and math.gcd(before, cells) > 2:  # or the two would share other nodes
+                cells += 2
+        return self.n + cells - first
 
     def saved(self) -> Saved:
         """Return what a file or a pickle holds of it, beside n, the bounds and the ends."""

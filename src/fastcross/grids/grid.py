@@ -92,6 +92,11 @@ class Grid:
         """Return the grid with the same box, boundaries and kinds of nodes, in other numbers."""
         return Grid(shape, self.bounds, self.boundary, nodes=self.nodes)
 
+    def refined(self, times: int = 1) -> Grid:
+        """Return the grid that `refine` takes after this one, or after so many more."""
+        times = checks.integer("times", times, 0)
+        return self.with_shape([line.refined_size(times) for line in self.lines]) if times else self
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self.lines == other.lines
 

@@ -30,6 +30,8 @@ class ThreePointAxis(Axis):
     """An axis whose first ghost node lies on a wall, or mirrors the nearest node in it."""
 
     bandwidth = 1
+    # On nested grids a jump can keep to one wrong place, and the values to a wrong limit.
+    refinement = 1.87
 
     @cached_property
     def gaps(self) -> Array:

@@ -13,7 +13,7 @@ from ..fields.field import Field, all_wrap, as_guess, as_tensor
 from ..grids.grid import Grid
 from ..grids.walls import BoundaryData
 from ..operators.separable import SeparableOperator, check_diffusion
-from ..records import collect_shortfalls
+from ..records import collect_shortfalls, note_accuracy
 from ..sampling.formulas import Formula
 from ..status import Status
 from ..tucker.tensor import Tucker, constant
@@ -130,6 +130,7 @@ def check_equation(
     The kernel is a stencil if it has a `radius`, and `may_vanish` allows a diffusion of zero.
     """
     count, args = count_unknowns(start), checks.arguments(args)
+    note_accuracy(options.rtol)
     coordinates = "point" if radius is None else "stencil"
     formula = Formula(kernel, args, coordinates, bool(vectorized), count)
     hints = None if hints is None else checks.indices("hints", hints, grid.shape)

@@ -51,7 +51,7 @@ def conclude(run: EigenIteration, status: Status, inherited: str | None) -> Eige
         len(run.history),
         run.history,
     )
-    warn_if_short(result)
+    warn_if_short(result, result.error**2)  # the accuracy of the eigenvalues
     return result
 
 
