@@ -18,10 +18,10 @@ LAYERS = [
     {"approximation"},
     {"grids"},
     {"fields", "operators"},
-    {"results"},
+    {"results", "step_files"},
     {"acceleration"},
     {"solvers", "refinement"},
-    {"compression", "entrywise", "plot", "former_modules", "__init__"},
+    {"compression", "entrywise", "plot", "loading", "former_modules", "__init__"},
 ]
 TREES = {
     ".".join(path.relative_to(SOURCE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))

@@ -7,9 +7,10 @@ from .entrywise import apply, stencil
 from .errors import ConvergenceWarning, KernelError, TooLargeError
 from .fields.calculus import integrate, interpolate, resample
 from .fields.field import Field
-from .fields.loading import load
-from .grids.boundaries import Robin
+from .grids.boundaries import Robin, Transfer
 from .grids.grid import Grid
+from .grids.meshes import Elements
+from .loading import load
 from .records import CrossRecord, SolveRecord
 from .results import CrossResult, SolveResult, StepResult
 from .solvers.eigen.eigenproblems import eigenstates, ground_state
@@ -29,6 +30,7 @@ __all__ = [
     "CrossResult",
     "EigenRecord",
     "EigenResult",
+    "Elements",
     "Field",
     "Grid",
     "KernelError",
@@ -38,6 +40,7 @@ __all__ = [
     "SolveResult",
     "StepResult",
     "TooLargeError",
+    "Transfer",
     "Tucker",
     "anderson",
     "apply",

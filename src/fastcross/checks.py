@@ -61,13 +61,14 @@ def real(name: str, value: Any, *, positive: bool = False, signed: bool = False)
     return result
 
 
-def shape(name: str, value: Any) -> tuple[int, ...]:
-    """Return the sizes of two or more modes."""
+def shape(name: str, value: Any, least: int = 2) -> tuple[int, ...]:
+    """Return the sizes of `least` or more modes."""
     if not is_sequence(value):
         raise TypeError(f"{name} must be a sequence with one size per mode, got {show(value)}")
     sizes = tuple(integer(f"{name}[{k}]", n) for k, n in enumerate(value))
-    if len(sizes) < 2:
-        raise ValueError(f"{name} must have at least 2 modes, got {show(value)}")
+    if len(sizes) < least:
+        modes = "1 mode" if least == 1 else f"{least} modes"
+        raise ValueError(f"{name} must have at least {modes}, got {show(value)}")
     limits.require_shape(name, sizes)
     return sizes
 

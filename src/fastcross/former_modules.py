@@ -10,6 +10,7 @@ import types
 from typing import Any
 
 FORMER = (
+    "fields.loading",
     "grid",
     "solvers.eigen.levels",
     "solvers.free_space",

@@ -12,6 +12,8 @@ from .approximation.outcome import Outcome
 from .fields.field import Field, field_of, inherited_failure
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord, warn_if_short
+from .step_files import save_step
+from .tucker import files
 from .tucker.tensor import Tucker
 
 
@@ -29,14 +31,14 @@ class _Result:
     @property
     def field(self) -> Field:
         """The tensor with its grid."""
-        return self._on_grid(self.tensor)
+        return self._on_grid(self.tensor, self.grid)
 
-    def _on_grid(self, tensor: Tucker) -> Field:
-        if self.grid is None:
+    def _on_grid(self, tensor: Tucker, grid: Grid | None) -> Field:
+        if grid is None:
             raise AttributeError(
                 "this result has no grid; use fastcross.Field(result.tensor, grid)"
             )
-        return field_of(tensor, self.grid, self)
+        return field_of(tensor, grid, self)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,6 +106,8 @@ class SolveResult(_Result):
     history: list[SolveRecord]
     #: The unknowns of a system after the first.
     others: tuple[Tucker, ...] = dataclasses.field(default=(), kw_only=True)
+    #: Their grids, if they have walls of their own.
+    other_grids: tuple[Grid, ...] = dataclasses.field(default=(), kw_only=True)
 
     @property
     def tensors(self) -> tuple[Tucker, ...]:
@@ -113,7 +117,8 @@ class SolveResult(_Result):
     @property
     def fields(self) -> tuple[Field, ...]:
         """One field per unknown."""
-        return tuple(map(self._on_grid, self.tensors))
+        grids = self.grid, *(self.other_grids or [self.grid] * len(self.others))
+        return tuple(map(self._on_grid, self.tensors, grids))
 
     def __repr__(self) -> str:
         tensors = "".join(f"\n  {tensor}" for tensor in self.tensors)
@@ -151,6 +156,10 @@ class StepResult(SolveResult):
     previous_tensors: tuple[Tucker, ...] = dataclasses.field(default=(), kw_only=True)
     #: Whether the steps succeeded, though an input or the tolerance denies it `converged`.
     _resumable: bool = dataclasses.field(default=False, kw_only=True)
+
+    def save(self, path: files.Target) -> None:
+        """Write the step with its grid for `load`, whose result `evolve` resumes from."""
+        save_step(self, path)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}, time {self.time:g}"

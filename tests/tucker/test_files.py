@@ -76,7 +76,7 @@ def test_permissions_and_links_are_those_of_an_ordinary_write(path):
     [
         ({"format": None}, "not a fastcross file"),
         ({"format": "other"}, "not a fastcross file"),
-        ({"version": 4, "core": None}, "version 4, newer"),
+        ({"version": 99, "core": None}, "version 99, newer"),
         ({"version": "one"}, "inconsistent: its version"),
         ({"core": None}, "inconsistent: it has no entry 'core'"),
         ({"core": np.full((2, 3, 2), np.nan)}, "inconsistent: 'core' must be finite"),

@@ -29,7 +29,7 @@ def plan(sampler: Sampler, probes: int) -> bool:
     A stored array is read whole only if the memory and `max_evaluations` allow it.
     """
     source, size = sampler.source, math.prod(sampler.shape)
-    if size <= min(probes, sampler.remaining):
+    if size <= sampler.remaining and (size <= probes or len(sampler.shape) == 1):
         return True
     if not source.stored_bytes or size > sampler.remaining:
         return False

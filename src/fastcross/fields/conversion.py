@@ -17,8 +17,8 @@ from ..progress import Monitor
 from ..records import note_accuracy
 from ..sampling import signatures
 from ..sampling.kernels import kernel_source
-from ..tucker.rounding import hosvd
-from ..tucker.tensor import Tucker, constant
+from ..tucker.tensor import Tucker, assemble, constant
+from ..tucker.truncation import Truncation
 from ..tucker.ufuncs import is_scalar
 
 EXACT = "converged: the values were given"
@@ -74,7 +74,7 @@ def compress(
 
 
 def _from_array(array: checks.Array, options: CrossOptions) -> Values:
-    tensor = hosvd(array, rtol=options.rtol, atol=options.atol)
+    tensor = assemble(*Truncation(options.rtol, options.atol, None, array.ndim).apply(array))
     note_accuracy(options.rtol)
     if all(rank <= cap for rank, cap in zip(tensor.ranks, options.caps)):
         return Values(tensor, True, "converged: the whole array was read")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from ..sampling.kernels import warn_if_ambiguous
 from ..tucker import files, modes, ufuncs
 from ..tucker.operators import Arithmetic, refuse
 from ..tucker.tensor import Tucker, contract, require_tucker
-from . import derivatives, interpolation, pictures, quadrature, storage
+from . import derivatives, interpolation, pictures, quadrature, sections, shapes, storage
 from .conversion import Values, compress, fitting_arguments
 
 if TYPE_CHECKING:
@@ -118,6 +118,25 @@ vectorized, executor, callback, progress
             warn_if_short(values)
         vars(self).update(values._asdict(), grid=grid)
 
+    @staticmethod
+    def box(grid: Grid, low: Sequence[float], high: Sequence[float]) -> Field:
+        """Return 1 inside the box between two corners and 0 outside, of rank 1.
+
+        A cell that the box cuts gets the share that lies inside, so the integral is exact. A
+        corner may lie outside the grid, or at infinity.
+
+        Examples
+        --------
+        >>> float(Field.box(Grid((9, 9)), (0.2, 0.1), (0.55, 0.3)).integral().round(12))
+        0.07
+        """
+        return Field(shapes.box(require_grid("grid", grid), low, high), grid)
+
+    @staticmethod
+    def delta(grid: Grid, point: Sequence[float]) -> Field:
+        """Return a point source of integral 1, of rank 1."""
+        return Field(shapes.delta(require_grid("grid", grid), point), grid)
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"cannot set {name}: a Field is immutable, so make a new one")
 
@@ -169,11 +188,11 @@ vectorized, executor, callback, progress
                 f"got {len(coordinates)}"
             )
         arrays = [interpolation.real_array(f"coordinate {k}", x) for k, x in enumerate(coordinates)]
-        shapes = [array.shape for array in arrays]
+        sizes = [array.shape for array in arrays]
         try:
-            np.broadcast_shapes(*shapes)
+            np.broadcast_shapes(*sizes)
         except ValueError:
-            raise ValueError(f"the coordinates must broadcast, got the shapes {shapes}") from None
+            raise ValueError(f"the coordinates must broadcast, got the shapes {sizes}") from None
         grid = seen_by(self, self.grid)
         inside = interpolation.within_box("the coordinates give the point", grid, arrays)
         return interpolation.values_at(self.tensor, grid, inside)
@@ -187,6 +206,15 @@ vectorized, executor, callback, progress
             )
         moved = interpolation.moved(self.tensor, seen_by(self, self.grid), grid)
         return field_of(moved, grid, self)
+
+    def section(self, coordinates: Mapping[int, float]) -> Field:
+        """Return the field on the other axes, where some are fixed: `u.section({2: 0.5})`."""
+        tensor, fixed = sections.section(self.tensor, seen_by(self, self.grid), coordinates)
+        return field_of(tensor, quadrature.without(self.grid, fixed), self)
+
+    def peak(self) -> tuple[float, tuple[float, ...]]:
+        """Return the maximum over the closed box and its point, between nodes and on walls too."""
+        return sections.peak(self.tensor, seen_by(self, self.grid))
 
     def diff(self, *axes: int) -> Field:
         """Differentiate once along each of `axes`: `u.diff(0, 0)` is ∂²u/∂x², at O(n·r²)."""

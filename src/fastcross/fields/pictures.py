@@ -31,7 +31,9 @@ def draw_slice(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    """Draw a two-dimensional slice; see `plot.field`."""
+    """Draw a two-dimensional slice, or the curve of a field of one axis; see `plot.field`."""
+    if tensor.ndim == 1:
+        return _draw_curve(tensor, grid, resolution, ax, style)
     shown = modes.axes("axes", axes, tensor.ndim)
     if len(shown) != 2:
         raise ValueError(f"axes must be two modes, got {checks.show(axes)}")
@@ -64,6 +66,19 @@ def draw_slice(
     places = {k: f"{i}" if grid is None else f"{grid.axes[k][i]:.4g}" for k, i in cuts.items()}
     title = ", ".join(f"{names[k]} = {place}" for k, place in places.items())
     ax.set(xlabel=names[shown[0]], ylabel=names[shown[1]], title=title)
+    return ax
+
+
+def _draw_curve(
+    tensor: Tucker, grid: Grid | None, resolution: int, ax: Axes | None, style: dict[str, Any]
+) -> Axes:
+    line, resolution = grid and grid.lines[0], checks.integer("resolution", resolution)
+    rows, edges, _ = _pixels(tensor.factors[0], line or None, resolution)
+    values, ax = rows @ tensor.core, require_axes(ax)
+    ax.plot(
+        (edges[:-1] + edges[1:]) / 2, abs(values) if tensor.dtype.kind == "c" else values, **style
+    )
+    ax.set(xlabel="i0" if grid is None else "x0")
     return ax
 
 

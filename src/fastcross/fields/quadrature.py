@@ -31,7 +31,5 @@ def norm(tensor: Tucker, grid: Grid) -> float:
 
 
 def without(grid: Grid, axes: Collection[int]) -> Grid:
-    """Return the grid of the two or more axes that an integral over `axes` leaves."""
-    items = zip(grid.shape, grid.bounds, grid.boundary, grid.nodes)
-    shape, bounds, boundary, nodes = zip(*[own for k, own in enumerate(items) if k not in axes])
-    return Grid(shape, bounds, boundary, nodes=nodes)
+    """Return the grid of the other axes."""
+    return grid.select(*[k for k in range(grid.ndim) if k not in axes])

@@ -20,6 +20,7 @@ import numpy as np
 from ..checks import Array
 from .boundaries import Ends
 from .eigenbases import Eigenbasis
+from .staggering import Staggering
 
 Data = Sequence[Any]
 ZERO: Data = (0.0, 0.0)
@@ -96,6 +97,36 @@ class Axis(ABC):
         """The diagonal of the mass matrix in units of `spacing`, or None for the identity."""
         return None if self.even else frozen(self.widths / self.spacing)
 
+    @cached_property
+    def staggering(self) -> Staggering:
+        """The scheme for a diffusion that varies."""
+        return self._stagger()
+
+    @property
+    def conductances(self) -> Array:
+        """The flux at each flux point per unit of difference, for a diffusion of 1."""
+        values = 1 / self.staggering.lengths.sum(axis=0)
+        for side, wall in enumerate(self.walls):
+            if wall is not None:
+                values[-side] *= wall.c / (wall.c + values[-side])
+        return values
+
+    @cached_property
+    def cell_edges(self) -> Array:
+        """The ends of a cell for each node, as long as its weight. On a ring the first may wrap."""
+        lo, hi = self.bounds
+        start = lo - (hi - self.nodes[-1]) / 2 * self.periodic
+        return frozen((start + np.r_[0, self.weights].cumsum(dtype=np.longdouble)).astype(float))
+
+    @property
+    def landmarks(self) -> Array:
+        """A node inside each of the intervals that the user has marked off."""
+        return np.array([self.n // 2])
+
+    def cardinals(self, point: float) -> Array:
+        """Return the weight of each node in the value at a point. They sum to 1."""
+        return self.interpolate(np.eye(self.n), np.array([point]))[0]
+
     @property
     def singular(self) -> bool:
         """Whether constants meet the conditions at both ends, so that d²/dx² has a null space."""
@@ -136,6 +167,9 @@ class Axis(ABC):
 
     def _weights(self) -> Array:
         return self.widths
+
+    @abstractmethod
+    def _stagger(self) -> Staggering: ...
 
     @abstractmethod
     def _decompose(self) -> Eigenbasis: ...

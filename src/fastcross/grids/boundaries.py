@@ -29,8 +29,33 @@ class Robin:
         object.__setattr__(self, "c", checks.real("Robin's c", self.c))
 
 
-#: What `Grid` keeps for an axis: a name, a `Robin` for both ends, or a pair.
-Boundary = str | Robin | tuple[str | Robin, str | Robin]
+@dataclass(frozen=True)
+class Transfer:
+    """The boundary `diffusion·∂u/∂n + h·u = q`, with n outward and q from `boundary_flux`.
+
+    So q is the power that enters through a unit of area, whatever material lies at the wall. Where
+    no diffusion is stated, as in `solve`, it counts as 1.
+
+    Parameters
+    ----------
+    h : float
+        The heat transfer coefficient, at least 0. For an ambient value u₀, let q be h·u₀.
+
+    Examples
+    --------
+    >>> Transfer(2e4)
+    Transfer(h=20000.0)
+    """
+
+    h: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "h", checks.real("Transfer's h", self.h))
+
+
+Wall = str | Robin | Transfer
+#: What `Grid` keeps for an axis: a name, one condition for both ends, or a pair.
+Boundary = Wall | tuple[Wall, Wall]
 
 
 class Ends(NamedTuple):
@@ -40,6 +65,8 @@ class Ends(NamedTuple):
     """Per end, None if the value is given and else the flux's condition; empty if periodic."""
     first_node: float
     """Where evenly spaced nodes begin, in cells from the lower end."""
+    transfers: tuple[int, ...] = ()
+    """The ends that have a `Transfer`, which `walls` holds as for a diffusion of 1."""
 
     @property
     def extra_cells(self) -> int:
@@ -62,14 +89,18 @@ def parse_boundary(item: Any) -> tuple[Boundary, Ends]:
     """Return one axis's item of the argument `boundary`, and its normal form."""
     if isinstance(item, str) and item in NAMED:
         return item, NAMED[item]
-    if isinstance(item, Robin):
-        return item, Ends((item, item), 0.5)
-    pair = tuple(item) if checks.is_sequence(item) else ()
+    single = isinstance(item, (Robin, Transfer))
+    pair = (item, item) if single else tuple(item) if checks.is_sequence(item) else ()
     if len(pair) == 2 and all(
-        isinstance(end, Robin) or (isinstance(end, str) and end in _WALLS) for end in pair
+        isinstance(end, (Robin, Transfer)) or (isinstance(end, str) and end in _WALLS)
+        for end in pair
     ):
-        return pair, Ends(tuple(_WALLS.get(end, end) for end in pair), 0.5)
+        walls = [
+            Robin(end.h) if isinstance(end, Transfer) else _WALLS.get(end, end) for end in pair
+        ]
+        transfers = tuple(side for side, end in enumerate(pair) if isinstance(end, Transfer))
+        return item if single else pair, Ends(tuple(walls), 0.5, transfers)
     raise ValueError(
-        f"boundary must be one of {', '.join(NAMED)}, a Robin, or for one axis a pair (low, high) "
-        f'of "dirichlet", "neumann" or a Robin; got {checks.show(item)}'
+        f"boundary must be one of {', '.join(NAMED)}, a Robin, a Transfer, or for one axis a pair "
+        f'(low, high) of "dirichlet", "neumann", a Robin or a Transfer; got {checks.show(item)}'
     )

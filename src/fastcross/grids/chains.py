@@ -18,16 +18,16 @@ from numba.extending import get_cython_function_address
 
 from ..checks import Array
 from ..runtime.compiling import compiled
+from .energy import polish
 
 _POLISHED = 128  # of the lowest modes; past these an error of ε·σ_max is harmless
-_SMALL_TURN = 1e-7  # an angle whose square is negligible
 
 
 def chain_modes(conductances: Array, widths: Array, ring: bool) -> tuple[Array, Array]:
     """Return the eigenvalues, ascending, and as rows eigenvectors orthonormal in `widths`."""
     singular, vectors = (_ring_svd if ring else _chain_svd)(conductances, widths)
     values, vectors = singular[::-1] ** 2, np.divide(vectors.T[::-1], np.sqrt(widths), order="C")
-    _polish(values, vectors, conductances, ring)
+    polish(values, vectors, _slopes(vectors, conductances, ring), min(_POLISHED, len(values)))
     nullity = int(ring or not (conductances[0] or conductances[-1]))
     if nullity:
         values[0], vectors[0] = 0.0, widths.sum() ** -0.5
@@ -68,21 +68,6 @@ def _slopes(vectors: Array, conductances: Array, ring: bool) -> Array:
     if ring:
         return np.diff(vectors, axis=1, append=vectors[:, :1]) * np.sqrt(conductances[1:])
     return np.diff(vectors, axis=1, prepend=0.0, append=0.0) * np.sqrt(conductances)
-
-
-def _polish(values: Array, vectors: Array, conductances: Array, ring: bool) -> None:
-    """Correct the low modes in place, by the energy taken from differences."""
-    count = min(_POLISHED, len(values))
-    low, high = vectors[:count], vectors[count:]
-    slopes = _slopes(vectors, conductances, ring)
-    gaps = values[:count, None] - values[count:]
-    coupling = slopes[:count] @ slopes[count:].T
-    # First-order perturbation, except between modes so close that their mixture does not matter.
-    apart = _SMALL_TURN * np.abs(gaps) > np.abs(coupling)
-    turn = np.divide(coupling, gaps, np.zeros_like(gaps), where=apart)
-    low[:], high[:] = low + turn @ high, high - turn.T @ low
-    _, singular, rotation = np.linalg.svd(slopes[:count].T, full_matrices=False)
-    values[:count], low[:] = singular[::-1] ** 2, rotation[::-1] @ low
 
 
 @compiled

@@ -14,6 +14,7 @@ from .axis import ZERO, Axis, Data
 from .boundaries import Ends
 from .eigenbases import Eigenbasis, MatrixBasis
 from .fourier import barycentric
+from .staggering import Staggering, polynomial_matrix, reference_element
 
 _BATCH = 2**11  # points interpolated at a time
 _LOW_MODES = 16  # past these, the inverse is no more accurate than the derivative
@@ -106,6 +107,25 @@ class ChebyshevAxis(Axis):
         for part in chunks(len(points), _BATCH):
             out[part] = barycentric(signs, (points[part, None] - places) / self.length) @ factor
         return out
+
+    def _stagger(self) -> Staggering:
+        """Return one mixed spectral element, whose polynomial is given at these nodes."""
+        element, nodes = reference_element(self.n), (self.nodes - self.bounds[0]) / self.length
+        to_gauss = polynomial_matrix(nodes, element.nodes)
+        weighted = element.weights[:, None] * to_gauss
+        lengths = np.tile(self.length * element.lengths / 2, (2, 1))
+        lengths[:, [0, -1]] *= [[0, 2], [2, 0]]
+        values = polynomial_matrix(nodes, element.points)
+        return Staggering(
+            -polynomial_matrix(element.points, element.nodes, 1).T @ weighted,
+            polynomial_matrix(element.points, nodes, 1) / self.length,
+            self.length * to_gauss.T @ weighted,
+            lengths,
+            (values, values),
+            np.repeat(values[[0, -1], None], 3, axis=1),
+            polynomial_matrix(element.points, nodes),
+            np.empty(0, int),
+        )
 
     def _decompose(self) -> Eigenbasis:
         """Take the high modes from the second derivative, and the low ones from its inverse."""

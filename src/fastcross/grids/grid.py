@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from .. import checks
 from ..checks import Array
 from ..sampling.domain import Domain
+from ..tucker import modes
 from .axis import Saved
-from .boundaries import parse_boundary
+from .boundaries import Robin, Transfer, parse_boundary
 from .kinds import make_axis, restore_nodes
 
 
@@ -27,14 +30,14 @@ class Grid:
     Parameters
     ----------
     shape : sequence of int
-        The number of nodes on each axis: at most 4,096 with a stretching or a Robin wall, and 512
-        on Chebyshev nodes.
+        The number of nodes on each axis: at most 4,096 with elements, a stretching, or a `Robin`
+        or `Transfer` wall, and 512 on Chebyshev nodes.
     bounds : (lo, hi), or one such pair per axis
-    boundary : str or Robin, or a list with one item per axis
-        `"dirichlet"`, `"neumann"`, `"periodic"`, `"dirichlet-neumann"`, `"neumann-dirichlet"` or a
-        `Robin`. An item of the list may also be a pair `(low, high)` of `"dirichlet"`,
-        `"neumann"` or a `Robin`.
-    nodes : "uniform", "spectral" or a function, or a list with one per axis
+    boundary : str, Robin or Transfer, or a list with one item per axis
+        `"dirichlet"`, `"neumann"`, `"periodic"`, `"dirichlet-neumann"`, `"neumann-dirichlet"`, a
+        `Robin` or a `Transfer`. An item of the list may also be a pair `(low, high)` of
+        `"dirichlet"`, `"neumann"`, a `Robin` or a `Transfer`.
+    nodes : "uniform", "spectral", Elements or a function, or a list with one per axis
         `"spectral"` is Fourier on a periodic axis and Chebyshev on any other. An increasing
         function from [0, 1] onto [0, 1] moves the uniform nodes.
 
@@ -61,8 +64,10 @@ class Grid:
         *,
         nodes: Any = "uniform",
     ) -> None:
-        self.shape = checks.shape("shape", shape)
+        self.shape = checks.shape("shape", shape, 1)
         self.bounds = _bounds(bounds, self.ndim)
+        if self.ndim == 1 and isinstance(boundary, (tuple, list)) and len(boundary) == 2:
+            boundary = [boundary]  # the two ends
         items = checks.per_mode("boundary", boundary, self.ndim)
         self.boundary, ends = zip(*map(parse_boundary, items))
         nodes = [nodes] * self.ndim if callable(nodes) else nodes  # a polynomial has a length too
@@ -97,6 +102,21 @@ class Grid:
         times = checks.integer("times", times, 0)
         return self.with_shape([line.refined_size(times) for line in self.lines]) if times else self
 
+    def select(self, *axes: int) -> Grid:
+        """Return the grid of these axes, in this order: that of a face or a section, say.
+
+        Examples
+        --------
+        >>> Grid((3, 4, 5)).select(2, 0).shape
+        (5, 3)
+        """
+        if not axes:
+            raise TypeError("axes must name at least one axis, as in select(0) or select(0, 1)")
+        chosen = modes.axes("axes", axes[0] if len(axes) == 1 else axes, self.ndim)
+        items = list(zip(self.shape, self.bounds, self.boundary, self.nodes))
+        shape, bounds, boundary, nodes = zip(*[items[k] for k in chosen])
+        return Grid(shape, bounds, boundary, nodes=nodes)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self.lines == other.lines
 
@@ -123,11 +143,33 @@ def restore_grid(
     Pickles name this function. Released ones hold just a name, or a stretching's fractions.
     """
     nodes = []
-    for k, (n, walls, item) in enumerate(zip(shape, boundary, axes)):
+    for k, (n, ends, walls, item) in enumerate(zip(shape, bounds, boundary, axes)):
         if not isinstance(item, tuple):
             item = (item, {}) if isinstance(item, str) else ("stretched", {"fractions": item})
-        nodes.append(restore_nodes(k, n, parse_boundary(walls)[1], *item))
+        nodes.append(restore_nodes(k, n, ends, parse_boundary(walls)[1], *item))
     return Grid(shape, bounds, boundary, nodes=nodes)
+
+
+def same_nodes(first: Grid, second: Grid) -> bool:
+    """Say whether two grids differ at most in the conditions on their walls."""
+    return first.shape == second.shape and all(
+        (type(a), a.bounds, a.periodic) == (type(b), b.bounds, b.periodic)
+        and np.array_equal(a.nodes, b.nodes)
+        for a, b in zip(first.lines, second.lines)
+    )
+
+
+def with_robin_walls(grid: Grid, diffusion: Callable[[int, int], float]) -> Grid:
+    """Return `grid` with a `Robin` for each `Transfer`, given the diffusion by axis and side."""
+    boundary = list(grid.boundary)
+    for k, item in enumerate(boundary):
+        if grid.lines[k].ends.transfers:
+            boundary[k] = tuple(
+                Robin(end.h / diffusion(k, side)) if isinstance(end, Transfer) else end
+                for side, end in enumerate(item if isinstance(item, tuple) else (item, item))
+            )
+    same = tuple(boundary) == grid.boundary
+    return grid if same else Grid(grid.shape, grid.bounds, boundary, nodes=grid.nodes)
 
 
 def require_grid(name: str, value: Any) -> Grid:

@@ -110,7 +110,9 @@ class GridOperand(WindowOperand):
             if step and not line.even:
                 raise KernelError(
                     f"the stencil reads the offset {offset}, but the nodes of axis {k} are "
-                    f"unevenly spaced; write it with u.d({k}), u.d({k}, {k}) or u.laplacian()"
+                    f"unevenly spaced; for a material that varies, pass it as diffusion= to "
+                    "Poisson, solve_semilinear or evolve, which conserves the flux; else write the "
+                    f"stencil with u.d({k}), u.d({k}, {k}) or u.laplacian()"
                 )
 
     def guides(self, mode: int) -> list[tuple[Array, int]]:

@@ -10,6 +10,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 from numba import uintp
 
 from ..checks import Array
@@ -18,6 +19,7 @@ from ..runtime.threads import chunks, thread_map
 from .axis import Axis, Data
 from .chains import chain_modes
 from .eigenbases import Eigenbasis, MatrixBasis
+from .staggering import Staggering
 
 #: The most nodes whose eigenvectors are held as a matrix: 128 MiB, and a few seconds to find.
 MATRIX_LIMIT = 4096
@@ -144,6 +146,51 @@ class ThreePointAxis(Axis):
 
     def reads_wall(self, points: Array, side: int) -> bool:
         return bool((points > self.nodes[-2:][0] if side else points < self.nodes[:2][-1]).any())
+
+    def cardinals(self, point: float) -> Array:
+        """These are linear, so that none is negative between the nodes."""
+        weights, count = np.zeros(self.n), min(self.n, 2)
+        first = int(self.nodes.searchsorted(point, "right")) - 1
+        rows = np.arange(count) + (first if self.periodic else np.clip(first, 0, self.n - count))
+        places = self.nodes[rows % self.n] + rows // self.n * self.length
+        weights[rows % self.n] = lagrange(places[:, None], np.array([point]))[:, 0]
+        return weights
+
+    def _stagger(self) -> Staggering:
+        n, points = self.n, np.arange(self.n + (not self.periodic))
+        lengths, walls = np.tile(self.gaps[points] / 2, (2, 1)), None
+        pairs = np.array([points - 1, points])
+        inside = np.ones(pairs.shape) if self.periodic else 1.0 * ((pairs >= 0) & (pairs < n))
+
+        def selection(side: int, weights: Array) -> scipy.sparse.csr_array:
+            nodes = pairs[side] % n if self.periodic else pairs[side].clip(0, n - 1)
+            return scipy.sparse.csr_array((weights, (points, nodes)), (len(points), n))
+
+        below, above = map(selection, (0, 1), inside)
+        if not self.periodic:
+            lengths[:, [0, -1]] *= inside[:, [0, -1]] * (1 + self.ends.extra_cells)
+            walls = np.zeros((2, 3, n))
+            for rows, way, end in zip(walls, (slice(None), slice(None, None, -1)), self.bounds):
+                rows, places = rows[:, way], self.nodes[way]
+                rows[:, 0] = 1.0
+                for j in range(1, min(n, 3)):  # with the slope of the first gap, and of the second
+                    reach = (end - places[0]) / (places[j] - places[j - 1])
+                    rows[j, j - 1 : j + 1] += [-reach, reach]
+        # A node lies between its two faces, each half a gap away.
+        to_lower, to_upper = (
+            scipy.sparse.diags_array(gaps / self.widths / 2)
+            for gaps in (self.gaps[1:], self.gaps[:-1])
+        )
+        return Staggering(
+            above - below,
+            (scipy.sparse.diags_array(-1 / self.widths) @ (above - below).T).tocsr(),
+            scipy.sparse.diags_array(self.widths, format="csr"),
+            lengths,
+            (selection(0, np.ones(len(points))), selection(1, np.ones(len(points)))),
+            walls,
+            (to_lower @ above.T + to_upper @ below.T).tocsr(),
+            np.arange(1, n),
+        )
 
     def _decompose(self) -> Eigenbasis:
         conductances, loads = 1 / self.gaps, []

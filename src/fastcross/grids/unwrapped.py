@@ -13,7 +13,10 @@ import numpy as np
 
 from ..checks import Array
 from .axis import FREE, Axis, Data, Saved
+from .boundaries import NAMED
+from .elements import ElementAxis
 from .grid import Grid
+from .meshes import SavedElements
 from .three_point import ThreePointAxis, lagrange
 
 #: Nodes on each side that stand in for a Fourier series: six digits at six nodes a wavelength.
@@ -82,10 +85,11 @@ def unwrapped(grid: Grid) -> Grid:
     """Return `grid` as a field that does not wrap around sees it."""
     opened = Grid.__new__(Grid)
     vars(opened).update(vars(grid))
-    opened.lines = tuple(
-        (UnwrappedAxis if line.bandwidth == 1 else UnwrappedFourierAxis)(line)
-        if line.periodic
-        else line
-        for line in grid.lines
-    )
+    opened.lines = tuple(_opened(line) if line.periodic else line for line in grid.lines)
     return opened
+
+
+def _opened(line: Axis) -> Axis:
+    if isinstance(line, ElementAxis):
+        return ElementAxis(line.n, line.bounds, NAMED["neumann"], SavedElements((), (), line.mesh))
+    return (UnwrappedAxis if line.bandwidth == 1 else UnwrappedFourierAxis)(line)

@@ -21,9 +21,10 @@ from ..sampling.kernels import kernel_source, needs_args, warn_if_ambiguous
 from ..sampling.source import Source
 from ..tucker import dense
 from ..tucker.rounding import rounded_sum
-from ..tucker.tensor import Tucker, assemble
+from ..tucker.tensor import Tucker, assemble, scaled
+from ..tucker.truncation import Truncation
 from .axis import Axis, Data
-from .grid import Grid
+from .grid import Grid, same_nodes
 
 _FINEST = 1e-14
 # Faces are cheap, and their rough parts barely reach a solution, so the aim is this much finer.
@@ -38,6 +39,13 @@ class Face(NamedTuple):
     side: int
     data: Any
     name: str
+    nodal: bool = False
+    """Whether the data are given at the nodes of the face, and not as a number or a function."""
+
+    @property
+    def is_kernel(self) -> bool:
+        """Whether the data are the user's function of the coordinates."""
+        return callable(self.data) and _grid_of(self.data) is None
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,8 @@ class BoundaryData:
     """By the `id` of a kernel, which of those it takes, where its parameters' names decide."""
     hints: Array | None = None
     """Nodes of the grid. Each names the point across from it on every face."""
+    diffusion: Mapping[tuple[int, int], float] | None = None
+    """By axis and side, what divides the data of a `Transfer` wall that has become a `Robin`."""
 
     def same_data(self, other: BoundaryData) -> bool:
         """Say whether `other` holds the very same data, whatever its hints."""
@@ -87,8 +97,7 @@ class BoundaryData:
                         f"{name} has the key {key!r}, which is not a {kind} face; the "
                         'keys are (axis, "low") and (axis, "high")'
                     )
-                data = data if callable(data) else checks.number(name, data)
-                faces.append(Face(*places[places.index(place)], data, name))
+                faces.append(_face(grid, *places[places.index(place)], data, name))
         return faces
 
     def inputs(self, grid: Grid) -> list[tuple[str, Any]]:
@@ -104,15 +113,13 @@ class BoundaryData:
         chosen = {
             id(face.data): 0
             for face in data.faces(grid)
-            if args
-            and callable(face.data)
-            and needs_args(face.data, _domain(grid, face, False), args)
+            if args and face.is_kernel and needs_args(face.data, _domain(grid, face, False), args)
         }
         return dataclasses.replace(data, chosen=chosen)
 
     def warn_if_ambiguous(self, grid: Grid) -> None:
         """Warn of each kernel that does not get `args`, though it may be meant to."""
-        kernels = {id(face.data): face for face in self.faces(grid) if callable(face.data)}
+        kernels = {id(face.data): face for face in self.faces(grid) if face.is_kernel}
         for face in kernels.values():
             if not self.takes(face.data, grid.ndim):
                 domain = _domain(grid, face, False)
@@ -136,7 +143,7 @@ class BoundaryData:
         domain = _domain(grid, face, with_edges)
         if not callable(face.data):
             return kernel_source(lambda point: face.data, domain, vectorized=True)
-        if isinstance(getattr(face.data, "grid", None), Grid):  # a field, which takes arrays
+        if not face.is_kernel:  # a field, which takes arrays
             return kernel_source(lambda point: face.data(*point), domain, vectorized=True)
         return kernel_source(face.data, domain, self.takes(face.data, grid.ndim), name=face.name)
 
@@ -152,6 +159,42 @@ class BoundaryData:
         points += [with_edges and bool(line.walls) for line in grid.lines]
         points[:, face.axis] = 0
         return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+
+
+def _grid_of(data: Any) -> Grid | None:
+    grid = getattr(data, "grid", None)
+    return grid if isinstance(grid, Grid) else None
+
+
+def _face(grid: Grid, axis: int, side: int, data: Any, name: str) -> Face:
+    """Return a face with checked data."""
+    given, others = _grid_of(data), [k for k in range(grid.ndim) if k != axis]
+    if callable(data) and (given is None or given.ndim == grid.ndim):
+        return Face(axis, side, data, name)
+    if not (others and (given or isinstance(data, Tucker) or checks.is_sequence(data))):
+        return Face(axis, side, checks.number(name, data), name)
+    shape = tuple(grid.shape[k] for k in others)
+    expected = f"{name} on a face of axis {axis} must be on grid.select{(*others,)}"
+    if given is not None and not same_nodes(given, grid.select(*others)):
+        raise ValueError(f"{expected}, got a field on {given}; move it with .on")
+    if given is None:
+        data = data if isinstance(data, Tucker) else checks.numeric_array(name, data)
+        if data.shape != shape:
+            raise ValueError(f"{expected}, of shape {shape}, got shape {data.shape}")
+    return Face(axis, side, data, name, True)
+
+
+def _tabulated(grid: Grid, face: Face, with_edges: bool, rtol: float) -> Tucker:
+    """Return nodal data in the shape of the face's `source`; the rims are extrapolated."""
+    tensor = getattr(face.data, "tensor", face.data)
+    if not isinstance(tensor, Tucker):
+        tensor = assemble(*Truncation(rtol, 0.0, None, tensor.ndim).apply(tensor))
+    factors = [*tensor.factors[: face.axis], np.ones((1, 1)), *tensor.factors[face.axis :]]
+    for k, line in enumerate(grid.lines):
+        if with_edges and line.walls and k != face.axis:
+            low, high = line.interpolate(factors[k], np.array(line.bounds))
+            factors[k] = np.vstack([low, factors[k], high])
+    return assemble(np.expand_dims(tensor.core, face.axis), factors, False).orthonormalize()
 
 
 def _domain(grid: Grid, face: Face, with_edges: bool) -> Domain:
@@ -180,13 +223,18 @@ def compress_faces(
     options = CrossOptions(max(_MARGIN * rtol, _FINEST), 0.0, (MAX_RANK,) * grid.ndim, rng)
     for face in data.faces(grid):
         with_edges = edges and face.name == "boundary_values"
-        source = data.source(grid, face, with_edges)
-        source.zero_search, source.hints = 2**16, data.hints_on(grid, face, with_edges)
-        outcome = approximate(source, options)
-        if not outcome.converged and outcome.error > max(rtol, EXACT_DATA):
-            failure = f"{outcome.status} (in {face.name} on axis {face.axis})"
-        if outcome.tensor.core.any():
-            tensors.append((face, outcome.tensor))
+        if face.nodal:
+            tensor = _tabulated(grid, face, with_edges, options.rtol)
+        else:
+            source = data.source(grid, face, with_edges)
+            source.zero_search, source.hints = 2**16, data.hints_on(grid, face, with_edges)
+            tensor = (outcome := approximate(source, options)).tensor
+            if not outcome.converged and outcome.error > max(rtol, EXACT_DATA):
+                failure = f"{outcome.status} (in {face.name} on axis {face.axis})"
+        if divisor := (data.diffusion or {}).get((face.axis, face.side)):
+            tensor = scaled(tensor, 1 / divisor)
+        if tensor.core.any():
+            tensors.append((face, tensor))
     return Faces(tensors, failure)
 
 

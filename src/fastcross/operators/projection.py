@@ -98,9 +98,11 @@ class Projection:
 
         def fill(part: slice) -> None:
             np.multiply(self.factors[:, part], vector[:, part], out=out[:, part])
-            for term, (first, *others), closing, scale in chains:
-                core, bond = given[term.unknown], len(first) // size
-                links = [first[bond * part.start : bond * part.stop], *others]
+            for term, links, closing, scale in chains:
+                core, bond = given[term.unknown], len([*links, closing][0]) // size
+                # The first matrix gives the part of the first mode.
+                first, *others = [*links, closing]
+                *links, closing = first[bond * part.start : bond * part.stop], *others
                 image = _pass(links, core.conj() if term.conjugate else core, part) @ closing.T
                 image = image.reshape(-1, *self.shape[1:])
                 out[term.row, part] += np.float64(scale) * image if single else image

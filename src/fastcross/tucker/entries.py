@@ -84,6 +84,8 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
     Points that share their first index share the contraction of that mode, so an entry costs
     O(r^(d-1)) when the points outnumber the rows, and O(r^d) in matrix products otherwise.
     """
+    if core.ndim == 1:
+        return factors[0][points[:, 0]] @ core
     count = len(points)
     out = np.empty(count, np.result_type(core, *factors))
     heights = [min(len(factor), count) for factor in factors]
@@ -125,6 +127,8 @@ def entries(core: Array, factors: Sequence[Array], points: Array) -> Array:
 
 def fiber_coefficients(core: Array, factors: Sequence[Array], mode: int, anchors: Array) -> Array:
     """Return C such that `C @ factors[mode].T` holds the fibers of `mode` through `anchors`."""
+    if core.ndim == 1:
+        return np.tile(core, (len(anchors), 1))
     first, *others = [k for k in range(core.ndim) if k != mode]
     work = factors[first][anchors[:, first]] @ core.transpose(first, *others, mode).reshape(
         core.shape[first], -1

@@ -26,6 +26,8 @@ from .factored import Factored, Tensor
 
 FORMAT = "fastcross.tucker"
 VERSION = 1
+#: The version that brought elements, `Transfer` walls, tensors of one mode, and steps in time.
+ELEMENTS_VERSION = 4
 
 Target = str | bytes | os.PathLike[str] | IO[bytes]
 
@@ -38,15 +40,35 @@ class Fault(Exception):
     """What is wrong with a file, as the end of a sentence about it."""
 
 
+class Folder:
+    """The entries of an archive whose names begin with `name/`, under the rest of their names."""
+
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self.archive, self.prefix, self.open = archive, f"{name}/", archive.open
+
+    def namelist(self) -> list[str]:
+        names = [name for name in self.archive.namelist() if name.startswith(self.prefix)]
+        return [name.removeprefix(self.prefix) for name in names]
+
+    def getinfo(self, name: str) -> zipfile.ZipInfo:
+        return self.archive.getinfo(self.prefix + name)
+
+
+Archive = zipfile.ZipFile | Folder
+
+
+def tensor_entries(tensor: Factored) -> dict[str, Array]:
+    """Return the arrays that `read_tensor` reads."""
+    core = checks.numeric_array("the core", tensor.core)
+    factors = {f"factor_{k}": factor for k, factor in enumerate(tensor.factors)}
+    return {"shape": np.array(tensor.shape, np.int64), "core": core} | factors
+
+
 def save(tensor: Factored, path: Target, version: int = VERSION, **more: Array) -> None:
     """Write `tensor` and `more` entries, replacing a file only once the new one is whole."""
-    arrays: dict[str, Any] = {
-        "format": np.array(FORMAT),
-        "version": np.array(version, np.int64),
-        "shape": np.array(tensor.shape, np.int64),
-        "core": checks.numeric_array("the core", tensor.core),
-    }
-    arrays |= {f"factor_{k}": factor for k, factor in enumerate(tensor.factors)} | more
+    version = max(version, ELEMENTS_VERSION * (tensor.ndim == 1))
+    arrays: dict[str, Any] = {"format": np.array(FORMAT), "version": np.array(version, np.int64)}
+    arrays |= tensor_entries(tensor) | more
     if isinstance(path, _NAMES):
         name = _file_name(path)
         try:
@@ -161,12 +183,12 @@ def read_version(archive: zipfile.ZipFile, newest: int) -> int:
     return version
 
 
-def read_tensor(archive: zipfile.ZipFile, kind: type[Tensor]) -> Tensor:
+def read_tensor(archive: Archive, kind: type[Tensor], version: int = VERSION) -> Tensor:
     """Return the tensor in an archive, bit for bit."""
     members = archive.namelist()
     shape, core = read_array(archive, "shape"), read_numbers(archive, "core")
     count = sum(member.startswith("factor_") for member in members)
-    if core.ndim < 2 or core.size == 0 or count != core.ndim:
+    if core.ndim < 1 + (version < ELEMENTS_VERSION) or core.size == 0 or count != core.ndim:
         raise Fault(f"is inconsistent: it has a core of shape {core.shape} and {count} factors")
     if shape.shape != (core.ndim,) or shape.dtype.kind not in "iu" or shape.min() < 1:
         raise Fault(
@@ -183,7 +205,7 @@ def read_tensor(archive: zipfile.ZipFile, kind: type[Tensor]) -> Tensor:
     return kind._assemble(core, factors, all(map(_is_orthonormal, factors)))
 
 
-def read_array(archive: zipfile.ZipFile, key: str) -> Array:
+def read_array(archive: Archive, key: str) -> Array:
     """Read one entry, checking its header before any memory is set aside for it."""
     if f"{key}.npy" not in archive.namelist():
         raise Fault(f"is inconsistent: it has no entry {key!r}")
@@ -207,7 +229,7 @@ def read_array(archive: zipfile.ZipFile, key: str) -> Array:
         return npy.read_array(member, allow_pickle=False)
 
 
-def read_numbers(archive: zipfile.ZipFile, key: str) -> Array:
+def read_numbers(archive: Archive, key: str) -> Array:
     """Read an entry of finite numbers, as float64 or complex128."""
     array = read_array(archive, key)
     try:

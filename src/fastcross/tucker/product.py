@@ -65,5 +65,5 @@ def _expanded(left: Tensor, right: Tensor) -> Tensor:
     # The cores are scaled by the operands' norms, which on a large grid far exceed their entries.
     sizes = [tensor.norm() or 1.0 for tensor in (left, right)]
     factors[0] *= sizes[0]
-    factors[1] *= sizes[1]
+    factors[-1] *= sizes[1]
     return left._assemble(np.kron(left.core / sizes[0], right.core / sizes[1]), factors, False)

@@ -16,4 +16,4 @@ CLUSTER = 1e-3
 
 def small_rank(ndim: int) -> int:
     """Return the rank of a core that is solved for in next to no time."""
-    return int((2**14) ** (1 / ndim))
+    return int((2**14) ** (1 / max(ndim, 2)))

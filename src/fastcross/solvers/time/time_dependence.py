@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ... import checks
-from ...fields.field import Field
 from ...grids.walls import BoundaryData, Face
 from ...records import warn
 from ...sampling import signatures
@@ -45,7 +44,7 @@ class TimeDependentEquation:
         named = [{name} for name in args] + [set()] * (len(self.args) - len(args))
         labels = [[time, *named], [time], [], named]
         faces = [face for data in self.boundaries for face in data.faces(equation.grid)]
-        kernels = {id(face.data): face for face in faces if _is_kernel(face.data)}
+        kernels = {id(face.data): face for face in faces if face.is_kernel}
         self.chosen = {
             key: _choose(face, labels, equation.grid.ndim) for key, face in kernels.items()
         }
@@ -102,10 +101,6 @@ class TimeDependentEquation:
             formula=equation.formula._replace(args=args), unknowns=tuple(unknowns), hints=hints
         )
         return self.equation
-
-
-def _is_kernel(data: Any) -> bool:
-    return callable(data) and not isinstance(data, Field)
 
 
 def _reads(kernel: Any, place: int) -> bool:

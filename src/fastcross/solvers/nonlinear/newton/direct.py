@@ -17,7 +17,7 @@ from ....grids.matrices import reading_matrix
 from ....sampling.source import Points
 from ....sampling.window import Reading
 from ....tucker import dense
-from ....tucker.rounding import hosvd
+from ....tucker.tensor import assemble
 from ...equation import Equation, centred
 from ..jacobian import Jacobian, Partials
 from ..root_problem import RootProblem
@@ -94,7 +94,10 @@ class DirectSolver(LinearSolver):
         steps, errors, constants = inverse(rhs.full.reshape(-1))
         if not np.isfinite(steps).all():
             raise NonFiniteError("Newton's step overflowed")
-        tensors = [hosvd(step, rtol=0.0) for step in steps.reshape(count, *grid.shape)]
+        parts = [
+            dense.truncate(step, 0.0, grid.shape) for step in steps.reshape(count, *grid.shape)
+        ]
+        tensors = [assemble(core, factors) for core, factors, _ in parts]
         step = tuple(centred(u, grid) if free else u for u, free in zip(tensors, self.nullspace))
         imbalance = np.zeros(count)
         imbalance[self.nullspace] = np.abs(constants) * math.sqrt(len(self.request.points))
