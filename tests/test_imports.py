@@ -16,6 +16,7 @@ LAYERS = [
     {"tucker", "extended"},
     {"sampling"},
     {"approximation"},
+    {"train"},
     {"grids"},
     {"fields", "operators"},
     {"results", "step_files"},

@@ -15,7 +15,8 @@ from pathlib import Path, PurePosixPath
 
 from .errors import TooLargeError
 
-MAX_DIMENSION = 32
+MAX_DIMENSION = 1000
+MAX_TUCKER_DIMENSION = 32
 MAX_MODE_SIZE = 2**28
 MAX_CORE_ENTRIES = 2**27
 MAX_DENSE_ENTRIES = 2**30
@@ -157,6 +158,8 @@ def require_entries(what: str, shape: Sequence[int], itemsize: int, limit: int) 
     """Refuse a dense array of more than `limit` entries, or past the memory budget."""
     entries = math.prod(int(n) for n in shape)
     if entries > limit:
+        if entries > 1e300:
+            raise TooLargeError(f"{what} has over 1e+300 entries; the limit is {limit:.3g} entries")
         raise TooLargeError(
             f"{what} of shape {tuple(shape)} has {entries:.3g} entries and would take "
             f"{format_bytes(entries * itemsize)} of memory; the limit is {limit:.3g} entries"
@@ -165,13 +168,21 @@ def require_entries(what: str, shape: Sequence[int], itemsize: int, limit: int) 
         require_memory(f"{what} of shape {tuple(shape)}", entries * itemsize)
 
 
-def require_shape(name: str, shape: Sequence[int]) -> None:
-    """Refuse a shape with too many modes, or with a mode that is too long."""
-    if len(shape) > MAX_DIMENSION:
+def require_tucker_modes(name: str, ndim: int) -> None:
+    """Refuse more modes than a Tucker tensor can have."""
+    if ndim > MAX_TUCKER_DIMENSION:
         raise TooLargeError(
-            f"{name} has {len(shape)} modes and the limit is {MAX_DIMENSION}: a core of rank 2 "
-            f"would take {format_bytes(8 * 2.0 ** min(len(shape), 1000))} of memory"
+            f"{name} has {ndim} modes and the limit of the Tucker format is "
+            f"{MAX_TUCKER_DIMENSION}: a core of rank 2 would take "
+            f"{format_bytes(8 * 2.0 ** min(ndim, 1000))} of memory; cross, Field, Poisson and "
+            'solve_semilinear take format="train"'
         )
+
+
+def require_shape(name: str, shape: Sequence[int]) -> None:
+    """Refuse a shape with too many modes for any format, or with a mode that is too long."""
+    if len(shape) > MAX_DIMENSION:
+        raise TooLargeError(f"{name} has {len(shape)} modes and the limit is {MAX_DIMENSION}")
     if max(shape) > MAX_MODE_SIZE:
         raise TooLargeError(
             f"{name} has a mode of size {max(shape)} and the limit is {MAX_MODE_SIZE}: each "

@@ -29,6 +29,7 @@ _LEAST_COLUMNS = 8  # of length n that even a run of rank 1 holds in each mode
 def approximate(source: Source, options: CrossOptions, monitor: Monitor | None = None) -> Outcome:
     """Approximate `source` to the tolerance in `options`."""
     shape = source.shape
+    limits.require_tucker_modes("the domain", len(shape))
     limits.require_memory(f"a cross of shape {shape}", 8 * _LEAST_COLUMNS * sum(shape))
     sampler = Sampler(source, options.max_evaluations, monitor or Monitor())
     history: list[CrossRecord] = []

@@ -47,6 +47,15 @@ def _squared_norm(values: Array) -> float:
     return sum(thread_map(lambda part: _squared_norm(flat[part]), chunks(len(flat), _PART)))
 
 
+def require_finite(request: Request, values: Array) -> None:
+    """Raise `NonFiniteError` for the first of a request's values that is NaN or infinite."""
+    if not (finite := np.isfinite(values)).all():
+        place = int(finite.argmin())
+        index, value = request.as_fibers().index(place), values.flat[place]
+        kind = "NaN" if np.isnan(value) else "infinity"
+        raise NonFiniteError(f"the kernel gave {kind} ({value}) at index {index}", index)
+
+
 class Sampler:
     """Reads from a source in units of `scale`, a power of two."""
 
@@ -137,11 +146,7 @@ class Sampler:
                 continue
             peak = _peak(values)
             if not math.isfinite(peak):
-                place = int(np.isfinite(values).argmin())
-                index = request.as_fibers().index(place)
-                value = values.flat[place]
-                kind = "NaN" if np.isnan(value) else "infinity"
-                raise NonFiniteError(f"the kernel gave {kind} ({value}) at index {index}", index)
+                require_finite(request, values)
             rescale = peak / _RANGE > self.scale or (peak > 0 and self.scale == 0)
             if rescale:
                 exponent = min(max(math.frexp(peak)[1], -1000), 1000)

@@ -156,6 +156,17 @@ def multiply_block(
 
 
 @_step
+def multiply_row(code: _VectorEmitter, weights: Any, depth: Any, rows: Any, out: Any) -> None:
+    """Set half a strip to `weights`, (depth,), times `rows`, (depth, WIDTH / 2)."""
+    kind = ir.VectorType(_DOUBLE, WIDTH // 2)
+    (total,) = code.sums(1, kind)
+    with cgutils.for_range(code.builder, depth) as loop:
+        weight = code.repeated(code.load(code.offset(weights, loop.index, 8)), kind)
+        code.add_product(total, weight, code.load(code.offset(rows, loop.index, 4 * WIDTH), kind))
+    code.store(out, code.builder.load(total))
+
+
+@_step
 def add_inner_products(
     code: _VectorEmitter,
     left: Any,

@@ -22,7 +22,7 @@ from ..runtime.parallel import Worker, unpack
 from ..runtime.threads import thread_count
 from . import signatures
 from .domain import Domain
-from .source import Fibers, Request, Source
+from .source import Fibers
 from .window import WindowType, open_window
 
 _TILE = 4096  # entries at most
@@ -50,11 +50,11 @@ def worker(packet, tile):
     return intp(failed)
 """
 # Tiles go down the fibers first, so that the rows and their coordinates stay in cache.
-_TILE_CORNER = (
+TILE_CORNER = (
     "down = (len(anchors) + height - 1) // height; "
     "top, left = tile % down * height, tile // down * width"
 )
-_ENTRY_CORNER = "top, left = tile // length, tile % length"
+ENTRY_CORNER = "top, left = tile // length, tile % length"
 
 
 Job = tuple[Any, ...]
@@ -72,7 +72,7 @@ class Form(NamedTuple):
     """How many values the kernel returns in a tuple; None for one number."""
 
 
-def _array(dtype: Any, ndim: int = 1, *, readonly: bool = True) -> Any:
+def array_type(dtype: Any, ndim: int = 1, *, readonly: bool = True) -> Any:
     return types.Array(dtype, ndim, "C", readonly=readonly)
 
 
@@ -84,7 +84,7 @@ def _cause(error: Exception) -> str:
     return "\n".join(dict.fromkeys([*telling[:2], *inner[:2]])) or repr(error)
 
 
-def _signature(kernel: Any, parameters: Sequence[Any]) -> Any:
+def signature_for(kernel: Any, parameters: Sequence[Any]) -> Any:
     """Compile `kernel` and return the signature of the version that takes `parameters`."""
     name = signatures.name_of(kernel)
     context = kernel.typingctx
@@ -112,7 +112,7 @@ def _number_type(kernel: Any, returned: Any) -> Any:
     raise KernelError(f"{signatures.name_of(kernel)} must return one number, but returns {what}")
 
 
-def _storing(kernel: Any, form: Form, returned: Any) -> tuple[str, Any]:
+def storing(kernel: Any, form: Form, returned: Any) -> tuple[str, Any]:
     """Return the line of the loop that stores the kernel's value, and the type of the store."""
     several = form.outputs is not None and isinstance(returned, types.BaseTuple)
     items = list(returned) if several else [returned]
@@ -143,12 +143,12 @@ def _loops(kernel: Any) -> dict[tuple[Any, ...], Loop]:
     return {}
 
 
-def _loop(kernel: Any, kinds: tuple[Any, ...]) -> Loop:
+def cached_loop(build: Callable[..., Loop], kernel: Any, *kinds: Any) -> Loop:
     """Return the loop around the kernel's present code, which `kernel.recompile()` replaces."""
     loops = _loops(kernel)
     loop = loops.get(kinds)
     if loop is None or kernel.overloads.get(loop.embedded.signature.args) is not loop.embedded:
-        loop = loops[kinds] = _compile(kernel, *kinds)
+        loop = loops[kinds] = build(kernel, *kinds)
     return loop
 
 
@@ -181,8 +181,8 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
             [types.Tuple(scalars), types.UniTuple(types.float64, ndim)],
         ),
     }[form.coordinates]
-    signature = _signature(kernel, [*parameters, *kinds, *args])
-    store, result = _storing(kernel, form, types.unliteral(signature.return_type))
+    signature = signature_for(kernel, [*parameters, *kinds, *args])
+    store, result = storing(kernel, form, types.unliteral(signature.return_type))
 
     # The moving coordinate is read whatever the mode, since a load on a condition is slow.
     lines = _line_types(form, axes)
@@ -201,15 +201,15 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
         quick = f"value, raised = attempt(({listed},)); failed |= raised; {store}"
     job = types.Tuple(
         [
-            _array(result, readonly=False),
-            _array(types.int64, 2),
-            _array(types.int64),
+            array_type(result, readonly=False),
+            array_type(types.int64, 2),
+            array_type(types.int64),
             types.UniTuple(types.boolean, ndim),
             *[types.intp] * 2,
-            types.Tuple([_array(numba.from_dtype(line)) for line in lines]),
-            types.Tuple([types.none if x is None else _array(s) for x, s in zip(axes, scalars)]),
-            types.Tuple([_array(number, 2) for number in numbers]),
-            types.Tuple([_array(types.int64)] * len(form.windows)),
+            types.Tuple([array_type(numba.from_dtype(line)) for line in lines]),
+            types.Tuple([types.none if x is None else array_type(s) for x, s in zip(axes, scalars)]),
+            types.Tuple([array_type(number, 2) for number in numbers]),
+            types.Tuple([array_type(types.int64)] * len(form.windows)),
             cells,
             args,
             types.intp,
@@ -223,8 +223,8 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
         return Worker(scope["worker"], job, thin=entry != raising)
 
     return Loop(
-        worker(_TILE_CORNER, quick),
-        functools.cache(lambda: worker(_ENTRY_CORNER, raising)),
+        worker(TILE_CORNER, quick),
+        functools.cache(lambda: worker(ENTRY_CORNER, raising)),
         complex if result == types.complex128 else float,
         version,
     )
@@ -277,12 +277,9 @@ class CompiledKernel:
         output: int = 0,
     ) -> None:
         self.kernel, self.axes, self.output = kernel, domain.axes, output
-        self.cells = domain.cells if form.windows else ()
         self.args, args_type = _compiled_args(args)
-        kinds = tuple(None if axis is None else axis.dtype for axis in domain.axes)
-        loop = _loop(kernel, (form, kinds, numba.typeof(self.cells), args_type))
-        self.loop, self.dtype = loop, loop.dtype
-        self.line_types = _line_types(form, kinds)
+        self.loop = self._bind(form, domain, args_type)
+        self.dtype = self.loop.dtype
         # A kernel with a parallel loop of its own must not be nested in ours.
         self.serial = layers.may_start_loops((kernel, *args))
         if self.serial and layers.threads_lost():
@@ -291,6 +288,19 @@ class CompiledKernel:
                 'a forked process; start the process with "spawn", or drop parallel=True'
             )
         self.latest = self.cheapest = math.inf  # seconds an entry, on one thread
+
+    def _bind(self, form: Form, domain: Domain, args_type: Any) -> Loop:
+        """Return the loop, and keep what `_inputs` needs of the domain."""
+        self.cells = domain.cells if form.windows else ()
+        kinds = tuple(None if axis is None else axis.dtype for axis in domain.axes)
+        self.line_types = _line_types(form, kinds)
+        return cached_loop(_compile, self.kernel, form, kinds, numba.typeof(self.cells), args_type)
+
+    def _inputs(self, mode: int, rows: Array, planes: Any, tables: Any) -> tuple[Any, Job]:
+        """Return how the loop is told the moving mode, and the last items of its job."""
+        axis, moves = self.axes[mode] if mode >= 0 else None, _moves(mode, len(self.axes))
+        lines = tuple([_line(dtype, axis, rows) for dtype in self.line_types])
+        return moves, (lines, self.axes, planes, tables, self.cells, self.args, self.output)
 
     def __call__(
         self, fibers: Fibers, planes: tuple[Array, ...] = (), tables: tuple[Array, ...] = ()
@@ -302,9 +312,7 @@ class CompiledKernel:
         out: Array = np.empty(size, self.dtype)
         if not size:
             return out
-        axis, moves = self.axes[mode] if mode >= 0 else None, _moves(mode, len(self.axes))
-        lines = tuple([_line(dtype, axis, rows) for dtype in self.line_types])
-        inputs = (lines, self.axes, planes, tables, self.cells, self.args, self.output)
+        moves, inputs = self._inputs(mode, rows, planes, tables)
         area = min(size // 32, _TILE) or 1
         across = -(-length // area)
         width = -(-length // across)
@@ -353,15 +361,3 @@ class CompiledKernel:
                 index = fibers.index(low) if middle == low + 1 else None
         if cause is not None:
             raise signatures.failure(self.kernel, index, cause) from cause
-
-
-class CompiledSource(Source):
-    """An `@njit` function of the indices or coordinates."""
-
-    def __init__(self, kernel: Any, domain: Domain, args: tuple[Any, ...]) -> None:
-        self.shape = domain.shape
-        point = signatures.takes_point(kernel, len(self.shape), len(args))
-        self.evaluate = CompiledKernel(kernel, Form("point" if point else "spread"), domain, args)
-
-    def read(self, request: Request) -> Array:
-        return self.evaluate(request.as_fibers()).reshape(request.shape)

@@ -16,9 +16,10 @@ from ..extended import rounded
 from ..tucker.tensor import Tucker
 from . import signatures
 from .advice import advising_on_derivatives
-from .compiled import CompiledKernel, Form
+from .compiled import Form
 from .domain import Domain
 from .interpreted import call_each, call_vectorized
+from .many_coordinates import compiled_kernel
 from .operands import Entries, Operand, OperandSource
 from .source import Fibers, Points, Request
 from .window import PythonWindow, Readings
@@ -71,7 +72,7 @@ class FormulaSource(OperandSource):
             windows = tuple((window.readings.radius, window.extended) for window in self.windows)
             shape = Form(coordinates, dtypes, windows, outputs)
             with self._advising():
-                self.compiled = CompiledKernel(kernel, shape, domain, args, output)
+                self.compiled = compiled_kernel(kernel, shape, domain, args, output)
         self.threaded = self.compiled is not None and not self.compiled.serial
 
     def _advising(self) -> contextlib.AbstractContextManager[None]:

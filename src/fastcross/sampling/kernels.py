@@ -12,11 +12,24 @@ from ..errors import KernelError
 from ..records import warn
 from . import signatures
 from .arrays import ArraySource, is_array_like
-from .compiled import CompiledSource
+from .compiled import Form
 from .domain import Domain
 from .interpreted import PythonSource
 from .labels import warn_if_mislabelled
-from .source import Points, Source
+from .many_coordinates import compiled_kernel
+from .source import Points, Request, Source
+
+
+class CompiledSource(Source):
+    """An `@njit` function of the indices or coordinates."""
+
+    def __init__(self, kernel: Any, domain: Domain, args: tuple[Any, ...]) -> None:
+        self.shape = domain.shape
+        point = signatures.takes_point(kernel, len(self.shape), len(args))
+        self.evaluate = compiled_kernel(kernel, Form("point" if point else "spread"), domain, args)
+
+    def read(self, request: Request) -> checks.Array:
+        return self.evaluate(request.as_fibers()).reshape(request.shape)
 
 
 def kernel_source(

@@ -76,7 +76,32 @@ class Points(NamedTuple):
         return Fibers(-1, self.points, np.zeros(1, np.int64))
 
 
-Request = Fibers | Block | Points
+class Junction(NamedTuple):
+    """The fibers of `mode` that join each point of `before` to each point of `after`.
+
+    Both are (·, d) indices. A fiber takes the earlier modes from one and the later from the other.
+    """
+
+    mode: int
+    before: Array
+    after: Array
+    rows: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the answer, (after, before, rows)."""
+        return len(self.after), len(self.before), len(self.rows)
+
+    def as_fibers(self) -> Fibers:
+        """Return fibers that hold the same entries in the same order."""
+        mode, ndim = self.mode, self.before.shape[1]
+        anchors = np.empty((len(self.after), len(self.before), ndim), np.int64)
+        anchors[:, :, :mode] = self.before[:, :mode]
+        anchors[:, :, mode:] = self.after[:, None, mode:]
+        return Fibers(mode, anchors.reshape(-1, ndim), self.rows)
+
+
+Request = Fibers | Block | Points | Junction
 
 
 def size(request: Request) -> int:

@@ -46,6 +46,7 @@ class Factored:
                     f"factors[{k}] must have shape (n, {rank}) with n >= 1 for a core of shape "
                     f"{core.shape}, got shape {matrix.shape}"
                 )
+        limits.require_tucker_modes("factors", len(matrices))
         limits.require_shape("factors", [len(matrix) for matrix in matrices])
         self._adopt(core.copy(), [matrix.copy(order="F") for matrix in matrices], False)
 
@@ -67,6 +68,7 @@ class Factored:
 
     @classmethod
     def _constant(cls, shape: Sequence[int], value: complex) -> Self:
+        limits.require_tucker_modes("the tensor", len(shape))
         core = np.full([1] * len(shape), value * math.prod(math.sqrt(n) for n in shape))
         return cls._assemble(core, [np.full((n, 1), n**-0.5) for n in shape])
 

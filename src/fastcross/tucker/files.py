@@ -194,6 +194,7 @@ def read_tensor(archive: Archive, kind: type[Tensor], version: int = VERSION) ->
         raise Fault(
             f"is inconsistent: its shape is {checks.show(shape.tolist())}, for {core.ndim} modes"
         )
+    limits.require_tucker_modes("the file's tensor", core.ndim)
     limits.require_shape("the file's tensor", shape.tolist())
     factors = [read_numbers(archive, f"factor_{k}") for k in range(core.ndim)]
     for k, expected in enumerate(zip(shape.tolist(), core.shape)):

@@ -46,7 +46,7 @@ def hosvd(
         sizes = checks.shape("array.shape", shape)
         limits.require_memory(f"the HOSVD of shape {sizes}", 8 * copies * math.prod(sizes))
     values = checks.numeric_array("array", array)
-    checks.shape("array.shape", values.shape)
+    limits.require_tucker_modes("array", len(checks.shape("array.shape", values.shape)))
     return assemble(*Truncation(rtol, atol, max_rank, values.ndim).apply(values))
 
 

@@ -224,9 +224,20 @@ def contract(tensor: Tucker, vectors: dict[int, Array]) -> Any:
     return assemble(core, factors)
 
 
+def refuse_train(name: str, value: Any) -> None:
+    """Raise if `value` is a tensor train, or a field or a result that holds one."""
+    if hasattr(type(getattr(value, "tensor", value)), "to_tucker"):
+        raise TypeError(
+            f"{name} is a tensor train, but this method works on the dense core of a Tucker "
+            "tensor. Trains go with cross, apply, Field, Poisson and solve_semilinear; in a few "
+            "dimensions, convert it with .to_tucker()"
+        )
+
+
 def require_tucker(name: str, value: Any, shape: Sequence[int] | None = None) -> Tucker:
     """Return `value` if it is a `Tucker`, of `shape` if that is given."""
     if not isinstance(value, Tucker):
+        refuse_train(name, value)
         advice = "; pass its .tensor" if hasattr(value, "tensor") else ""
         raise TypeError(f"{name} must be a fastcross.Tucker, got {type(value).__name__}{advice}")
     if shape is not None and value.shape != tuple(shape):

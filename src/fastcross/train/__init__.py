@@ -1,0 +1,1 @@
+"""The tensor train: its algebra, its rounding and its cross."""

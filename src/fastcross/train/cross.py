@@ -1,0 +1,265 @@
+"""The adaptive cross of a train: sweep until independent entries agree, then round."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..approximation import stopping
+from ..approximation.options import CrossOptions
+from ..approximation.sampler import OutOfEvaluations
+from ..approximation.skeleton import OutOfMemory
+from ..checks import Array
+from ..convergence import RateMonitor
+from ..errors import NonFiniteError
+from ..progress import Monitor
+from ..records import CrossRecord
+from ..runtime.threads import serial_blas
+from ..sampling.source import Points, Source
+from ..status import Status
+from ..tucker import dense
+from .columns import Pool, RangeFinder
+from .entries import Slices
+from .inspection import Estimate, TrainInspection
+from .measure import Measure
+from .parts import Parts, constant, unscaled
+from .pivots import right_pivots
+from .reader import Reader
+from .rounding import Orthogonal, hold, orthogonalize, rounded, truncate
+from .sweep import Sweep
+
+#: Of a basis's even share of the accepted error. A few columns flatter the basis that they chose.
+_AIM = 0.1
+_FIRST_CAP = 48  # on the ranks of a first sweep; later ones may double them
+_PLATEAU = 12  # columns, at first
+_SEEDS = 48  # of the latest culprits
+_PATIENCE = 5  # sweeps that do not halve the error, which make a stall
+_LAST_PROBES = 96  # that a budget is made to leave, for the error of its last sweep
+
+
+class Crossed(NamedTuple):
+    """How a run ended. `rms` is the train's root mean square, and `error` that of its error."""
+
+    train: Parts
+    stop: Status
+    rms: float
+    error: float
+    history: list[CrossRecord]
+    evaluations: int
+
+    @property
+    def relative(self) -> float:
+        """The relative error, at most 1."""
+        return _relative(self.error, self.rms)
+
+
+def _relative(error: float, rms: float) -> float:
+    return error / rms if error < rms else float(error > 0)
+
+
+class _Candidate(NamedTuple):
+    train: Parts
+    form: Orthogonal
+    """The same train, orthogonal in the measure alone."""
+    error: float
+    """The root mean square of its error, or what an error at a hint amounts to if that is more."""
+    thorough: bool
+
+
+@serial_blas
+def cross_train(
+    source: Source,
+    measure: Measure,
+    options: CrossOptions,
+    start: Parts | None = None,
+    guides: Sequence[Parts] = (),
+    monitor: Monitor | None = None,
+) -> Crossed:
+    """Approximate `source`; `guides` are trains that it is a function of.
+
+    `options` has one cap for each bond, an `atol` that is a root mean square, and no start.
+    """
+    reader = Reader(source, options.max_evaluations, monitor or Monitor())
+    return _Run(reader, measure, options, start, guides).result()
+
+
+def _plain_form(train: Parts, measure: Measure) -> Orthogonal:
+    form = orthogonalize(train, measure)
+    *cores, last = form.train.cores
+    return Orthogonal(Parts(form.train.factors, [*cores, unscaled(last, form.exponent)]))
+
+
+class _Run:
+    def __init__(
+        self,
+        reader: Reader,
+        measure: Measure,
+        options: CrossOptions,
+        start: Parts | None,
+        guides: Sequence[Parts],
+    ) -> None:
+        self.reader, self.measure, self.options, self.start = reader, measure, options, start
+        self.ndim, self.history = len(reader.shape), list[CrossRecord]()
+        self.guides = [orthogonalize(guide, measure).train for guide in guides]
+        self.latest = None if start is None else orthogonalize(start, measure).train
+        self.seeds = np.empty((0, self.ndim), np.int64)
+        given = [own for own in (options.hints, reader.source.hints) if own is not None]
+        self.hints, self.hinted = np.concatenate([self.seeds, *given]), np.empty(0)
+        self.share = _AIM * stopping.ACCEPTED / math.sqrt(2 * self.ndim)
+        self.rms, self.failures = 0.0, 0
+        self.known: dict[int, Array] = {}
+        self.best: _Candidate | None = None
+
+    def result(self) -> Crossed:
+        """Run the cross, and round the best train."""
+        try:
+            stop = self._iterate()
+        except (OutOfEvaluations, OutOfMemory) as shortage:
+            stop = Status.MEMORY if isinstance(shortage, OutOfMemory) else Status.EVALUATIONS
+        best = self.best or self._fallback()
+        train, error, stop = self._round(best, stop)
+        rms, reported = best.form.rms, stop.interrupted
+        if reported:
+            self.history.pop()
+        self._record(_relative(error, rms), train.ranks)
+        if not reported:
+            self.reader.monitor.report(self.history[-1])
+        return Crossed(train, stop, rms, error, self.history, self.reader.evaluations)
+
+    def _record(self, error: float, ranks: tuple[int, ...]) -> None:
+        count = len(self.history) + 1
+        self.history.append(CrossRecord(count, error, ranks, self.reader.evaluations))
+
+    def _iterate(self) -> Status:
+        options, progress, was_capped = self.options, RateMonitor(gain=0.5), False
+        if len(self.hints):
+            self.hinted = self.reader.read(Points(self.hints))
+        while True:
+            train, finder, capped = self._sweep()
+            candidate = self._check(train)
+            if not candidate.form.rms and not candidate.error and not self._find_nonzero():
+                self.best = candidate
+                return Status.ZERO if candidate.thorough else Status.EVALUATIONS
+            accepted = stopping.ACCEPTED * options.tolerance(self.rms)
+            excess = candidate.error / accepted if accepted and candidate.error + self.rms else 1e300
+            if excess <= 1 and candidate.thorough:
+                self.best = candidate
+                return Status.CONVERGED
+            # An earlier check may have missed what this one found, unless this sweep was starved.
+            if self.best is None or not finder.starved or candidate.error < self.best.error:
+                self.best = candidate
+            progress.record(excess)
+            if finder.starved or excess <= 1:
+                return Status.EVALUATIONS
+            if capped and was_capped:
+                return Status.RANK
+            if progress.idle >= (2 if finder.noisy else _PATIENCE):
+                return Status.NOISE if finder.noisy else Status.STALLED
+            self._record(_relative(candidate.error, self.rms), train.ranks)
+            if self.reader.monitor.report(self.history[-1]):
+                return Status.CALLBACK
+            if len(self.history) >= options.max_iter:
+                return Status.ITERATIONS
+            if not finder.capped:
+                self.failures += 1
+                self.share /= 3 if self.failures == 1 else min(max(2 * excess, 3), 30)
+            was_capped = capped
+
+    def _sweep(self) -> tuple[Parts, RangeFinder, bool]:
+        """Return a new train, what its bases met, and whether `max_rank` cut any of them."""
+        options, latest, measure = self.options, self.latest, self.measure
+        guides = [latest] if latest else []
+        guides += self.guides if not (self.history and self.rms) else []
+        pool = Pool(measure, guides, options.rng, scouting=not self.history)
+        margin = max(options.step // 2, 1) << min(self.failures // 2, 4)
+        patience = _PLATEAU << min(self.failures, 3)
+        finder = RangeFinder(pool, options.rtol, options.atol, self.share, margin, patience)
+        ceiling = max(_FIRST_CAP, 2 * max(latest.ranks) if latest else 0)
+        caps = [finder.enough(cap) + 2 for cap in options.caps]
+        roots = hold(self.hints, self.hinted, self.rms, 0.0).roots
+        pivots = [right_pivots(guide, measure) for guide in guides]
+        allowance = self.reader.remaining - min(_LAST_PROBES, self.reader.budget / 8)
+        if allowance < sum(measure.shape) + self.ndim:
+            allowance = self.reader.remaining
+            if allowance < sum(measure.shape) + self.ndim:
+                raise OutOfEvaluations
+        sweep = Sweep(
+            self.reader, measure, finder, self.hints, roots, self.seeds, pivots, self.known, allowance
+        )
+        widths = [factor.shape[1] for factor in latest.factors] if latest else None
+        train = sweep.run([min(cap, ceiling) for cap in caps], widths)
+        return train, finder, finder.capped and any(map(int.__ge__, train.ranks, caps))
+
+    def _check(self, train: Parts) -> _Candidate:
+        """Estimate the train's error, as far as the budget allows, and note where it lies."""
+        options, reader = self.options, self.reader
+        form = _plain_form(train, self.measure) if len(self.hints) else Orthogonal(train)
+        self.latest, self.rms = form.train, form.rms
+        if not math.isfinite(self.rms):
+            raise NonFiniteError("the kernel's values are so large that their norm overflows")
+        accepted, thorough = stopping.ACCEPTED * options.tolerance(self.rms), False
+        inspection = TrainInspection(reader, self.measure, form, options.rng, train)
+        found, at_hints = Estimate(self.rms, self.seeds[:0]), 0.0
+        if len(self.hints):
+            roots = hold(self.hints, self.hinted, self.rms, 0.0).roots
+            at_hints = float((np.abs(inspection.slices.at(self.hints) - self.hinted) * roots).max())
+        try:
+            if reader.remaining >= 6:
+                found = inspection.quick(options.probes)
+                if max(found.error, at_hints) <= accepted:
+                    found, thorough = inspection.thorough(options.probes, accepted), True
+        except OutOfEvaluations:
+            pass
+        self.seeds = np.concatenate([found.culprits, self.seeds])[:_SEEDS]
+        return _Candidate(train, form, max(found.error, at_hints), thorough)
+
+    def _find_nonzero(self) -> bool:
+        """Search more entries for one that is not zero, and seed the next sweep with it."""
+        reader, count = self.reader, self.options.probes
+        most = min(reader.source.zero_search * 3 // self.ndim, 8 * math.prod(reader.shape))
+        for _ in range(int(min(most, reader.remaining) // count)):
+            points = self.measure.draw(count, self.options.rng)
+            if (values := reader.read(Points(points))).any():
+                self.seeds = points[[np.abs(values).argmax()]]
+                return True
+        return False
+
+    def _fallback(self) -> _Candidate:
+        """Return the start or the mean of a few entries, for a run that could finish no sweep."""
+        count = int(min(self.reader.remaining, 1024))
+        points = self.measure.draw(count, self.options.rng)
+        values = self.reader.read(Points(points)) if count else self.hinted
+        mean = values.mean() if len(values) else 0.0
+        trains = [constant(self.reader.shape, mean), *([self.start] if self.start else [])]
+        candidates = []
+        for train in trains:
+            form = _plain_form(train, self.measure)
+            error = form.rms or math.inf
+            if count > 1:
+                error = dense.norm(values - Slices(train).at(points)) / math.sqrt(count - 1)
+            candidates.append(_Candidate(train, form, error or form.rms or math.inf, False))
+        return min(reversed(candidates), key=lambda candidate: candidate.error)
+
+    def _round(self, best: _Candidate, stop: Status) -> tuple[Parts, float, Status]:
+        """Return the final train, its error, and the reason that holds after rounding."""
+        options, rms = self.options, best.form.rms
+        if not rms:
+            return constant(self.reader.shape, best.train.dtype.type(0)), best.error, stop
+        error = math.hypot(best.error, stopping.FINAL_ROUNDING * math.sqrt(self.ndim) * rms)
+        budget = stopping.truncation_budget(error, options.tolerance(rms))
+        allowed = (budget or 0.3 * min(error, 0.1 * rms)) if options.rank_step else 0.0
+        if len(self.hinted):
+            train, _, lost = rounded(
+                best.train, self.measure, 0.0, 0.7 * allowed, options.caps, self.hints
+            )
+            roots = hold(self.hints, self.hinted, rms, 0.0).roots
+            moved = np.abs(Slices(train).at(self.hints) - self.hinted) * roots
+            lost = max(lost, moved.max() - error)
+        else:
+            train, lost = truncate(best.form, allowed, options.caps, factors_too=False)
+        if stop is Status.CONVERGED and not (budget and lost <= budget * (1 + 1e-9)):
+            stop = Status.RANK if lost > max(budget, error) else Status.NOISE
+        return train, math.hypot(error, lost), stop
