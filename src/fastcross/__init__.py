@@ -19,6 +19,7 @@ from .solvers.linear.free_space.convolution import convolve, coulomb
 from .solvers.linear.poisson import Poisson
 from .solvers.nonlinear.steady import solve, solve_semilinear
 from .solvers.time.evolution import evolve
+from .train.tensor import Train
 from .tucker.rounding import hosvd, lstsq, rounded_sum
 from .tucker.tensor import Tucker
 
@@ -40,6 +41,7 @@ __all__ = [
     "SolveResult",
     "StepResult",
     "TooLargeError",
+    "Train",
     "Transfer",
     "Tucker",
     "anderson",

@@ -90,6 +90,15 @@ def rank_caps(value: Any, ndim: int) -> tuple[int, ...]:
     return tuple(integer("max_rank", cap) for cap in per_mode("max_rank", value, ndim))
 
 
+def bond_caps(value: Any, ndim: int) -> tuple[int, ...]:
+    """Return `max_rank` as one cap for each of a train's d − 1 bonds."""
+    if is_sequence(value) and len(value := list(value)) != ndim - 1:
+        raise ValueError(
+            f"max_rank must be one value or {ndim - 1}, one per bond, got {show(value)}"
+        )
+    return rank_caps(value, ndim - 1)
+
+
 def unmasked(name: str, array: Array) -> Array:
     """Return a plain NumPy array, if no entry of `array` is masked."""
     if type(array) is not np.ndarray and (index := containers.first_masked(array)) is not None:

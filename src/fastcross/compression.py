@@ -8,7 +8,8 @@ from typing import Any
 
 from . import checks
 from .approximation.adaptive import approximate
-from .approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
+from .approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
+from .approximation.outcome import Outcome
 from .approximation.single_pass import single_pass
 from .fields.field import all_wrap, as_guess
 from .grids.grid import Grid, domain_of
@@ -17,6 +18,11 @@ from .records import CrossRecord
 from .results import CrossResult, report_cross
 from .sampling.domain import Domain, parse_domain
 from .sampling.kernels import array_source, kernel_source
+from .sampling.source import Source
+from .train.measure import Measure
+from .train.outcome import approximate_train
+from .train.sources import TrainSource
+from .train.tensor import Train, require_train, wants_train
 from .tucker.tensor import Tucker, require_tucker
 
 Callback = Callable[[CrossRecord], Any]
@@ -41,6 +47,7 @@ def cross(
     executor: Executor | None = None,
     callback: Callback | None = None,
     progress: bool | None = None,
+    format: str | None = None,
 ) -> CrossResult:
     """Compress a tensor from a few of its entries, by adaptive Cross²-DEIM (the paper's C2D).
 
@@ -84,6 +91,10 @@ def cross(
     progress : bool, optional
         Force the progress line on or off. By default it appears in a terminal or a notebook
         after a second.
+    format : "tucker" or "train", optional
+        A `Train` takes O(d·n·r + d·r³) evaluations, and so suits 5 to 1,000 modes. Its tolerance
+        on a `Grid` refers to the L² norm by `grid.weights`, each hinted entry meets it too, and
+        `max_rank` is per bond. The default is "tucker", unless `kernel` or `start` is a train.
 
     Returns
     -------
@@ -103,13 +114,18 @@ def cross(
     >>> result.converged, float(result.tensor[1, 2, 4].round(6))
     (True, 0.1)
     """
+    train = wants_train(format, kernel, start)
+    guides = []
+    if isinstance(kernel, Train) or (train and isinstance(kernel, Tucker)):
+        guides = [require_train("kernel", kernel)._parts]
+        kernel = TrainSource(guides[0])
     if domain is None:
         if callable(kernel):
             raise TypeError("a function needs a domain, such as its shape: cross(f, (n, n, n))")
         kernel = array_source(kernel)
         domain = kernel.shape
     where, grid = _parse(domain)
-    start = start_tensor(start, grid)
+    start = start_tensor(start, grid, where.shape if train else None)
     options = cross_options(
         where.shape,
         rtol=rtol,
@@ -122,10 +138,11 @@ def cross(
         rank_step=rank_step,
         probes=probes,
         rng=rng,
+        train=train,
     )
     with Monitor("cross", callback, progress) as monitor:
         source = kernel_source(kernel, where, checks.arguments(args), vectorized, executor)
-        outcome = approximate(source, options, monitor)
+        outcome = approximate_either(source, options, grid, monitor, guides)
         return report_cross(outcome, grid, [("kernel", kernel)], all_wrap(kernel))
 
 
@@ -159,6 +176,18 @@ def _parse(domain: Any) -> tuple[Domain, Grid | None]:
     return (domain_of(domain), domain) if isinstance(domain, Grid) else (parse_domain(domain), None)
 
 
-def start_tensor(start: Any, grid: Grid | None) -> Any:
-    """Return the tensor of a start, which on a grid may be any field."""
-    return start if start is None or grid is None else as_guess(start, grid)
+def start_tensor(start: Any, grid: Grid | None, train: tuple[int, ...] | None = None) -> Any:
+    """Return the tensor of a start, which on a grid may be any field; as a `train` of a shape."""
+    if start is not None and grid is not None:
+        return as_guess(start, grid, train=bool(train))
+    return require_train("start", start, train) if train and start is not None else start
+
+
+def approximate_either(
+    source: Source, options: CrossOptions, grid: Grid | None, monitor: Monitor, guides: list[Any]
+) -> Outcome:
+    """Run the cross of the format in `options`; `guides` are the parts of the trains it reads."""
+    if not options.train:
+        return approximate(source, options, monitor)
+    measure = Measure(source.shape, None if grid is None else grid.weights)
+    return approximate_train(source, options, measure, monitor, guides)

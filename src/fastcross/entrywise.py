@@ -8,7 +8,7 @@ from typing import Any
 from . import checks
 from .approximation.adaptive import approximate
 from .approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
-from .compression import Callback, start_tensor
+from .compression import Callback, approximate_either, start_tensor
 from .fields.field import Field, all_wrap, as_tensor, numbered
 from .fields.stencils import Stencil
 from .fields.zero_walls import warn_unless_zero
@@ -20,6 +20,8 @@ from .results import CrossResult, report_cross
 from .sampling.domain import Domain
 from .sampling.formulas import Formula, FormulaSource
 from .sampling.operands import Operand
+from .train.sources import TrainFormula
+from .train.tensor import require_train, wants_train
 from .tucker import sampled
 from .tucker.tensor import Tucker, require_tucker
 
@@ -42,10 +44,11 @@ def apply(
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> CrossResult:
-    """Compress `kernel(a, b, ..., *args)`, taken entry by entry over Tucker tensors or fields.
+    """Compress `kernel(a, b, ..., *args)`, taken entry by entry over tensors or fields.
 
     The tensors are read by fiber at O(r) an entry, and their factors steer the first samples, so
-    their small features need no hints. The keyword arguments are those of `cross`.
+    their small features need no hints. If any is a train, so is the result. The keyword
+    arguments are those of `cross`.
 
     Examples
     --------
@@ -58,9 +61,12 @@ def apply(
         raise TypeError("apply needs at least one tensor after the kernel, got none")
     grid = next((tensor.grid for tensor in tensors if isinstance(tensor, Field)), None)
     inputs, wraps = numbered("tensors", tensors), all_wrap(*tensors)
+    train = wants_train(None, *tensors, start)
     if grid is not None:
-        tensors = tuple(as_tensor(name, item, grid) for name, item in inputs)
-    shape, start = require_tucker("tensors[0]", tensors[0]).shape, start_tensor(start, grid)
+        tensors = tuple(as_tensor(name, item, grid, train=train) for name, item in inputs)
+    require: Any = require_train if train else require_tucker
+    shape = require("tensors[0]", tensors[0]).shape
+    start = start_tensor(start, grid, shape if train else None)
     options = cross_options(
         shape,
         rtol=rtol,
@@ -73,15 +79,22 @@ def apply(
         rank_step=rank_step,
         probes=probes,
         rng=rng,
+        train=train,
     )
-    operands = [
-        Operand([require_tucker(f"tensors[{j}]", tensor, shape).orthonormalize()])
-        for j, tensor in enumerate(tensors)
-    ]
+    checked = [require(name, tensor, shape) for name, tensor in numbered("tensors", tensors)]
+    guides = [tensor._parts for tensor in checked if train]
     with Monitor("apply", callback, progress) as monitor:
         formula = Formula(kernel, checks.arguments(args), vectorized=vectorized)
-        source = FormulaSource(formula, operands, Domain(shape, (None,) * len(shape)))
-        return report_cross(approximate(source, options, monitor), grid, inputs, wraps)
+        domain = Domain(shape, (None,) * len(shape))
+        source: FormulaSource
+        if train:
+            source = TrainFormula(formula, guides, domain)
+        else:
+            source = FormulaSource(
+                formula, [Operand([t.orthonormalize()]) for t in checked], domain
+            )
+        outcome = approximate_either(source, options, grid, monitor, guides)
+        return report_cross(outcome, grid, inputs, wraps)
 
 
 sampled.install(apply)

@@ -16,7 +16,8 @@ from .fields.field import Field, as_tensor, seen_by
 from .fields.pictures import draw_slice, require_axes
 from .grids.grid import Grid, require_grid
 from .records import CrossRecord, SolveRecord
-from .tucker.tensor import Tucker, require_tucker
+from .train.tensor import holds_train
+from .tucker.tensor import require_tucker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ __all__ = ["convergence", "field", "ranks", "singular_values"]
 
 # Modes often have equal curves, which hollow markers of different shapes keep apart.
 _MARKERS = "os^vD<>p"
+_LEGEND = 16  # entries at most; a train can have hundreds of curves
 
 
 def field(
@@ -60,6 +62,7 @@ def field(
     Examples
     --------
     >>> from matplotlib.figure import Figure
+    >>> from fastcross import Tucker
     >>> ones = Tucker([[[1.0]]], [np.ones((10**5, 1))] * 3)
     >>> field(ones, index=7, ax=Figure().subplots()).get_title()
     'i2 = 7'
@@ -69,7 +72,7 @@ def field(
     else:
         tensor = _tensor(tensor)
     if grid is not None:
-        values = as_tensor("tensor", tensor, require_grid("grid", grid))
+        values = as_tensor("tensor", tensor, require_grid("grid", grid), train=holds_train(tensor))
         tensor, grid = values, seen_by(tensor, grid)
     return draw_slice(tensor, grid, axes, index, resolution, colorbar, ax, style)
 
@@ -91,7 +94,7 @@ def convergence(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
 
 
 def ranks(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw each mode's rank against the iteration, for a result or its `.history`."""
+    """Draw each mode's or bond's rank against the iteration, for a result or its `.history`."""
     history = _history(result)
     ax = require_axes(ax)
     iterations = [record.iteration for record in history]
@@ -107,7 +110,8 @@ def ranks(result: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
 def singular_values(tensor: Any, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw each mode's singular values over the norm, for a tensor or a result that holds one."""
     tensor = _tensor(tensor).orthonormalize()
-    spectra = [values / (tensor.norm() or 1.0) for values in tensor.singular_values()]
+    spectra = tensor.singular_values(relative=True) if holds_train(tensor) else None
+    spectra = spectra or [values / (tensor.norm() or 1.0) for values in tensor.singular_values()]
     ax = require_axes(ax)
     for mode, values in enumerate(spectra):
         ax.plot(np.arange(1, len(values) + 1), values, **(_mode_style(mode) | style))
@@ -115,8 +119,9 @@ def singular_values(tensor: Any, *, ax: Axes | None = None, **style: Any) -> Axe
     return ax
 
 
-def _tensor(value: Any) -> Tucker:
-    return require_tucker("tensor", getattr(value, "tensor", value))
+def _tensor(value: Any) -> Any:
+    tensor = getattr(value, "tensor", value)
+    return tensor if holds_train(tensor) else require_tucker("tensor", tensor)
 
 
 def _history(result: Any) -> list[Any]:
@@ -142,5 +147,5 @@ def _finish(ax: Axes, xlabel: str, ylabel: str, logarithmic: Array | None = None
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.grid(True, alpha=0.3)
-    if ax.get_legend_handles_labels()[0]:
+    if 0 < len(ax.get_legend_handles_labels()[0]) <= _LEGEND:
         ax.legend()

@@ -19,7 +19,7 @@ from .tucker.tensor import Tucker
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Result:
-    tensor: Tucker
+    tensor: Any
     converged: bool
     status: str
     grid: Grid | None = dataclasses.field(default=None, kw_only=True)
@@ -47,7 +47,7 @@ class CrossResult(_Result):
 
     Attributes
     ----------
-    tensor : Tucker
+    tensor : Tucker or Train
         The approximation, or the best one so far.
     field : Field
         The tensor with its grid, if the run was given a `Grid` or a `Field`.
@@ -58,7 +58,7 @@ class CrossResult(_Result):
     route : str
         The method: "cross"; or "transform" for `Poisson.solve`, and "convolution" in free space.
     error : float
-        The estimated relative error in the Frobenius norm.
+        The estimated relative error in the Frobenius norm; of a train on a grid, in the L² norm.
     iterations, evaluations : int
         Rounds, and entries sampled.
     history : list of CrossRecord
@@ -82,7 +82,7 @@ class SolveResult(_Result):
 
     Attributes
     ----------
-    tensor : Tucker
+    tensor : Tucker or Train
         The solution, or the best iterate if the run stopped short; in a system, the first unknown.
     field : Field
         The tensor with its grid.
@@ -122,7 +122,8 @@ class SolveResult(_Result):
 
     def __repr__(self) -> str:
         tensors = "".join(f"\n  {tensor}" for tensor in self.tensors)
-        norm = math.hypot(*[tensor.norm() for tensor in self.tensors])
+        weighted = self.grid is not None and not isinstance(self.tensor, Tucker)
+        norm = math.hypot(*[item.norm() for item in (self.fields if weighted else self.tensors)])
         return (
             f"{self.status}{tensors}\n  norm {norm:.2e}, residual {self.residual:.2e}, "
             f"{self.iterations} iteration{'s' * (self.iterations != 1)}"

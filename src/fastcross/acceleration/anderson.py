@@ -13,16 +13,18 @@ from ..errors import KernelError
 from ..progress import Monitor
 from ..records import SolveRecord, collect_shortfalls, warn_if_short
 from ..results import SolveResult
+from ..train.tensor import Train, require_train
 from ..tucker.tensor import Tucker, require_tucker
-from .fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Map, anderson_options
+from .fixed_point import EPS_F, MAX_ITER, WINDOW, Evaluation, Iterate, Map, anderson_options
 from .iteration import accelerate
+from .spaces import TrainSpace
 
 
 class _UserMap(Map):
     def __init__(self, function: Callable[[Tucker, float], Tucker], damping: float) -> None:
         self.function, self.damping = function, damping
 
-    def _call(self, x: Tucker, tolerance: float) -> Tucker:
+    def _call(self, x: Iterate, tolerance: float) -> Iterate:
         """Return `H(x)`, or raise OverflowError."""
         overflows: list[str] = []
         try:
@@ -33,6 +35,8 @@ class _UserMap(Map):
             if overflows and not isinstance(error, KernelError):
                 raise OverflowError("H overflowed") from error
             raise
+        if isinstance(x, Train):
+            return require_train("the value of H", image, x.shape)
         if not np.isfinite(require_tucker("the value of H", image, x.shape).core).all():
             raise OverflowError("H overflowed")
         return image.orthonormalize()
@@ -51,8 +55,8 @@ class _UserMap(Map):
 
 
 def anderson(
-    H: Callable[[Tucker, float], Tucker],
-    start: Tucker,
+    H: Callable[[Any, float], Any],
+    start: Tucker | Train,
     *,
     window: int = WINDOW,
     theta: float | None = None,
@@ -76,7 +80,8 @@ def anderson(
     ----------
     H : callable
         `H(x, tol)` takes a `Tucker` and the absolute accuracy now needed, and returns a `Tucker`.
-    start : Tucker
+    start : Tucker or Train
+        With a train, H takes and returns trains.
     window : int
         How many earlier iterates take part. 0 is the plain fixed-point iteration.
     theta : float in [0, 1), optional
@@ -102,7 +107,7 @@ def anderson(
     >>> float(result.tensor[3, 4].round(6))
     2.0
     """
-    start = require_tucker("start", start)
+    start = start if isinstance(start, Train) else require_tucker("start", start)
     options = anderson_options(
         start.ndim,
         window=window,
@@ -113,8 +118,16 @@ def anderson(
         max_iter=max_iter,
         max_rank=max_rank,
         eps_f=eps_f,
+        train=isinstance(start, Train),
     )
     function = _UserMap(checks.function("H", H), checks.real("damping", damping, positive=True))
+    if isinstance(start, Train):
+        function.space = TrainSpace(start._measure, np.empty((0, start.ndim), np.int64))
+        if not function.space.exact:
+            raise ValueError(
+                "start has so many entries that its Frobenius norm, in which H gets its tolerance, "
+                "may overflow"
+            )
     with Monitor("anderson", callback, progress) as monitor:
         result = accelerate(function, start, options, monitor).result()
     warn_if_short(result)

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .. import checks
-from ..tucker.tensor import Tucker
+from .spaces import Space, TuckerSpace
+
+#: A `Tucker` or a `Train`, as the map's `space` says.
+Iterate = Any
 
 WINDOW = 4
 MAX_ITER = 500
@@ -40,6 +43,7 @@ def anderson_options(
     max_iter: int,
     max_rank: Any,
     eps_f: float,
+    train: bool = False,
 ) -> AndersonOptions:
     """Check the arguments that the nonlinear solvers share."""
     options = AndersonOptions(
@@ -49,7 +53,7 @@ def anderson_options(
         atol=checks.real("atol", atol),
         reduction=0.0 if reduction is None else checks.real("reduction", reduction, positive=True),
         max_iter=checks.integer("max_iter", max_iter),
-        caps=checks.rank_caps(max_rank, ndim),
+        caps=(checks.bond_caps if train else checks.rank_caps)(max_rank, ndim),
         eps_f=checks.real("eps_f", eps_f),
     )
     if options.theta is not None and options.theta >= 1:
@@ -62,7 +66,7 @@ def anderson_options(
 class Evaluation(NamedTuple):
     """A map's value at an iterate."""
 
-    tensor: Tucker
+    tensor: Iterate
     error: float = 0.0
     """A bound on its absolute error, where the map knows one."""
     cross_iterations: int = 0
@@ -89,6 +93,7 @@ class Tuning(enum.Enum):
 class Map(ABC):
     """A fixed-point map H, and what is known about it."""
 
+    space: Space = TuckerSpace()
     #: Whether `evaluate` gives the residual `H(X) − X` rather than `H(X)`.
     gives_residual = False
     #: The share of the residual that a plain step takes.
@@ -115,12 +120,12 @@ class Map(ABC):
         return False
 
     @abstractmethod
-    def evaluate(self, x: Tucker, accuracy: float | None, final: bool) -> Evaluation:
+    def evaluate(self, x: Iterate, accuracy: float | None, final: bool) -> Evaluation:
         """Evaluate to an absolute `accuracy`, or to a few digits if the scale is not known yet.
 
         A `final` value may end the run, so it needs every check.
         """
 
-    def retune(self, x: Tucker) -> Tuning:
+    def retune(self, x: Iterate) -> Tuning:
         """Adapt the map to the iterate `x`."""
         return Tuning.KEPT

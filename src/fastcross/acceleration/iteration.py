@@ -11,12 +11,11 @@ from ..records import SolveRecord
 from ..runtime.threads import serial_blas
 from ..status import Status
 from ..tucker import dense
-from ..tucker.rounding import distance
-from ..tucker.tensor import Tucker, assemble, constant
-from .fixed_point import AndersonOptions, Evaluation, Map, Tuning
+from .fixed_point import AndersonOptions, Evaluation, Iterate, Map, Tuning
 from .mixing import HELD, Entry, Window
 from .run import Run
 from .safeguards import Safeguard
+from .spaces import within
 
 #: Iterates that shrink by this much are probably heading for zero.
 VANISHED = 1e-10
@@ -35,22 +34,20 @@ _HEADROOM = 10  # between a residual at the noise floor and a tolerance that is 
 
 @serial_blas
 def accelerate(
-    H: Map, start: Tucker, options: AndersonOptions, monitor: Monitor, expected: float | None = None
+    H: Map,
+    start: Iterate,
+    options: AndersonOptions,
+    monitor: Monitor,
+    expected: float | None = None,
 ) -> Run:
     """Iterate from `start`; `expected` is a guess at its residual."""
-    start = start.orthonormalize()
-    if not _within(start, options.caps):
-        start = start.round(max_rank=options.caps)
-    return _Anderson(H, start, options, monitor).run(expected)
-
-
-def _within(tensor: Tucker, caps: tuple[int, ...]) -> bool:
-    return all(rank <= cap for rank, cap in zip(tensor.ranks, caps))
+    return _Anderson(H, H.space.admit(start, options.caps), options, monitor).run(expected)
 
 
 class _Anderson:
-    def __init__(self, H: Map, start: Tucker, options: AndersonOptions, monitor: Monitor) -> None:
+    def __init__(self, H: Map, start: Iterate, options: AndersonOptions, monitor: Monitor) -> None:
         self.H, self.start, self.options, self.monitor = H, start, options, monitor
+        self.space, self.norm = H.space, H.space.norm
         self.history: list[SolveRecord] = []
         self.guard = Safeguard()
         self.fallback = start, math.inf  # the best iterate so far, and its residual
@@ -61,7 +58,7 @@ class _Anderson:
         self.underway = False  # whether the residual falls fast, and is still far from the end
         self.travel = 0.0  # how far the iterates have moved since the map last saw one
         self.retunings = 0
-        self.vanishing = VANISHED * start.norm()
+        self.vanishing = VANISHED * self.norm(start)
 
     def run(self, expected: float | None) -> Run:
         """The loop of Tucker-AA; `accuracy` is the paper's ε_H."""
@@ -100,18 +97,18 @@ class _Anderson:
                 return self._end(Status.STALLED)
             x = following
 
-    def _tolerance(self, x: Tucker) -> float:
+    def _tolerance(self, x: Iterate) -> float:
         """Return the residual at which the run may stop."""
-        options, relative = self.options, self.options.rtol * x.norm()
+        options, relative = self.options, self.options.rtol * self.norm(x)
         if self.H.amplification is not None:
             tolerance = max(options.atol, relative) / max(1.0, 0.5 * self._growth())
         else:
             # An iterate that merely runs away must not meet a relative tolerance by its size.
-            earned = max(options.rtol * self.start.norm(), 0.5 * self.first)
+            earned = max(options.rtol * self.norm(self.start), 0.5 * self.first)
             tolerance = max(options.atol, min(relative, earned))
         return max(tolerance, options.reduction * self.first)
 
-    def _may_end(self, x: Tucker, residual: float) -> bool:
+    def _may_end(self, x: Iterate, residual: float) -> bool:
         """Say whether an iterate near `x` with this residual, or its image, would be accepted."""
         return residual * self.H.retention <= self._tolerance(x)
 
@@ -119,13 +116,13 @@ class _Anderson:
         """Estimate the error per unit of residual, from the map and from the latest steps."""
         return max([self.H.amplification or 1.0, *self.guard.secants])
 
-    def _finest(self, x: Tucker) -> float:
-        return max(_FINAL * self._tolerance(x), _ROUNDING * x.norm(), 1e-300)
+    def _finest(self, x: Iterate) -> float:
+        return max(_FINAL * self._tolerance(x), _ROUNDING * self.norm(x), 1e-300)
 
-    def _measure(self, x: Tucker, accuracy: float | None) -> tuple[Window, Evaluation, bool]:
+    def _measure(self, x: Iterate, accuracy: float | None) -> tuple[Window, Evaluation, bool]:
         """Evaluate the map at `x`, again if the residual turns out to need more accuracy."""
-        if accuracy is None and x.core.any():
-            accuracy = 1e-3 * x.norm()
+        if accuracy is None and self.norm(x):
+            accuracy = 1e-3 * self.norm(x)
         kept = self.guard.entries[-self.options.window :] if self.options.window else []
         while True:
             finest, final = self._finest(x), False
@@ -135,14 +132,15 @@ class _Anderson:
             # Only the first iterate's tolerance is known beforehand: later ones depend on secants.
             self.H.goal = self._tolerance(x) - finest / 4 if final and not self.history else 0.0
             value = self.H.evaluate(x, accuracy, final)
-            scale = max(x.norm(), value.tensor.norm())
+            scale = max(self.norm(x), self.norm(value.tensor))
             if not math.isfinite(scale * 1e3):
                 raise OverflowError("the iterate overflowed")
             reached = max(accuracy or 0.0, value.error)
             floor = max(min(self.options.eps_f * scale, HELD * finest), HELD * reached)
             known = value.residual
             if known is None and final:  # a run that ends here needs no joint basis
-                known = value.tensor.norm() if self.H.gives_residual else distance(x, value.tensor)
+                plain = self.H.gives_residual
+                known = self.norm(value.tensor) if plain else self.space.distance(x, value.tensor)
             window = Window([*kept, Entry(x, value.tensor, reached)], self.H, floor, known)
             residual = window.residual
             if not self.first and residual > 4 * reached:
@@ -154,12 +152,12 @@ class _Anderson:
             close = residual <= 100 * self._tolerance(x) or (accuracy or math.inf) <= finest
             accuracy = 0.0 if close else 0.02 * min(residual, accuracy or math.inf)
 
-    def _report(self, x: Tucker, residual: float, cross_iterations: int) -> bool:
+    def _report(self, x: Iterate, residual: float, cross_iterations: int) -> bool:
         """Add to the history; say whether the callback wants to stop."""
         self.history.append(SolveRecord(len(self.history) + 1, residual, x.ranks, cross_iterations))
         return self.monitor.report(self.history[-1])
 
-    def _record(self, x: Tucker, window: Window, final: bool) -> None:
+    def _record(self, x: Iterate, window: Window, final: bool) -> None:
         if final and not self.checked and window.residual > 3 * self.guard.progress.least:
             # The first full check has found what the quick ones missed, whose residuals are void.
             self.guard, self.least_error = Safeguard(), math.inf
@@ -170,12 +168,14 @@ class _Anderson:
         if (error := window.residual * (self.H.amplification or 1.0)) < self.least_error:
             self.fallback, self.least_error = (x, window.residual), error
 
-    def _answer(self, x: Tucker, residual: float, value: Evaluation) -> tuple[Tucker, float] | None:
+    def _answer(
+        self, x: Iterate, residual: float, value: Evaluation
+    ) -> tuple[Iterate, float] | None:
         """Return `x` or its image with the residual, if that meets the tolerance."""
-        H, error = self.H, value.error + dense.EPSILON * x.norm()
+        H, error = self.H, value.error + dense.EPSILON * self.norm(x)
         if self._ran_away(x):
             return None
-        image = value.residual is None and _within(value.tensor, self.options.caps)
+        image = value.residual is None and within(value.tensor, self.options.caps)
 
         def meets(share: float) -> bool:
             return share * residual + error <= self._tolerance(x)
@@ -187,11 +187,11 @@ class _Anderson:
             return value.tensor, H.retention * residual + value.error
         return None
 
-    def _ran_away(self, x: Tucker) -> bool:
-        origin = self.first + self.start.norm()
-        return self.H.amplification is None and x.norm() > _RUNAWAY * origin > 0
+    def _ran_away(self, x: Iterate) -> bool:
+        origin = self.first + self.norm(self.start)
+        return self.H.amplification is None and self.norm(x) > _RUNAWAY * origin > 0
 
-    def _failure(self, x: Tucker, window: Window, value: Evaluation, final: bool) -> Run | None:
+    def _failure(self, x: Iterate, window: Window, value: Evaluation, final: bool) -> Run | None:
         """Return the failed run, if more iterations would not help."""
         H, guard, residual = self.H, self.guard, window.residual
         if self._ran_away(x):
@@ -206,10 +206,10 @@ class _Anderson:
                     return self._end(Status.NOISE, floor=max(residual, value.error))
             if self.capped and guard.progress.idle >= _BLOCKED:
                 return self._end(Status.RANK)
-        floor = 30 * _ROUNDING * x.norm() / H.damping
+        floor = 30 * _ROUNDING * self.norm(x) / H.damping
         if final and guard.progress.idle >= 2 and residual < floor:
             # Rounding may also hide the drift towards a solution that does not exist.
-            settled = residual * self._growth() < 1e-6 * x.norm()
+            settled = residual * self._growth() < 1e-6 * self.norm(x)
             return self._end(Status.NOISE, floor=floor) if settled else self._end(Status.STALLED)
         patience = max(_PATIENCE, 4 * self.options.window) / min(1.0, max(H.damping, 0.1))
         patience = max(
@@ -234,7 +234,7 @@ class _Anderson:
         change = window.change / residual if len(window.entries) > 1 else self.H.damping
         return max(min(0.1 * min(rate, 1.0) ** 2, 0.03, 0.3 * change), 1e-6)
 
-    def _step(self, window: Window) -> tuple[Tucker | None, float | None]:
+    def _step(self, window: Window) -> tuple[Iterate | None, float | None]:
         """Return the next iterate, unless the map refuses it, and the accuracy for it."""
         if len(window.entries) > len(self.guard.entries):
             window = Window(self.guard.entries, self.H, window.accuracy)
@@ -244,29 +244,30 @@ class _Anderson:
         if self.underway:  # the iterate after next need only be good enough for its image
             accuracy = max(accuracy, 0.3 * self._finest(x) / H.retention)
         self.guard.previous = residual or math.inf
-        core = window.extrapolate(damping, 0.0 if H.gives_residual else 0.1 * _ROUNDING * x.norm())
+        core = window.extrapolate(
+            damping, 0.0 if H.gives_residual else 0.1 * _ROUNDING * self.norm(x)
+        )
         if dense.norm(core) < self.vanishing:
             # No iterate but zero itself meets a tolerance relative to a solution of zero.
             self.vanishing, self.guard = 0.0, Safeguard()
-            return constant(x.shape), accuracy
+            return self.space.zero(x.shape), accuracy
         allowed = min(accuracy * min(damping, 1.0), 0.1 * residual)
         return self._advance(window, core, allowed), accuracy
 
-    def _advance(self, window: Window, core: Array, allowed: float) -> Tucker | None:
+    def _advance(self, window: Window, core: Array, allowed: float) -> Iterate | None:
         """Truncate `core` to the next iterate, shortening the step until the map accepts it."""
         origin, travel = window.pair(-1)[0], self.travel
         for _ in range(_HALVINGS):
-            small, rotations, lost = dense.truncate(core, allowed, self.options.caps)
-            x = assemble(small, window.joint.factors(rotations))
+            x, lost = self.space.truncate(window.joint, core, allowed, self.options.caps)
             self.capped, self.travel = lost > 1.01 * allowed, travel + dense.norm(core - origin)
             if (tuning := self._retune(x)) is not Tuning.TOO_FAR:
                 break
             core, allowed = 0.5 * (core + origin), 0.5 * allowed
         return x if tuning in (Tuning.KEPT, Tuning.CHANGED) else None
 
-    def _retune(self, x: Tucker) -> Tuning:
+    def _retune(self, x: Iterate) -> Tuning:
         """Show the map an iterate that has moved far. A reduction needs the map that gave ρ₀."""
-        far = self.travel > (0.05 if len(self.history) % 4 else 1e-3) * x.norm()
+        far = self.travel > (0.05 if len(self.history) % 4 else 1e-3) * self.norm(x)
         if not far or self.options.reduction:
             return Tuning.KEPT
         if self.retunings >= _RETUNINGS:
@@ -279,4 +280,5 @@ class _Anderson:
     def _end(self, ending: Status, detail: str = "", floor: float = 0.0) -> Run:
         tensor, residual = self.fallback
         reachable = _HEADROOM * floor * self._growth()
-        return Run((tensor,), ending, residual, self.history, "anderson", detail, reachable)
+        run = Run((tensor,), ending, residual, self.history, "anderson", detail, reachable)
+        return run._replace(norm=self.space.norm)

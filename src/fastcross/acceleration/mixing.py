@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..checks import Array
 from ..tucker import dense
-from ..tucker.joint import JointBasis
-from ..tucker.rounding import distance, fit
-from ..tucker.tensor import Tucker
-from .fixed_point import Map
+from ..tucker.rounding import fit
+from .fixed_point import Iterate, Map
 
 #: The share of its own error to which an entry is held in a window.
 HELD = 0.02
@@ -23,8 +21,8 @@ _STEEP = 4.0  # a fall of the residual, after which its change is about its form
 class Entry(NamedTuple):
     """An iterate, the map's value there, and the absolute accuracy of that value."""
 
-    x: Tucker
-    value: Tucker
+    x: Iterate
+    value: Iterate
     accuracy: float
 
 
@@ -40,16 +38,17 @@ class Window:
     ) -> None:
         self.entries, self.accuracy = entries, accuracy
         self.gives_residual, self.damping = H.gives_residual, H.damping
+        self.space = H.space
         self.pairs: dict[int, tuple[Array, Array]] = {}
         self.residual = dense.norm(self.pair(-1)[1]) if residual is None else residual
 
     @cached_property
-    def joint(self) -> JointBasis:
+    def joint(self) -> Any:
         """The basis of each iterate and its value in turn."""
         tensors = [tensor for entry in self.entries for tensor in (entry.x, entry.value)]
         levels = [max(self.accuracy, HELD * entry.accuracy) for entry in self.entries]
         shares = min(self.damping, 1.0), 1.0
-        return JointBasis(tensors, [level * share for level in levels for share in shares])
+        return self.space.joint(tensors, [level * share for level in levels for share in shares])
 
     def pair(self, place: int) -> tuple[Array, Array]:
         """Return the cores of X and of `H(X) − X`, for one entry."""
@@ -69,7 +68,8 @@ class Window:
         if len(self.entries) < 2:
             return 0.0
         if not self.pairs and _STEEP * self.residual < previous < math.inf:
-            return distance(self.entries[-1].x, self.entries[-2].x) / (previous - self.residual)
+            step = self.space.distance(self.entries[-1].x, self.entries[-2].x)
+            return step / (previous - self.residual)
         noise = sum(entry.accuracy for entry in self.entries[-2:])
         return dense.norm(self.pair(-1)[0] - self.pair(-2)[0]) / (self.change + noise + 1e-300)
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ..grids.grid import Grid
 from ..records import SolveRecord
@@ -32,6 +33,7 @@ class Run(NamedTuple):
     detail: str = ""
     reachable: float = 0.0
     """At a noise floor, an absolute tolerance that lies safely above it."""
+    norm: Callable[[Any], float] = Tucker.norm
 
     def failing(self, status: str | None) -> Run:
         """Return the run as not converged, if there is a `status` to say why."""
@@ -39,7 +41,7 @@ class Run(NamedTuple):
 
     def result(self, grid: Grid | None = None) -> SolveResult:
         """Return the run as the user gets it."""
-        norm = math.hypot(*[tensor.norm() for tensor in self.state])
+        norm = math.hypot(*map(self.norm, self.state))
         relative = f"{self.residual / norm:.1e} of the solution" if norm else f"{self.residual:.1e}"
         name, limit = ("rtol", self.reachable / norm) if norm else ("atol", self.reachable)
         power = 10.0 ** math.ceil(math.log10(limit)) if 0 < limit < math.inf else 0.0

@@ -16,6 +16,7 @@ from .model import Basis, Model
 from .options import PROBES
 from .outcome import Check
 from .probes import ProbeRows, Probes, draw_probes, every_entry, nearby, surroundings, worst
+from .rank_one import rank_one
 from .sampler import OutOfEvaluations
 from .skeleton import Skeleton
 
@@ -36,7 +37,10 @@ class Inspection:
         self.lifted: dict[int, tuple[Array, Basis]] = {}
         self.misses = 0  # checks that found an error above the tolerance
         self.searched = False  # whether the last check ruled out any missed feature
-        self.sampler.reserve = lambda: self._lifting_cost() + _LAST_PROBES
+        #: A small budget is not to be spent on probes alone.
+        self.affordable = int(min(max(self.sampler.budget / 6, 16), 2**62))
+        self.last_probes = min(_LAST_PROBES, self.affordable)
+        self.sampler.reserve = lambda: self._lifting_cost() + self.last_probes
 
     def excess(self, check: Check) -> float:
         """Return the error that `check` found over the error that is accepted."""
@@ -70,7 +74,7 @@ class Inspection:
     def search(self) -> Check:
         """Look for an entry that is not zero, with more and more probes."""
         zero, sketched = Model.zero(self.shape), self.skeleton.model()
-        count = min(_FIRST_PROBES, self.options.probes)
+        count = min(_FIRST_PROBES, self.options.probes, self.affordable)
         while True:
             # The sketches crowd into the corners, which uniform probes never reach.
             models = [zero] if sketched.complete else [zero, sketched]
@@ -152,7 +156,7 @@ class Inspection:
         skeleton, sampler = self.skeleton, self.sampler
         skeleton.retreat()
         sampler.reserve, sampler.allowance = int, math.inf
-        while self._lifting_cost() > max(sampler.remaining - _LAST_PROBES, 0):
+        while self._lifting_cost() > max(sampler.remaining - self.last_probes, 0):
             mode = max((mode for mode in skeleton.modes if not mode.whole), key=lambda m: m.rank)
             mode.keep(mode.rank - 1)
         models = []
@@ -171,8 +175,24 @@ class Inspection:
             for model in models
             if model is not None
         ]
-        nothing = Check(Model.zero(self.shape), math.inf, False)
-        return min(checks, key=lambda check: check.error, default=nothing)._replace(thorough=False)
+        best = min(checks, key=lambda check: check.error, default=None) or self._of_rank_one()
+        return best._replace(thorough=False)
+
+    def _of_rank_one(self) -> Check:
+        """Return what the rest of the budget allows, if no fiber could be finished."""
+        sampler = self.sampler
+        if not 1 <= sampler.remaining < math.inf:
+            return Check(Model.zero(self.shape), math.inf, False)
+        points = self.options.rng.integers(0, self.shape, (_FIRST_PROBES, len(self.shape)))
+        vectors, multiple, error = rank_one(sampler.read, self.shape, sampler.remaining, points)
+        lengths = [dense.norm(vector) or 1.0 for vector in vectors]
+        core = np.full([1] * len(vectors), multiple * math.prod(lengths), sampler.dtype)
+        own = [
+            Basis((v / length)[None].astype(sampler.dtype), ProbeRows(len(v)))
+            for v, length in zip(vectors, lengths)
+        ]
+        model = Model(core, own) if multiple else Model.zero(self.shape)
+        return Check(model, error * math.sqrt(self.size) if multiple else math.inf, False)
 
     def _count(self) -> int:
         return self.options.probes << min(self.misses, _MOST_DOUBLINGS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..tucker.tensor import Tucker, require_tucker
+from ..tucker.tensor import require_tucker
 
 MAX_RANK = 256
 MAX_ITER = 100
@@ -25,7 +25,7 @@ class CrossOptions:
     atol: float
     caps: tuple[int, ...]
     rng: np.random.Generator
-    start: Tucker | None = None
+    start: Any = None
     hints: Array | None = None
     max_iter: int = MAX_ITER
     max_evaluations: int | None = None
@@ -35,6 +35,8 @@ class CrossOptions:
     """Whether the source's guides add rows to those of `start`; a solver's early steps skip it."""
     averaging: bool = False
     """Whether to average out noise below the tolerance; a solver's noise is only rounding."""
+    train: bool = False
+    """Whether the result is a train. Then so is `start`, and `caps` are for its bonds."""
 
     @property
     def step(self) -> int:
@@ -59,7 +61,7 @@ def cross_options(
     *,
     rtol: float,
     atol: float,
-    start: Tucker | None,
+    start: Any,
     hints: Any,
     max_rank: Any,
     max_iter: int,
@@ -67,11 +69,12 @@ def cross_options(
     rank_step: int,
     probes: int,
     rng: Any,
+    train: bool = False,
 ) -> CrossOptions:
     """Check the arguments that the public functions share."""
-    if start is not None:
+    if start is not None and not train:
         start = require_tucker("start", start, shape)
-    caps = checks.rank_caps(max_rank, len(shape))
+    caps = (checks.bond_caps if train else checks.rank_caps)(max_rank, len(shape))
     rank_step = checks.integer("rank_step", rank_step, 0)
     if rank_step == 0:
         if start is None:
@@ -90,4 +93,5 @@ def cross_options(
         rank_step=rank_step,
         probes=checks.integer("probes", probes, 16),
         averaging=True,
+        train=train,
     )

@@ -17,6 +17,7 @@ from .model import Model, WholeModel
 from .options import CrossOptions
 from .sampler import Sampler
 
+_TRAIN_FROM = 4  # modes; with fewer, a train is no smaller than a Tucker tensor
 _WORDING = {
     Status.CONVERGED: "converged: the estimated error {size} is within the tolerance",
     Status.RANK: (
@@ -51,7 +52,7 @@ class Check(NamedTuple):
 class Outcome(NamedTuple):
     """How a cross ended; see `CrossResult`."""
 
-    tensor: Tucker
+    tensor: Any
     converged: bool
     status: str
     error: float
@@ -105,11 +106,18 @@ def _outcome(
     tensor: Tucker, stop: Status, history: list[CrossRecord], options: CrossOptions, absolute: float
 ) -> Outcome:
     _, error, _, evaluations = history[-1]
-    caps = options.caps[0] if len(set(options.caps)) == 1 else options.caps
-    status = _WORDING.get(stop, stop.value).format(
-        measure="error", size=f"{error:.1e}", evaluations=evaluations, caps=caps
-    )
+    status = describe(stop, error, evaluations, options.caps)
+    if stop is Status.MEMORY and tensor.ndim >= _TRAIN_FROM:
+        status += f'; in {tensor.ndim} dimensions, format="train" needs no dense core'
     return Outcome(tensor, stop.converged, status, error, evaluations, history, stop, absolute)
+
+
+def describe(stop: Status, error: float, evaluations: int, caps: tuple[int, ...]) -> str:
+    """Return the status of a cross that ended with this relative error."""
+    shown = caps[0] if len(set(caps)) == 1 else caps
+    return _WORDING.get(stop, stop.value).format(
+        measure="error", size=f"{error:.1e}", evaluations=evaluations, caps=shown
+    )
 
 
 def _truncate(

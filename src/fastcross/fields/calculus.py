@@ -9,6 +9,7 @@ from .. import checks
 from ..checks import Array
 from ..grids.grid import Grid, require_grid
 from ..runtime.threads import serial_blas
+from ..train.tensor import Train, holds_train
 from ..tucker import modes
 from ..tucker.tensor import Tucker, contract
 from . import interpolation, quadrature
@@ -46,7 +47,7 @@ def resample(tensor: Any, grid: Grid, new_grid: Grid, *, homogeneous: bool | Non
     >>> float(fine[499, 99].round(9))
     0.36
     """
-    values = as_tensor("tensor", tensor, require_grid("grid", grid))
+    values = as_tensor("tensor", tensor, require_grid("grid", grid), train=holds_train(tensor))
     require_grid("new_grid", new_grid)
     if new_grid.ndim != grid.ndim or not all(
         map(interpolation.same_bounds, grid.lines, new_grid.lines)
@@ -87,7 +88,7 @@ def interpolate(tensor: Any, grid: Grid, points: Any, *, homogeneous: bool | Non
     >>> interpolate(field, grid, [[0.5, 0.2], [1.0, 1.0]], homogeneous=False).round(9)
     array([0.01, 1.  ])
     """
-    values = as_tensor("tensor", tensor, require_grid("grid", grid))
+    values = as_tensor("tensor", tensor, require_grid("grid", grid), train=holds_train(tensor))
     grid, given = seen_by(tensor, grid), interpolation.real_array("points", points)
     if given.shape[-1:] != (grid.ndim,):
         raise ValueError(f"points must have shape (..., {grid.ndim}), got shape {given.shape}")
@@ -129,19 +130,20 @@ def integrate(tensor: Any, grid: Grid | None = None, axis: Any = None, weights: 
     12.0
     """
     grid = require_grid("grid", getattr(tensor, "grid", None) if grid is None else grid)
-    values, axes = as_tensor("tensor", tensor, grid), modes.axes("axis", axis, grid.ndim)
+    train, axes = holds_train(tensor) or holds_train(weights), modes.axes("axis", axis, grid.ndim)
+    values = as_tensor("tensor", tensor, grid, train=train)
     rules = {k: grid.lines[k].weights for k in axes}
-    if isinstance(weights, (Tucker, Field)):
-        weight = as_tensor("weights", weights, grid)
+    if isinstance(weights, (Tucker, Train, Field)):
+        weight = as_tensor("weights", weights, grid, train=train)
         if len(axes) == grid.ndim:
             return quadrature.inner(values.conj(), weight, grid)
-        values = values.multiply(weight)
+        values = (Field(values, grid) * Field(weight, grid)).tensor
     elif weights is not None:
         for k, item in zip(axes, _per_axis(weights, len(axes))):
             if item is not None:
                 rules[k] = rules[k] * _weight(item, grid, k)
     rest = contract(values, rules)
-    if isinstance(tensor, Field) and isinstance(rest, Tucker):
+    if isinstance(tensor, Field) and isinstance(rest, (Tucker, Train)):
         origins = [item for item in (tensor, weights) if isinstance(item, Field)]
         return field_of(rest, quadrature.without(grid, axes), *origins)
     return rest
@@ -158,7 +160,8 @@ def _has_zero_data(
         return grid.lines[k].reads_wall(places[k], side)
 
     remedy = "pass homogeneous=False, or use fastcross.Field(tensor, grid)"
-    warn_unless_zero("tensor", values, grid, feels_wall, remedy)
+    if isinstance(values, Tucker):
+        warn_unless_zero("tensor", values, grid, feels_wall, remedy)
     return True
 
 

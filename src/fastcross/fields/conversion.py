@@ -17,7 +17,11 @@ from ..progress import Monitor
 from ..records import note_accuracy
 from ..sampling import signatures
 from ..sampling.kernels import kernel_source
-from ..tucker.tensor import Tucker, assemble, constant
+from ..train import parts
+from ..train.measure import Measure
+from ..train.outcome import approximate_train
+from ..train.tensor import Train
+from ..tucker.tensor import assemble, constant
 from ..tucker.truncation import Truncation
 from ..tucker.ufuncs import is_scalar
 
@@ -30,7 +34,7 @@ _READ_WHOLE = 2**24
 class Values(NamedTuple):
     """A tensor with the other attributes of a `Field`."""
 
-    tensor: Tucker
+    tensor: Any
     converged: bool = True
     status: str = EXACT
     wraps: bool = True
@@ -48,7 +52,10 @@ def compress(
 ) -> Values:
     """Return the values of the argument `name`, which is a number, an array or a kernel."""
     if is_scalar(value):
-        return Values(constant(grid.shape, checks.number(name, value)))
+        number = checks.number(name, value)
+        if options.train:
+            return Values(Train._assemble(parts.constant(grid.shape, number)))
+        return Values(constant(grid.shape, number))
     if isinstance(value, (list, tuple)):
         value = checks.numeric_array(name, value)
     if not callable(value):
@@ -61,11 +68,14 @@ def compress(
             raise ValueError(f"{name} must have shape {grid.shape}, got shape {tuple(value.shape)}")
         if np.ma.is_masked(value):
             raise ValueError(f"{name} has masked entries; fill them first")
-        if isinstance(value, np.ndarray) and value.size <= _READ_WHOLE:
+        if isinstance(value, np.ndarray) and value.size <= _READ_WHOLE and not options.train:
             return _from_array(checks.numeric_array(name, value), options)
     try:
         source = kernel_source(value, domain_of(grid), args, vectorized, executor, name)
-        outcome = approximate(source, options, monitor)
+        if options.train:
+            outcome = approximate_train(source, options, Measure(grid.shape, grid.weights), monitor)
+        else:
+            outcome = approximate(source, options, monitor)
     except KernelError as error:
         error.args = (f"{error} (in {name})",)
         raise

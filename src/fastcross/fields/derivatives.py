@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, assemble
 
 
+@singledispatch
 @serial_blas
-def derivative(tensor: Tucker, grid: Grid, axes: Sequence[int]) -> Tucker:
+def derivative(tensor: Any, grid: Grid, axes: Sequence[int]) -> Tucker:
     """Differentiate once along each of `axes`, which may repeat. No rank grows."""
     tensor = tensor.orthonormalize()
     core, factors = tensor.core, list(tensor.factors)
@@ -24,7 +27,8 @@ def derivative(tensor: Tucker, grid: Grid, axes: Sequence[int]) -> Tucker:
     return assemble(core, factors)
 
 
-def laplacian(tensor: Tucker, grid: Grid) -> Tucker:
+@singledispatch
+def laplacian(tensor: Any, grid: Grid) -> Tucker:
     """Return the sum of the second derivatives, of at most twice the ranks."""
     tensor = tensor.orthonormalize()
     terms = [derivative(tensor, grid, (k, k)) for k in range(grid.ndim)]

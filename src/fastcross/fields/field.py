@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
@@ -10,27 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import checks
-from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
-from ..errors import KernelError
-from ..grids.grid import Grid, domain_of, require_grid
+from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
+from ..checks import Array
+from ..grids.grid import Grid, require_grid
 from ..grids.unwrapped import unwrapped
 from ..progress import Monitor
 from ..records import CrossRecord, collect_shortfalls, warn_if_short
-from ..sampling.kernels import warn_if_ambiguous
-from ..tucker import files, modes, ufuncs
+from ..train.tensor import Train, holds_train, wants_train
+from ..tucker import files, modes
 from ..tucker.operators import Arithmetic, refuse
-from ..tucker.tensor import Tucker, contract, require_tucker
-from . import derivatives, interpolation, pictures, quadrature, sections, shapes, storage
-from .conversion import Values, compress, fitting_arguments
+from ..tucker.tensor import Tucker, contract
+from . import derivatives, interpolation, pictures, quadrature, sections, shapes, storage, trains
+from .arguments import all_wrap, as_guess, as_tensor, compressed, has_verdict, require_on
+from .conversion import Values, compress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FINEST = 1e-13  # the tightest tolerance that a cross can confirm
-
 
 class Field(Arithmetic):
-    """A `Tucker` with its `Grid`: an immutable function on the box.
+    """A `Tucker` or a `Train` with its `Grid`: an immutable function on the box.
 
     It holds no boundary data. Between the last nodes and a wall it is extrapolated, so values,
     derivatives and integrals keep the order of each axis whatever holds on the walls. Arithmetic
@@ -43,12 +41,12 @@ class Field(Arithmetic):
         An array of up to 2^24 entries is read whole. The rest is compressed by `cross`.
     grid : Grid
     args, rtol, atol, start, hints, max_rank, max_iter, max_evaluations, rank_step, probes, rng, \
-vectorized, executor, callback, progress
+vectorized, executor, callback, progress, format
         As in `cross`.
 
     Attributes
     ----------
-    tensor : Tucker
+    tensor : Tucker or Train
         The values at the nodes.
     grid : Grid
     converged : bool
@@ -68,7 +66,7 @@ vectorized, executor, callback, progress
     2.718282
     """
 
-    tensor: Tucker
+    tensor: Any
     grid: Grid
     converged: bool
     status: str
@@ -94,9 +92,11 @@ vectorized, executor, callback, progress
         executor: Executor | None = None,
         callback: Callable[[CrossRecord], Any] | None = None,
         progress: bool | None = None,
+        format: str | None = None,
     ) -> None:
         grid, args = require_grid("grid", grid), checks.arguments(args)
-        values = _compressed("f", f, grid)
+        train = wants_train(format, f, start)
+        values = compressed("f", f, grid, train)
         if args and (values is not None or not callable(f)):
             raise ValueError(f"args need a kernel, but f is of type {type(f).__name__}")
         if values is None:
@@ -104,7 +104,7 @@ vectorized, executor, callback, progress
                 grid.shape,
                 rtol=rtol,
                 atol=atol,
-                start=None if start is None else as_guess(start, grid, args, vectorized),
+                start=None if start is None else as_guess(start, grid, args, vectorized, train),
                 hints=hints,
                 max_rank=max_rank,
                 max_iter=max_iter,
@@ -112,6 +112,7 @@ vectorized, executor, callback, progress
                 rank_step=rank_step,
                 probes=probes,
                 rng=rng,
+                train=train,
             )
             with Monitor("Field", callback, progress) as monitor:
                 values = compress("f", f, grid, options, args, vectorized, executor, monitor)
@@ -150,10 +151,10 @@ vectorized, executor, callback, progress
     def _entrywise(self, ufunc: np.ufunc, *operands: Any) -> Any:
         fields = [item for item in operands if isinstance(item, Field)]
         for other in fields:
-            _require_on("each operand", other.grid, self.grid)
+            require_on("each operand", other.grid, self.grid)
         given = [item.tensor if isinstance(item, Field) else item for item in operands]
         with collect_shortfalls() as shortfalls:
-            result = ufuncs.evaluate(ufunc, given)
+            result = trains.evaluate(ufunc, given, self.grid, lambda t: Field(t, self.grid))
         if result is NotImplemented:
             return result
         for shortfall in shortfalls[:1]:
@@ -236,8 +237,11 @@ vectorized, executor, callback, progress
     def integral(self, axis: Any = None) -> Any:
         """Integrate over an axis, several, or all; this leaves a number, a 1-D array or a field."""
         axes = modes.axes("axis", axis, self.grid.ndim)
-        rest = contract(self.tensor, {k: self.grid.lines[k].weights for k in axes})
-        if isinstance(rest, Tucker):
+        return self._contracted({k: self.grid.lines[k].weights for k in axes})
+
+    def _contracted(self, axes: dict[int, Array]) -> Any:
+        rest = contract(self.tensor, axes)
+        if isinstance(rest, (Tucker, Train)):
             return field_of(rest, quadrature.without(self.grid, axes), self)
         return rest
 
@@ -245,7 +249,24 @@ vectorized, executor, callback, progress
         """Return `integral(axis)` over the volume that it covers."""
         refuse(dtype=dtype, out=out)
         axes = modes.axes("axis", axis, self.grid.ndim)
-        return self.integral(axes) / math.prod(self.grid.lines[k].length for k in axes)
+        lines = self.grid.lines
+        return self._contracted({k: lines[k].weights / lines[k].length for k in axes})
+
+    def var(self) -> float:
+        """Return the variance, the mean of |u − mean|² by the grid's quadrature."""
+        return trains.variance(self.tensor, self.grid)
+
+    def sobol(self) -> tuple[Array, Array]:
+        """Return the first-order and the total Sobol index of each axis, as two arrays.
+
+        The coordinates count as independent and uniform on the box. Nothing is sampled.
+
+        Examples
+        --------
+        >>> Field(lambda x, y: x + 2 * y, Grid((5, 5), nodes="spectral")).sobol()[0].round(9)
+        array([0.2, 0.8])
+        """
+        return trains.sobol(self.tensor, self.grid)
 
     def norm(self) -> float:
         """Return the L² norm, the root of ∫|u|²."""
@@ -253,7 +274,9 @@ vectorized, executor, callback, progress
 
     def inner(self, other: Any) -> Any:
         """Return ∫ conj(u)·other, for a field or all else that `Field` accepts."""
-        return quadrature.inner(self.tensor, as_tensor("other", other, self.grid), self.grid)
+        train = holds_train(self) or holds_train(other)
+        own, given = (as_tensor("other", item, self.grid, train=train) for item in (self, other))
+        return quadrature.inner(own, given, self.grid)
 
     def max(self, axis: None = None, out: None = None) -> float:
         """Return the largest value at a node, found as in `Tucker.argmax`."""
@@ -294,17 +317,12 @@ vectorized, executor, callback, progress
         storage.save(Values(self.tensor, self.converged, self.status, self.wraps), self.grid, path)
 
 
-def field_of(tensor: Tucker, grid: Grid, *origins: Any) -> Field:
+def field_of(tensor: Tucker | Train, grid: Grid, *origins: Any) -> Field:
     """Return a field that has converged if all `origins` have: the fields and runs it came from."""
     field = Field(tensor, grid)
     origin = next((item for item in origins if not item.converged), origins[0])
     vars(field).update(converged=origin.converged, status=origin.status, wraps=all_wrap(*origins))
     return field
-
-
-def all_wrap(*values: Any) -> bool:
-    """Say whether none of `values` is a field or a result that does not wrap around."""
-    return all(getattr(value, "wraps", True) for value in values)
 
 
 def seen_by(value: Any, grid: Grid) -> Grid:
@@ -317,7 +335,7 @@ def inherited_failure(inputs: Iterable[tuple[str, Any]]) -> str | None:
     short = (
         f"{value.status} (in {name})"
         for name, value in inputs
-        if _has_verdict(value) and not value.converged
+        if has_verdict(value) and not value.converged
     )
     return next(short, None)
 
@@ -325,72 +343,3 @@ def inherited_failure(inputs: Iterable[tuple[str, Any]]) -> str | None:
 def numbered(name: str, values: Iterable[Any]) -> list[tuple[str, Any]]:
     """Return the items of the argument `name`, each after its own name."""
     return [(f"{name}[{j}]", value) for j, value in enumerate(values)]
-
-
-def _has_verdict(value: Any) -> bool:
-    return hasattr(value, "converged") and hasattr(value, "status")
-
-
-def _require_on(name: str, own: Grid, grid: Grid) -> None:
-    if own != grid:
-        cause = ", whose nodes differ" if repr(own) == repr(grid) else ""
-        raise ValueError(
-            f"{name} must be on {grid}, got a field on a different grid, {own}{cause}; "
-            "move it with .on(grid)"
-        )
-
-
-def _compressed(name: str, value: Any, grid: Grid) -> Values | None:
-    """Return what a `Tucker`, a field or a result holds, and None for anything else."""
-    if isinstance(value, Tucker):
-        return Values(require_tucker(name, value, grid.shape))
-    if not _has_verdict(value):
-        return None
-    tensor = getattr(value, "tensor", None)
-    if not isinstance(tensor, Tucker) or len(getattr(value, "tensors", ())) > 1:
-        raise TypeError(f"{name} must be one field, got a result with several; pass one of .fields")
-    if getattr(value, "grid", None) is not None:
-        _require_on(name, value.grid, grid)
-    tensor = require_tucker(name, tensor, grid.shape)
-    return Values(tensor, value.converged, value.status, all_wrap(value))
-
-
-def as_tensor(
-    name: str,
-    value: Any,
-    grid: Grid,
-    rtol: float = 1e-8,
-    args: tuple[Any, ...] = (),
-    vectorized: bool = False,
-    hints: Any = None,
-) -> Tucker:
-    """Return the tensor of the argument `name`, which is a field or all that `Field` accepts.
-
-    A kernel gets `args` only if it has parameters for them. A cross that stops short warns.
-    """
-    if (values := _compressed(name, value, grid)) is not None:
-        return values.tensor
-    hints = None if hints is None else checks.indices("hints", hints, grid.shape)
-    # The caller has no `max_rank` to raise for this, and an array in memory has bounded ranks.
-    caps = grid.shape if isinstance(value, (np.ndarray, list)) else (MAX_RANK,) * grid.ndim
-    errors = []
-    for extra in fitting_arguments(value, grid.ndim, tuple(args)):
-        options = CrossOptions(max(rtol, _FINEST), 0.0, caps, checks.generator(0), hints=hints)
-        try:
-            values = compress(name, value, grid, options, extra, vectorized)
-        except KernelError as error:
-            errors.append(error)
-            continue
-        if callable(value) and not extra:
-            warn_if_ambiguous(name, value, domain_of(grid), tuple(args), vectorized)
-        warn_if_short(values._replace(status=f"{values.status} (in {name})"))
-        return values.tensor
-    raise errors[0]
-
-
-def as_guess(
-    value: Any, grid: Grid, args: tuple[Any, ...] = (), vectorized: bool = False
-) -> Tucker:
-    """Return the tensor of a `start` that is only a guess, so that it need not be accurate."""
-    with collect_shortfalls():
-        return as_tensor("start", value, grid, 1e-8, args, vectorized)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,10 @@ def covers(grid: Grid, other: Grid) -> bool:
     )
 
 
+@singledispatch
 @serial_blas
 def values_at(
-    tensor: Tucker, grid: Grid, coordinates: Sequence[Array], homogeneous: bool = False
+    tensor: Any, grid: Grid, coordinates: Sequence[Array], homogeneous: bool = False
 ) -> Any:
     """Return the values at coordinates that lie within the box and broadcast."""
     shape = np.broadcast_shapes(*[places.shape for places in coordinates])
@@ -101,19 +103,25 @@ def values_at(
     return values.reshape(shape)
 
 
+@singledispatch
 @serial_blas
-def moved(tensor: Tucker, grid: Grid, new_grid: Grid, homogeneous: bool = False) -> Tucker:
+def moved(tensor: Any, grid: Grid, new_grid: Grid, homogeneous: bool = False) -> Tucker:
     """Return the values at the nodes of a grid whose box lies in that of `grid`."""
     tensor = tensor.orthonormalize()
     length = sum(n * rank for n, rank in zip(new_grid.shape, tensor.ranks))
     limits.require_memory("the resampled factors", length * tensor.dtype.itemsize)
     core, factors = tensor.core, list(tensor.factors)
     for mode, (factor, old, new) in enumerate(zip(tensor.factors, grid.lines, new_grid.lines)):
-        if new == old:
-            continue
-        if same_bounds(old, new):
-            rows = old.resample(factor, new, homogeneous)
-        else:
-            rows = old.interpolate(factor, new.nodes, homogeneous)
-        core, factors[mode] = modes.absorb(core, rows, mode)
+        if new != old:
+            rows = moved_factor(factor, old, new, homogeneous)
+            core, factors[mode] = modes.absorb(core, rows, mode)
     return assemble(core, factors)
+
+
+def moved_factor(factor: Array, old: Axis, new: Axis, homogeneous: bool) -> Array:
+    """Return a factor's values at the nodes of another axis."""
+    if new == old:
+        return factor
+    if same_bounds(old, new):
+        return old.resample(factor, new, homogeneous)
+    return old.interpolate(factor, new.nodes, homogeneous)

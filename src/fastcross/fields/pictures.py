@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,20 @@ from ..tucker.tensor import Tucker
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_NAMED_CUTS = 8  # the most that a title has room for
 _EXPORTED = 2**24  # the most entries of a `DataArray` unless more are asked for: 128 MiB
+
+
+@singledispatch
+def factors_of(tensor: Any) -> Sequence[Array]:
+    """Return the factors of a tensor of either format."""
+    return tensor.factors
+
+
+@singledispatch
+def read_with(tensor: Any, factors: Sequence[Array], key: Any) -> Array:
+    """Return the entries that `key` selects, of the tensor with other factors."""
+    return read(tensor.core, factors, key)
 
 
 def draw_slice(
@@ -40,12 +54,12 @@ def draw_slice(
     resolution = checks.integer("resolution", resolution)
     cuts = _cuts(tensor.shape, shown, index)
     across, up = (
-        _pixels(tensor.factors[k], None if grid is None else grid.lines[k], resolution)
+        _pixels(factors_of(tensor)[k], None if grid is None else grid.lines[k], resolution)
         for k in shown
     )
-    factors = list(tensor.factors)
+    factors = list(factors_of(tensor))
     factors[shown[0]], factors[shown[1]] = across.rows, up.rows
-    image = read(tensor.core, factors, tuple(cuts.get(k, slice(None)) for k in range(tensor.ndim)))
+    image = read_with(tensor, factors, tuple(cuts.get(k, slice(None)) for k in range(tensor.ndim)))
     image = image.T if shown[0] < shown[1] else image
     is_complex = np.iscomplexobj(image)
     image = np.abs(image) if is_complex else image
@@ -65,6 +79,8 @@ def draw_slice(
     names = [f"{'i' if grid is None else 'x'}{k}" for k in range(tensor.ndim)]
     places = {k: f"{i}" if grid is None else f"{grid.axes[k][i]:.4g}" for k, i in cuts.items()}
     title = ", ".join(f"{names[k]} = {place}" for k, place in places.items())
+    if len(cuts) > _NAMED_CUTS:
+        title = f"a slice of {tensor.ndim} axes"
     ax.set(xlabel=names[shown[0]], ylabel=names[shown[1]], title=title)
     return ax
 
@@ -73,8 +89,8 @@ def _draw_curve(
     tensor: Tucker, grid: Grid | None, resolution: int, ax: Axes | None, style: dict[str, Any]
 ) -> Axes:
     line, resolution = grid and grid.lines[0], checks.integer("resolution", resolution)
-    rows, edges, _ = _pixels(tensor.factors[0], line or None, resolution)
-    values, ax = rows @ tensor.core, require_axes(ax)
+    rows, edges, _ = _pixels(factors_of(tensor)[0], line or None, resolution)
+    values, ax = read_with(tensor, [rows], ...), require_axes(ax)
     ax.plot(
         (edges[:-1] + edges[1:]) / 2, abs(values) if tensor.dtype.kind == "c" else values, **style
     )
@@ -133,8 +149,8 @@ def data_array(tensor: Tucker, grid: Grid, resolution: Any) -> Any:
     )
     names = "xyz"[: grid.ndim] if grid.ndim <= 3 else [f"x{k}" for k in range(grid.ndim)]
     coordinates, factors = [], []
-    for name, line, factor, count in zip(names, grid.lines, tensor.factors, counts):
+    for name, line, factor, count in zip(names, grid.lines, factors_of(tensor), counts):
         places = line.nodes.copy() if count is None else np.linspace(*line.bounds, count)
         coordinates.append((name, places))
         factors.append(factor if count is None else line.interpolate(factor, places))
-    return xarray.DataArray(read(tensor.core, factors, ...), coordinates, name="u")
+    return xarray.DataArray(read_with(tensor, factors, ...), coordinates, name="u")

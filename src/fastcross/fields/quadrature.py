@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..tucker import bases, dense
 from ..tucker.tensor import Tucker
 
 
+@singledispatch
 @serial_blas
-def inner(left: Tucker, right: Tucker, grid: Grid) -> Any:
+def inner(left: Any, right: Tucker, grid: Grid) -> Any:
     """Return the integral of `conj(left) * right`."""
     left, right = left.orthonormalize(), right.orthonormalize()
     overlaps = [
@@ -24,7 +26,8 @@ def inner(left: Tucker, right: Tucker, grid: Grid) -> Any:
     return np.vdot(left.core, dense.multiply(right.core, overlaps))
 
 
-def norm(tensor: Tucker, grid: Grid) -> float:
+@singledispatch
+def norm(tensor: Any, grid: Grid) -> float:
     """Return the L² norm."""
     factors = [f * np.sqrt(weights)[:, None] for f, weights in zip(tensor.factors, grid.weights)]
     return tensor._assemble(tensor.core, factors, orthonormal=False).norm()

@@ -207,7 +207,9 @@ def _compile(kernel: Any, form: Form, axes: tuple[Any, ...], cells: Any, args: A
             types.UniTuple(types.boolean, ndim),
             *[types.intp] * 2,
             types.Tuple([array_type(numba.from_dtype(line)) for line in lines]),
-            types.Tuple([types.none if x is None else array_type(s) for x, s in zip(axes, scalars)]),
+            types.Tuple(
+                [types.none if x is None else array_type(s) for x, s in zip(axes, scalars)]
+            ),
             types.Tuple([array_type(number, 2) for number in numbers]),
             types.Tuple([array_type(types.int64)] * len(form.windows)),
             cells,

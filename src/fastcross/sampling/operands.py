@@ -147,7 +147,7 @@ class OperandSource(Source):
                 return self.combine(block, planes).reshape(block.shape)
 
             return self._assemble(compute, request.shape, 0, step)
-        return self.combine(request, self.planes(request.points))
+        return self.combine(request, self.planes(request.as_fibers().anchors))
 
     def _read_fibers(self, fibers: Fibers, width: int) -> Array:
         weights = [operand.coefficients(fibers) for operand in self.operands]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .. import checks
+from .. import checks, limits
 from ..acceleration.fixed_point import AndersonOptions
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions
 from ..approximation.outcome import Outcome
@@ -16,7 +16,7 @@ from ..operators.separable import SeparableOperator, check_diffusion
 from ..records import collect_shortfalls, note_accuracy
 from ..sampling.formulas import Formula
 from ..status import Status
-from ..tucker.tensor import Tucker, constant
+from ..tucker.tensor import Tucker, constant, refuse_train
 from .equation import Equation, Given, State, Unknown
 
 _METHODS = ("auto", "anderson", "galerkin", "direct")
@@ -130,6 +130,9 @@ def check_equation(
     The kernel is a stencil if it has a `radius`, and `may_vanish` allows a diffusion of zero.
     """
     count, args = count_unknowns(start), checks.arguments(args)
+    for item in start if count else [start]:
+        refuse_train("start", item)
+    limits.require_tucker_modes("the grid", grid.ndim)
     note_accuracy(options.rtol)
     coordinates = "point" if radius is None else "stencil"
     formula = Formula(kernel, args, coordinates, bool(vectorized), count)

@@ -133,7 +133,7 @@ class RangeFinder:
             matrix = matrix if known is None else np.concatenate([known, matrix])
             packed, scales, _ = pivoted_qr(matrix.T)
             levels = np.abs(packed.diagonal())
-            rank = np.count_nonzero(levels > max(self.share * tolerance, _ROUNDING))
+            rank = int(np.count_nonzero(levels > max(self.share * tolerance, _ROUNDING)))
             if (signal := self._above_plateau(levels[:rank], tolerance)) < rank:
                 self.noisy, rank = True, signal
                 break
@@ -149,8 +149,8 @@ class RangeFinder:
         self.capped |= rank > cap
         if not self.noisy:
             floor = max(_NEGLIGIBLE * self.share * tolerance, _ROUNDING)
-            rank = np.count_nonzero(levels[: rank + _SPARE] > floor)
-        rank = min(max(int(rank), 1), cap)
+            rank = int(np.count_nonzero(levels[: rank + _SPARE] > floor))
+        rank = min(max(rank, 1), cap)
         return Span(leading_basis(packed, scales, min(rank + _NEXT, len(levels))), rank, levels)
 
     def _scaled(self, block: Array, columns: Columns) -> tuple[Array, float]:

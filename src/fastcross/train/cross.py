@@ -10,6 +10,7 @@ import numpy as np
 
 from ..approximation import stopping
 from ..approximation.options import CrossOptions
+from ..approximation.rank_one import rank_one
 from ..approximation.sampler import OutOfEvaluations
 from ..approximation.skeleton import OutOfMemory
 from ..checks import Array
@@ -37,6 +38,7 @@ _FIRST_CAP = 48  # on the ranks of a first sweep; later ones may double them
 _PLATEAU = 12  # columns, at first
 _SEEDS = 48  # of the latest culprits
 _PATIENCE = 5  # sweeps that do not halve the error, which make a stall
+_FALLBACK_PROBES = 1024
 _LAST_PROBES = 96  # that a budget is made to leave, for the error of its last sweep
 
 
@@ -136,7 +138,8 @@ class _Run:
     def _iterate(self) -> Status:
         options, progress, was_capped = self.options, RateMonitor(gain=0.5), False
         if len(self.hints):
-            self.hinted = self.reader.read(Points(self.hints))
+            self.hints, hints = self.hints[:0], self.hints  # unless the budget allows them
+            self.hints, self.hinted = hints, self.reader.read(Points(hints))
         while True:
             train, finder, capped = self._sweep()
             candidate = self._check(train)
@@ -144,7 +147,9 @@ class _Run:
                 self.best = candidate
                 return Status.ZERO if candidate.thorough else Status.EVALUATIONS
             accepted = stopping.ACCEPTED * options.tolerance(self.rms)
-            excess = candidate.error / accepted if accepted and candidate.error + self.rms else 1e300
+            excess = (
+                candidate.error / accepted if accepted and candidate.error + self.rms else 1e300
+            )
             if excess <= 1 and candidate.thorough:
                 self.best = candidate
                 return Status.CONVERGED
@@ -177,7 +182,7 @@ class _Run:
         margin = max(options.step // 2, 1) << min(self.failures // 2, 4)
         patience = _PLATEAU << min(self.failures, 3)
         finder = RangeFinder(pool, options.rtol, options.atol, self.share, margin, patience)
-        ceiling = max(_FIRST_CAP, 2 * max(latest.ranks) if latest else 0)
+        ceiling = max(_FIRST_CAP, 2 * max(latest.ranks, default=1) if latest else 0)
         caps = [finder.enough(cap) + 2 for cap in options.caps]
         roots = hold(self.hints, self.hinted, self.rms, 0.0).roots
         pivots = [right_pivots(guide, measure) for guide in guides]
@@ -187,7 +192,15 @@ class _Run:
             if allowance < sum(measure.shape) + self.ndim:
                 raise OutOfEvaluations
         sweep = Sweep(
-            self.reader, measure, finder, self.hints, roots, self.seeds, pivots, self.known, allowance
+            self.reader,
+            measure,
+            finder,
+            self.hints,
+            roots,
+            self.seeds,
+            pivots,
+            self.known,
+            allowance,
         )
         widths = [factor.shape[1] for factor in latest.factors] if latest else None
         train = sweep.run([min(cap, ceiling) for cap in caps], widths)
@@ -228,20 +241,21 @@ class _Run:
         return False
 
     def _fallback(self) -> _Candidate:
-        """Return the start or the mean of a few entries, for a run that could finish no sweep."""
-        count = int(min(self.reader.remaining, 1024))
-        points = self.measure.draw(count, self.options.rng)
-        values = self.reader.read(Points(points)) if count else self.hinted
-        mean = values.mean() if len(values) else 0.0
-        trains = [constant(self.reader.shape, mean), *([self.start] if self.start else [])]
-        candidates = []
-        for train in trains:
-            form = _plain_form(train, self.measure)
-            error = form.rms or math.inf
-            if count > 1:
-                error = dense.norm(values - Slices(train).at(points)) / math.sqrt(count - 1)
-            candidates.append(_Candidate(train, form, error or form.rms or math.inf, False))
-        return min(reversed(candidates), key=lambda candidate: candidate.error)
+        """Return the start or a train of rank 1, for a run that could finish no sweep."""
+        reader, measure = self.reader, self.measure
+        points, trains = measure.draw(_FALLBACK_PROBES, self.options.rng), []
+        if self.start is not None:
+            own = points[: int(min(len(points), reader.remaining // 4))]
+            errors = reader.read(Points(own)) - Slices(self.start).at(own) if len(own) else [0.0]
+            trains.append((self.start, dense.norm(np.array(errors)) / math.sqrt(len(errors))))
+        if reader.remaining >= 1:
+            vectors, multiple, error = rank_one(reader.read, reader.shape, reader.remaining, points)
+            ones = constant(reader.shape, multiple).cores
+            trains.append((Parts([vector[:, None] for vector in vectors], ones), error))
+        nothing = constant(reader.shape, self.hinted.mean() if len(self.hinted) else 0.0), math.inf
+        train, error = min(trains, key=lambda pair: pair[1], default=nothing)
+        form = _plain_form(train, measure)
+        return _Candidate(train, form, error if form.rms else math.inf, False)
 
     def _round(self, best: _Candidate, stop: Status) -> tuple[Parts, float, Status]:
         """Return the final train, its error, and the reason that holds after rounding."""

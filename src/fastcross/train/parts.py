@@ -173,8 +173,11 @@ def real_form(train: Parts) -> Parts:
     return Parts(factors, cores)
 
 
-def contract(train: Parts, vectors: Mapping[int, Array]) -> Any:
-    """Sum each mode in `vectors` with those weights, leaving a scalar, a vector or `Parts`."""
+def contract(train: Parts, vectors: Mapping[int, Array], keep_one: bool = False) -> Any:
+    """Sum each mode in `vectors` with those weights, leaving a scalar, a vector or `Parts`.
+
+    With `keep_one`, a single mode is left as a train too.
+    """
     factors, cores, carry, exponent = [], [], np.ones((1, 1)), 0
     for k, (factor, core) in enumerate(zip(*train)):
         if k in vectors:
@@ -187,7 +190,7 @@ def contract(train: Parts, vectors: Mapping[int, Array]) -> Any:
     if not cores:
         return unscaled(carry[0, 0], exponent)
     cores[-1] = cores[-1] @ carry
-    if len(cores) == 1:
+    if len(cores) == 1 and not keep_one:
         return unscaled(factors[0] @ cores[0].reshape(-1), exponent)
     return Parts(factors, cores).times(1.0, exponent)
 

@@ -82,7 +82,7 @@ class _Budget:
 
     def __init__(self, tolerance: float, shares: float) -> None:
         self.total, self.shares, self.lost = tolerance**2, shares, 0.0
-        self.least = self.total / shares
+        self.least = self.total / max(shares, 1)
 
     def cut(self, values: Array, share: float, cap: int, needed: int) -> int:
         """Return how many singular `values` to keep: `needed` at least, and `cap` at most."""
@@ -94,9 +94,14 @@ class _Budget:
         return rank
 
 
-def _needed(terms: Array, allowed: Array) -> int:
-    """Return how many of each row's leading `terms` leave tails within what is `allowed`."""
-    late = (np.abs(terms[:, ::-1].cumsum(axis=1)) > allowed[:, None]).any(axis=0)
+def _needed(left: Array, values: Array, right: Array, allowed: Array) -> int:
+    """Return how many singular `values` keep each held entry within what is `allowed`.
+
+    `left` and `right` hold the singular vectors at those entries, which magnify rounding too.
+    """
+    noise = 4 * dense.EPSILON * values[0] * np.abs(left).max(axis=1) * np.abs(right).max(axis=1)
+    tails = np.abs((left * values * right)[:, ::-1].cumsum(axis=1))
+    late = (tails > np.maximum(allowed, noise)[:, None]).any(axis=0)
     return len(late) - int(late.argmax()) if late.any() else 1
 
 
@@ -125,10 +130,10 @@ def truncate(
     for k in reversed(range(ndim)):
         core, lengths = cores[k] @ carry, None
         if factors_too:
-            basis, values, _ = svd(dense.unfold(core, 1))
+            basis, values, rows = svd(dense.unfold(core, 1))
             if held is not None:
-                fibers = outer_rows(lefts[k], right) @ dense.unfold(core, 1).T @ basis.conj()
-                needed = _needed(factors[k][held.points[:, k]] @ basis * fibers, allowed)
+                others = outer_rows(lefts[k], right) @ rows.T
+                needed = _needed(factors[k][held.points[:, k]] @ basis, values, others, allowed)
             width = budget.cut(values, _FACTOR_SHARE, len(values), needed)
             factors[k], core = factors[k] @ basis[:, :width], basis[:, :width].conj().T @ core
             lengths = np.maximum(values[:width] / (values[0] or 1.0), dense.EPSILON)
@@ -140,7 +145,7 @@ def truncate(
                 matrix = np.hstack([matrix, matrix @ reads.T])
             basis, values, rows = svd(matrix)
             if held is not None:
-                needed = _needed(lefts[k] @ basis * values * rows[:, size:].T, allowed)
+                needed = _needed(lefts[k] @ basis, values, rows[:, size:].T, allowed)
             if spectra is not None:
                 spectra.insert(0, values * scale)
             rank = budget.cut(values, 1.0, caps[k - 1], needed)

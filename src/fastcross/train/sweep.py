@@ -68,7 +68,7 @@ class Sweep:
         shape, ndim = self.reader.shape, len(self.reader.shape)
         factors: list[Array] = []
         cores, left, values = [], first_pivots(ndim), self.roots[:, None]
-        later, widest = sum(shape), 2 * max(caps)
+        later, widest = sum(shape), 2 * max(caps, default=1)
         for k, n in enumerate(shape):
             guess = widths[k] if widths else factors[-1].shape[1] if k else 4
             # Each later mode is left one fiber and one entry, and most of the rest.

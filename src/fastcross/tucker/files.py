@@ -66,9 +66,13 @@ def tensor_entries(tensor: Factored) -> dict[str, Array]:
 
 def save(tensor: Factored, path: Target, version: int = VERSION, **more: Array) -> None:
     """Write `tensor` and `more` entries, replacing a file only once the new one is whole."""
-    version = max(version, ELEMENTS_VERSION * (tensor.ndim == 1))
+    write(path, max(version, ELEMENTS_VERSION * (tensor.ndim == 1)), tensor_entries(tensor) | more)
+
+
+def write(path: Target, version: int, entries: dict[str, Array]) -> None:
+    """Write the `entries` as a file of this version."""
     arrays: dict[str, Any] = {"format": np.array(FORMAT), "version": np.array(version, np.int64)}
-    arrays |= tensor_entries(tensor) | more
+    arrays |= entries
     if isinstance(path, _NAMES):
         name = _file_name(path)
         try:

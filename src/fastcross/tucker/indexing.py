@@ -45,7 +45,7 @@ def _item(item: Any) -> Any:
     )
 
 
-def _rows(item: Any, mode: int, size: int) -> Any:
+def rows_of(item: Any, mode: int, size: int) -> Any:
     """Return the rows, counted from 0, that an integer, an array or a mask selects."""
     if isinstance(item, np.ndarray) and item.dtype == bool:
         if len(item) != size:
@@ -57,7 +57,7 @@ def _rows(item: Any, mode: int, size: int) -> Any:
     return int(item) % size if checks.is_integer(item) else item % size
 
 
-def _select(factors: Sequence[Array], items: Sequence[Any]) -> tuple[list[Array], list[int]]:
+def select(factors: Sequence[Array], items: Sequence[Any]) -> tuple[list[Array], list[int]]:
     """Return the factor rows that basic indices select, and the shape that NumPy would give."""
     rows: list[Array] = []
     shape = []
@@ -70,7 +70,7 @@ def _select(factors: Sequence[Array], items: Sequence[Any]) -> tuple[list[Array]
             rows.append(factor[item])
             shape.append(len(rows[-1]))
         else:
-            rows.append(factor[_rows(item, len(rows), len(factor))][None])
+            rows.append(factor[rows_of(item, len(rows), len(factor))][None])
     return rows, shape
 
 
@@ -79,7 +79,7 @@ def read(core: Array, factors: Sequence[Array], key: Any) -> Any:
     items = expand(key, len(factors))
     if any(isinstance(item, np.ndarray) for item in items):
         return _read_by_arrays(core, factors, key, [item for item in items if item is not None])
-    rows, shape = _select(factors, items)
+    rows, shape = select(factors, items)
     limits.require_entries("the dense array", shape, core.itemsize, limits.MAX_DENSE_ENTRIES)
     if 0 in shape:
         return core.flat[:0].reshape(shape)
@@ -92,7 +92,7 @@ def read(core: Array, factors: Sequence[Array], key: Any) -> Any:
 def _read_by_arrays(core: Array, factors: Sequence[Array], key: Any, items: list[Any]) -> Any:
     """Form the selected entries alone, and let NumPy arrange them by a key of the same form."""
     chosen = {
-        k: _rows(item, k, len(factors[k]))
+        k: rows_of(item, k, len(factors[k]))
         for k, item in enumerate(items)
         if not isinstance(item, slice)
     }
@@ -146,7 +146,7 @@ def restrict(core: Array, factors: Sequence[Array], key: Any) -> tuple[Array, li
     items = expand(key, len(factors))
     if any(isinstance(item, np.ndarray) for item in items):
         raise IndexError("a subtensor takes integers and slices; index the tensor itself by arrays")
-    rows, shape = _select(factors, items)
+    rows, shape = select(factors, items)
     if None in items or len(shape) < 2 or 0 in shape:
         raise IndexError(
             "a subtensor must keep at least 2 modes, none empty, and add none, got the index "

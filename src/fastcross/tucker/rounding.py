@@ -13,7 +13,7 @@ from ..checks import Array
 from ..runtime.threads import chunks, serial_blas, thread_map
 from . import bases, dense
 from .joint import JointBasis
-from .tensor import Tucker, assemble, require_tucker
+from .tensor import Tucker, assemble, is_train, require_tucker
 from .truncation import Truncation
 
 _BASIS_SHARE = 0.05  # of a rounded sum's absolute tolerance, spent on a smaller joint basis
@@ -66,7 +66,7 @@ def rounded_sum(
 
     Parameters
     ----------
-    tensors : Tucker tensors of one shape
+    tensors : Tucker tensors or trains of one shape
     weights : one number per tensor, 1 by default
     rtol, atol, max_rank
         As in `Tucker.round`; `rtol` is relative to the sum.
@@ -77,10 +77,14 @@ def rounded_sum(
     >>> round(rounded_sum([t, t, t], [1, 2, -1]).norm() ** 2, 9)
     12.0
     """
-    terms = _same_shape(tensors)
+    given: Any = list(tensors) if checks.is_sequence(tensors) else tensors
+    train = next((t for t in given if is_train(t)), None) if isinstance(given, list) else None
+    terms = _same_shape(given) if train is None else given
     scales = np.ones(len(terms)) if weights is None else checks.numeric_array("weights", weights)
     if scales.shape != (len(terms),):
         raise ValueError(f"weights must hold {len(terms)} numbers, got shape {scales.shape}")
+    if train is not None:
+        return train._sum_of(terms, scales).round(rtol=rtol, atol=atol, max_rank=max_rank)
     truncation = Truncation(rtol, atol, max_rank, terms[0].ndim)
     spent = _BASIS_SHARE * truncation.atol
     shares = [spent / len(terms) / float(abs(scale)) if scale else np.inf for scale in scales]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -211,8 +212,9 @@ def constant(shape: Sequence[int], value: complex = 0.0) -> Tucker:
     return Tucker._constant(shape, value)
 
 
+@functools.singledispatch
 @serial_blas
-def contract(tensor: Tucker, vectors: dict[int, Array]) -> Any:
+def contract(tensor: Any, vectors: dict[int, Array]) -> Any:
     """Sum each mode in `vectors` with those weights, leaving a scalar, a vector or a tensor."""
     tensor = tensor.orthonormalize()
     rows = {
@@ -224,9 +226,14 @@ def contract(tensor: Tucker, vectors: dict[int, Array]) -> Any:
     return assemble(core, factors)
 
 
+def is_train(value: Any) -> bool:
+    """Say whether `value` is a `Train`, whose package is built on this one."""
+    return hasattr(type(value), "to_tucker")
+
+
 def refuse_train(name: str, value: Any) -> None:
     """Raise if `value` is a tensor train, or a field or a result that holds one."""
-    if hasattr(type(getattr(value, "tensor", value)), "to_tucker"):
+    if is_train(getattr(value, "tensor", value)):
         raise TypeError(
             f"{name} is a tensor train, but this method works on the dense core of a Tucker "
             "tensor. Trains go with cross, apply, Field, Poisson and solve_semilinear; in a few "

@@ -22,7 +22,7 @@ from .product import multiply
 from .truncation import Truncation
 
 #: Higher powers take so many products that one cross is cheaper.
-_HIGHEST_POWER = 4
+HIGHEST_POWER = 4
 #: A zero entry is stored as a rounding error, up to this share of the root mean square.
 _ZERO = 1e-14
 #: A square is rounded to 1e-12, so its zeros can be negative by up to this share of the same.
@@ -37,11 +37,26 @@ def evaluate(ufunc: np.ufunc, given: Sequence[Any]) -> Any:
         return NotImplemented
     first = next(item for item in given if isinstance(item, Factored))
     operands = [_operand(item, first) for item in given]
-    if ufunc in _DIVISIONS and is_scalar(operands[-1]) and operands[-1] == 0:
-        raise ZeroDivisionError("division of a Tucker tensor by zero")
+    refuse_zero_divisor(ufunc, operands)
     if ufunc in _RULES and (exact := _RULES[ufunc](*operands)) is not None:
         return exact
-    results = tuple(_sample(ufunc, operands, output) for output in range(ufunc.nout))
+    return sample_all(ufunc, operands, _root_mean_square)
+
+
+def refuse_zero_divisor(ufunc: np.ufunc, operands: Sequence[Any]) -> None:
+    """Raise if `ufunc` would divide by the number 0."""
+    if ufunc in _DIVISIONS and is_scalar(operands[-1]) and operands[-1] == 0:
+        raise ZeroDivisionError("division of a tensor by zero")
+
+
+def sample_all(
+    ufunc: np.ufunc,
+    operands: Sequence[Any],
+    rms: Callable[[Any], float],
+    wrap: Callable[[Any], Any] | None = None,
+) -> Any:
+    """Return the outputs of `ufunc` from crosses, which get the tensors through `wrap`."""
+    results = tuple(_sample(ufunc, operands, output, rms, wrap) for output in range(ufunc.nout))
     return results if ufunc.nout > 1 else results[0]
 
 
@@ -52,13 +67,18 @@ def is_scalar(value: Any) -> bool:
     return isinstance(value, (numbers.Complex, np.bool_))
 
 
+def as_number(value: Any) -> Any:
+    """Return a scalar operand as a finite Python number."""
+    scalar = complex(value) if np.iscomplexobj(value) else float(value)
+    checks.number("the scalar", scalar)
+    # Some ufuncs insist on an integer, such as the exponent of `ldexp`.
+    return int(value) if checks.is_integer(value) and abs(scalar) < 2**31 else scalar
+
+
 def _operand(value: Any, first: Factored) -> Any:
     """Return a finite Python number, or a tensor of the shape of `first`."""
     if is_scalar(value):
-        scalar = complex(value) if np.iscomplexobj(value) else float(value)
-        checks.number("the scalar", scalar)
-        # Some ufuncs insist on an integer, such as the exponent of `ldexp`.
-        return int(value) if checks.is_integer(value) and abs(scalar) < 2**31 else scalar
+        return as_number(value)
     if isinstance(value, Factored):
         if value.shape != first.shape:
             raise ValueError(
@@ -106,7 +126,7 @@ def _quotient(left: Any, right: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    if not (isinstance(exponent, (int, float)) and exponent in range(_HIGHEST_POWER + 1)):
+    if not (isinstance(exponent, (int, float)) and exponent in range(HIGHEST_POWER + 1)):
         return None
     if exponent < 2:
         return base.orthonormalize() if exponent else base._constant(base.shape, 1.0)
@@ -150,12 +170,12 @@ def _root_mean_square(tensor: Factored) -> float:
     return tensor.norm() / math.prod(map(math.sqrt, tensor.shape))
 
 
-def _sample(ufunc: np.ufunc, operands: Sequence[Any], output: int) -> Any:
+def _sample(ufunc: np.ufunc, operands: Sequence[Any], output: int, rms: Any, wrap: Any) -> Any:
     """Return one output of `ufunc` from a cross."""
     tensors = [item for item in operands if not is_scalar(item)]
     divisor = _divisor(ufunc, operands)
-    zero = 0.0 if divisor is None else _ZERO * _root_mean_square(operands[divisor])
-    slack = _NEGATIVE * _root_mean_square(tensors[0]) if _is_real_root(ufunc, operands) else 0.0
+    zero = 0.0 if divisor is None else _ZERO * rms(operands[divisor])
+    slack = _NEGATIVE * rms(tensors[0]) if _is_real_root(ufunc, operands) else 0.0
 
     def with_scalars(arrays: Sequence[Array]) -> list[Any]:
         rest = iter(arrays)
@@ -174,7 +194,7 @@ def _sample(ufunc: np.ufunc, operands: Sequence[Any], output: int) -> Any:
     kernel(*[np.empty(0, tensor.dtype) for tensor in tensors])  # NumPy's own error for a bad type
     try:
         with collect_shortfalls():
-            result = sampled.sample(kernel, tensors)
+            result = sampled.sample(kernel, list(map(wrap, tensors)) if wrap else tensors)
     except NonFiniteError as error:
         if (index := error.index) is None:
             raise

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ... import checks
+from ... import checks, limits
 from ...approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions, cross_options
 from ...approximation.outcome import Outcome
 from ...fields.field import Field, as_guess, as_tensor
@@ -20,7 +20,9 @@ from ...runtime.threads import serial_blas
 from ...sampling.arrays import is_array_like
 from ...sampling.kernels import kernel_source
 from ...sampling.weighted import unweighted, weighted
-from ...tucker.tensor import Tucker, scaled
+from ...train.tensor import wants_train
+from ...tucker.tensor import Tucker, refuse_train, scaled
+from ..trains.poisson import constant_operator, require_constant, solve_poisson
 from .inputs import map_compressed
 
 
@@ -35,6 +37,9 @@ class Poisson:
     diffusion : float, or one per axis
         Positive; or one complex number.
     shift : float or complex
+    format : "tucker" or "train", optional
+        A train is solved for by a sum of exponentials, in up to 1,000 dimensions. That takes
+        constant coefficients, a definite operator, and numbers as the data on the walls.
 
     Examples
     --------
@@ -43,17 +48,33 @@ class Poisson:
     0.05621
     """
 
-    def __init__(self, grid: Grid, *, diffusion: Any = 1.0, shift: complex = 0.0) -> None:
+    def __init__(
+        self, grid: Grid, *, diffusion: Any = 1.0, shift: complex = 0.0, format: str | None = None
+    ) -> None:
+        self.format = format
+        if wants_train(format):
+            require_constant(diffusion, shift)
         self.grid = require_grid("grid", grid)
         self.diffusion, self.shift = diffusion, checks.number("shift", shift)
         operator = SeparableOperator(grid, check_diffusion(diffusion, grid.ndim), self.shift)
         self._operator = operator.require_invertible()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"grid": self.grid, "diffusion": self.diffusion, "shift": self.shift}
+        return {
+            "grid": self.grid,
+            "diffusion": self.diffusion,
+            "shift": self.shift,
+            "format": self.format,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Poisson.__init__(self, state["grid"], diffusion=state["diffusion"], shift=state["shift"])
+        Poisson.__init__(
+            self,
+            state["grid"],
+            diffusion=state["diffusion"],
+            shift=state["shift"],
+            format=state.get("format"),
+        )
 
     def __repr__(self) -> str:
         return f"Poisson({self.grid}, diffusion={self.diffusion}, shift={self.shift})"
@@ -80,6 +101,7 @@ class Poisson:
         vectorized: bool = False,
         callback: Callable[[CrossRecord], Any] | None = None,
         progress: bool | None = None,
+        format: str | None = None,
     ) -> CrossResult:
         """Return v, to a tolerance on its error against the exact discrete solution.
 
@@ -104,11 +126,14 @@ class Poisson:
         hints : (m, d) array of int, optional
             Indices inside small features of a kernel `f`, or next to those of the boundary data.
         rtol, atol, max_rank, max_iter, max_evaluations, rank_step, probes, rng, vectorized, \
-callback, progress
+callback, progress, format
             As in `cross`.
         """
         grid, operator, args = self.grid, self._operator, checks.arguments(args)
-        start = None if start is None else as_guess(start, grid, args, vectorized)
+        train = wants_train(self.format if format is None else format, f, start)
+        if not train:
+            limits.require_tucker_modes("the grid", grid.ndim)
+        start = None if start is None else as_guess(start, grid, args, vectorized, train)
         options = cross_options(
             grid.shape,
             rtol=rtol,
@@ -121,10 +146,19 @@ callback, progress
             rank_step=rank_step,
             probes=probes,
             rng=rng,
+            train=train,
         )
         data = BoundaryData.of(grid, boundary_values, boundary_flux, args, options.hints)
         data.warn_if_ambiguous(grid)
         inputs = [("f", f), *data.inputs(grid)]
+        if train:
+            with Monitor("Poisson", callback, progress) as monitor:
+                problem = constant_operator(grid, self.diffusion, self.shift, data)
+                outcome = solve_poisson(
+                    *problem, grid, f, options, args, vectorized, remove_mean, monitor
+                )
+            return report_cross(outcome, grid, inputs, route="exponentials")
+        refuse_train("f", f)
         if not isinstance(f, (Tucker, Field)) and (callable(f) or is_array_like(f)):
             f = kernel_source(f, domain_of(grid), args if callable(f) else (), vectorized, name="f")
         else:

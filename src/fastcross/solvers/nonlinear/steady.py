@@ -15,10 +15,12 @@ from ...progress import Monitor
 from ...records import SolveRecord, warn_if_short
 from ...results import SolveResult
 from ...runtime.threads import serial_blas
+from ...train.tensor import wants_train
 from ...tucker.tensor import Tucker
 from ..equation import Equation
 from ..linear.poisson import Poisson
 from ..problem import Settings, check_equation, check_start
+from ..trains.semilinear import solve_on_train
 from .nested_iteration import solve_from_zero
 from .routing import find_root
 
@@ -202,6 +204,7 @@ def solve_semilinear(
     vectorized: bool = False,
     callback: Callable[[SolveRecord], Any] | None = None,
     progress: bool | None = None,
+    format: str | None = None,
 ) -> SolveResult:
     """Find u with `diffusion·Δu − shift·u + source(u, *fields, x, *args) = 0`.
 
@@ -218,6 +221,8 @@ def solve_semilinear(
 atol, reduction, window, theta, eps_f, max_iter, max_rank, cross_max_iter, rng, vectorized, \
 callback, progress
         As in `solve`.
+    format : "tucker" or "train", optional
+        As in `Poisson`. A train is one unknown, found by "anderson" to a tolerance in the L² norm.
 
     Examples
     --------
@@ -229,6 +234,7 @@ callback, progress
     0.0585547
     """
     grid, start = require_grid("grid", grid), _unknowns_of(start)
+    train = wants_train(format, start, *(fields if isinstance(fields, (tuple, list)) else ()))
     options = anderson_options(
         grid.ndim,
         window=window,
@@ -239,8 +245,26 @@ callback, progress
         max_iter=max_iter,
         max_rank=max_rank,
         eps_f=eps_f,
+        train=train,
     )
     settings = Settings(options, cross_max_iter, bool(remove_mean), method=method)
+    if train:
+        return solve_on_train(
+            source,
+            grid,
+            start,
+            settings,
+            Monitor("solve_semilinear", callback, progress),
+            diffusion=diffusion,
+            shift=shift,
+            fields=fields,
+            args=args,
+            hints=hints,
+            boundary_values=boundary_values,
+            boundary_flux=boundary_flux,
+            rng=rng,
+            vectorized=vectorized,
+        )
     equation = check_equation(
         checks.function("source", source),
         grid,

@@ -1,0 +1,1 @@
+"""The steady solvers on tensor trains."""
