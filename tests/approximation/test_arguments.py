@@ -26,7 +26,7 @@ OTHER = fc.hosvd(np.ones((3, 3, 3)))
         ({"domain": (5, [], 5)}, r"domain\[1\]"),
         ({"domain": (5, [1, np.nan], 5)}, r"domain\[1\].*nan"),
         ({"domain": (2**40, 5, 5)}, "domain.*TiB"),
-        ({"domain": (2,) * 40}, "domain.*40 modes"),
+        ({"domain": (2,) * 40}, "domain.*40 modes.*format=.train"),
         ({"rtol": -1}, "rtol.*-1"),
         ({"rtol": np.nan}, "rtol.*nan"),
         ({"rtol": "tight"}, "rtol.*tight"),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits
 from ..checks import Array
 from ..tucker.tensor import require_tucker
 
@@ -72,8 +72,9 @@ def cross_options(
     train: bool = False,
 ) -> CrossOptions:
     """Check the arguments that the public functions share."""
-    if start is not None and not train:
-        start = require_tucker("start", start, shape)
+    if not train:
+        limits.require_tucker_modes("the domain", len(shape))
+        start = None if start is None else require_tucker("start", start, shape)
     caps = (checks.bond_caps if train else checks.rank_caps)(max_rank, len(shape))
     rank_step = checks.integer("rank_step", rank_step, 0)
     if rank_step == 0:
