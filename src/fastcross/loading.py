@@ -7,15 +7,17 @@ from .fields.conversion import Values
 from .fields.field import Field, field_of
 from .results import StepResult
 from .step_files import read_step
+from .train import files as train_files
+from .train.tensor import Train
 from .tucker import files
 from .tucker.tensor import Tucker
 
 #: The newest version of the format.
-VERSION = files.ELEMENTS_VERSION
+VERSION = train_files.VERSION
 
 
-def load(path: files.Target) -> Tucker | Field | StepResult:
-    """Read what `save` wrote for a `Tucker`, a `Field` or a step of `evolve`, bit for bit.
+def load(path: files.Target) -> Tucker | Train | Field | StepResult:
+    """Read what `save` wrote for a tensor, a `Field` or a step of `evolve`, bit for bit.
 
     No pickle is ever loaded.
 
@@ -40,7 +42,11 @@ def load(path: files.Target) -> Tucker | Field | StepResult:
     """
     with files.reading(path) as archive:
         version = files.read_version(archive, VERSION)
-        tensor = files.read_tensor(archive, Tucker, version)
+        tensor: Tucker | Train
+        if train_files.holds_train(archive, version):
+            tensor = Train._assemble(train_files.read_train(archive))
+        else:
+            tensor = files.read_tensor(archive, Tucker, version)
         newest = version >= files.ELEMENTS_VERSION
         if version == files.VERSION or (newest and "bounds.npy" not in archive.namelist()):
             return tensor

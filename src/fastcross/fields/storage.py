@@ -10,6 +10,8 @@ from .. import checks
 from ..checks import Array
 from ..grids.boundaries import Robin, Transfer, Wall
 from ..grids.grid import Grid, restore_grid
+from ..train import files as train_files
+from ..train.tensor import Train
 from ..tucker import files
 from ..tucker.files import Archive, Fault
 from .conversion import Values
@@ -21,6 +23,9 @@ def save(values: Values, grid: Grid, path: files.Target) -> None:
     """Write a field's file, in the oldest version that holds it, so that older releases read it."""
     unwrapped = not values.wraps and any(line.periodic for line in grid.lines)
     entries = grid_entries(grid) | attribute_entries(values)
+    if isinstance(values.tensor, Train):
+        entries |= train_files.train_entries(values.tensor._parts)
+        return files.write(path, train_files.VERSION, entries)
     version = 3 if unwrapped else 2
     if grid.ndim == 1 or "elements" in entries["nodes"] or "transfer" in entries["boundary"]:
         version = files.ELEMENTS_VERSION
@@ -83,12 +88,12 @@ def _boundary(names: list[str], coefficients: list[float]) -> Any:
 
 
 def _axis_arrays(archive: Archive, k: int) -> dict[str, Array]:
-    """Return the entries that belong to axis k, but for the tensor's factor."""
+    """Return the entries that belong to axis k, but for the tensor's own."""
     suffix = f"_{k}.npy"
     names = {name.removesuffix(suffix) for name in archive.namelist() if name.endswith(suffix)}
     return {
         name: files.read_array(archive, f"{name}_{k}")
-        for name in names - {"factor"}
+        for name in names - {"factor", "core"}
         if "/" not in name
     }
 

@@ -13,9 +13,10 @@ from .. import checks, limits
 from ..checks import Array
 from ..runtime.threads import serial_blas
 from ..tucker import dense, modes
+from ..tucker import files as archives
 from ..tucker.operators import Arithmetic, refuse
 from ..tucker.tensor import Tucker, assemble, require_tucker
-from . import conversion, extrema, indexing, parts, ufuncs
+from . import conversion, extrema, files, indexing, parts, ufuncs
 from .measure import Measure
 from .parts import Parts
 from .rounding import orthogonalize, truncate
@@ -217,6 +218,10 @@ class Train(Stored, Arithmetic):
     def min(self, axis: None = None, out: None = None) -> float:
         """Return the entry at `argmin()`, which is never below the true minimum."""
         return -(-self).max(axis, out)
+
+    def save(self, path: archives.Target) -> None:
+        """Write one `.npz` file for `load`, atomically under this name, or to a binary file."""
+        archives.write(path, files.VERSION, files.train_entries(self._parts))
 
     @serial_blas
     def to_tucker(self) -> Tucker:
