@@ -94,9 +94,9 @@ def normalized(array: Array) -> tuple[Array, int]:
 
 def unscaled(mantissa: Any, exponent: float) -> Any:
     """Return `mantissa·2^exponent`, which is infinite past the range of float64."""
-    exponent = min(max(exponent, -2040), 2040) / 2
+    exponent = min(max(exponent, -2040), 2040)
     with np.errstate(over="ignore"):
-        return mantissa * 2.0**exponent * 2.0**exponent
+        return mantissa * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2)
 
 
 def stacked(terms: Sequence[Parts]) -> Parts:
