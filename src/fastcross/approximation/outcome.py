@@ -116,7 +116,7 @@ def describe(stop: Status, error: float, evaluations: int, caps: tuple[int, ...]
     """Return the status of a cross that ended with this relative error."""
     shown = caps[0] if len(set(caps)) == 1 else caps
     return _WORDING.get(stop, stop.value).format(
-        measure="error", size=f"{error:.1e}", evaluations=evaluations, caps=shown
+        measure="error", size=f"{error:.1e}", evaluations=evaluations, caps=shown, detail=""
     )
 
 

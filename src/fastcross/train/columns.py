@@ -20,7 +20,7 @@ _FIRST_DRAW = 16
 #: ruled by the nearest one, and their sizes say nothing about which peaks matter.
 SCOUTS = 8
 _ROUNDING = 2e-15  # of a column: what a basis can be asked for
-_FLAT = 2.0  # the most by which the residuals of noise fall over two thirds of the columns
+_FLAT = 2.5  # the most by which the residuals of noise fall over two thirds of the columns
 _NOISE_BELOW = 1e-4  # a plateau above this and above the tolerance is taken for high rank
 #: The last columns flatter the basis that they confirm, most of all where its residuals fall fast.
 #: So it takes in up to this many more, unless they are below this share of the aim.
@@ -172,6 +172,8 @@ class RangeFinder:
         count = len(levels)
         if count > self.patience:
             level = levels[min(count // 3, count - self.patience)]
-            if level <= min(_FLAT * levels[-1], max(_NOISE_BELOW, tolerance)):
+            # Below the tolerance a wrong guess costs only a sweep, so the test is looser there.
+            flat = _FLAT * levels[-1] * (3 if level < tolerance else 1)
+            if level <= min(flat, max(_NOISE_BELOW, tolerance)):
                 return int(np.count_nonzero(levels > _FLAT * level))
         return count

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,15 +20,16 @@ from ..errors import NonFiniteError
 from ..progress import Monitor
 from ..records import CrossRecord
 from ..runtime.threads import serial_blas
-from ..sampling.source import Points, Source
+from ..sampling.source import Block, Points, Source
 from ..status import Status
 from ..tucker import dense
 from .columns import Pool, RangeFinder
+from .conversion import EXACT, decompose
 from .entries import Slices
-from .inspection import Estimate, TrainInspection
+from .inspection import Estimate, TrainInspection, largest
 from .measure import Measure
-from .parts import Parts, constant, unscaled
-from .pivots import right_pivots
+from .parts import Parts, constant, from_cores, unscaled
+from .pivots import Pivots, right_pivots
 from .reader import Reader
 from .rounding import Orthogonal, hold, orthogonalize, rounded, truncate
 from .sweep import Sweep
@@ -37,7 +39,17 @@ _AIM = 0.1
 _FIRST_CAP = 48  # on the ranks of a first sweep; later ones may double them
 _PLATEAU = 12  # columns, at first
 _SEEDS = 48  # of the latest culprits
-_PATIENCE = 5  # sweeps that do not halve the error, which make a stall
+_PATIENCE = 4  # sweeps without gain that make a stall; a patchy error falls in leaps, and gets more
+_LENIENT = 0.55  # of the tolerance: the largest accepted error that leaves the rounding anything
+_NOISE_BELOW = 1e-3
+_ROUNDING = 1e-14  # for each mode: a relative error below this is rounding
+_FEWEST_PROBES = 6
+_READ_WHOLE, _WHOLE_MODES = 2**24, 32  # entries and modes of a tensor that may be read in full
+_WHOLE_SHARE = 0.125  # of its entries, which failed sweeps must have cost; less if patchy
+_FIRST_CUT = 0.1  # of the tolerance, for its TT-SVD
+#: A full check that finds this many times the accepted error has met a feature that the first
+#: probes missed. Fainter ones are then likely, so each such check doubles the probes.
+_MISSED, _MOST_DOUBLINGS = 30.0, 4
 _FALLBACK_PROBES = 1024
 _LAST_PROBES = 96  # that a budget is made to leave, for the error of its last sweep
 
@@ -111,7 +123,9 @@ class _Run:
         given = [own for own in (options.hints, reader.source.hints) if own is not None]
         self.hints, self.hinted = np.concatenate([self.seeds, *given]), np.empty(0)
         self.share = _AIM * stopping.ACCEPTED / math.sqrt(2 * self.ndim)
-        self.rms, self.failures = 0.0, 0
+        self.rms, self.failures, self.misses = 0.0, 0, 0
+        self.accepted = 0.0  # the error that the last check would have passed
+        self.patchy = False  # whether any check found a large error on few of the entries
         self.known: dict[int, Array] = {}
         self.best: _Candidate | None = None
 
@@ -136,45 +150,78 @@ class _Run:
         self.history.append(CrossRecord(count, error, ranks, self.reader.evaluations))
 
     def _iterate(self) -> Status:
-        options, progress, was_capped = self.options, RateMonitor(gain=0.5), False
+        options, reader, progress = self.options, self.reader, RateMonitor(gain=0.7)
         if len(self.hints):
             self.hints, hints = self.hints[:0], self.hints  # unless the budget allows them
-            self.hints, self.hinted = hints, self.reader.read(Points(hints))
-        while True:
-            train, finder, capped = self._sweep()
-            candidate = self._check(train)
-            if not candidate.form.rms and not candidate.error and not self._find_nonzero():
+            self.hints, self.hinted = hints, reader.read(Points(hints))
+        was_capped = False
+        while not self._cheaper_whole():
+            train, sweep, capped = self._sweep()
+            finder = sweep.finder
+            # Where sweeps gain slowly, the rounding is left less of the tolerance.
+            slow = finder.noisy or len(self.history) > 1
+            candidate = self._check(train, sweep.pivots, _LENIENT if slow else stopping.ACCEPTED)
+            if not (self.rms or candidate.error or self._find_nonzero()):
                 self.best = candidate
                 return Status.ZERO if candidate.thorough else Status.EVALUATIONS
-            accepted = stopping.ACCEPTED * options.tolerance(self.rms)
-            excess = (
-                candidate.error / accepted if accepted and candidate.error + self.rms else 1e300
-            )
-            if excess <= 1 and candidate.thorough:
+            met = candidate.error <= self.accepted and self.rms + candidate.error > 0
+            # An earlier check of a patchy error may have missed what this one found.
+            newer = met or (self.patchy and not finder.starved)
+            if self.best is None or newer or candidate.error < self.best.error:
                 self.best = candidate
+            if met and candidate.thorough:
                 return Status.CONVERGED
-            # An earlier check may have missed what this one found, unless this sweep was starved.
-            if self.best is None or not finder.starved or candidate.error < self.best.error:
-                self.best = candidate
-            progress.record(excess)
-            if finder.starved or excess <= 1:
+            if met or finder.starved:
                 return Status.EVALUATIONS
-            if capped and was_capped:
-                return Status.RANK
-            if progress.idle >= (2 if finder.noisy else _PATIENCE):
-                return Status.NOISE if finder.noisy else Status.STALLED
-            self._record(_relative(candidate.error, self.rms), train.ranks)
-            if self.reader.monitor.report(self.history[-1]):
+            relative = _relative(candidate.error, self.rms)
+            progress.record(relative or 1.0)
+            # Noise shows as a plateau, or as a small error that twice the ranks do not lower.
+            noisy = finder.noisy or (finder.capped and relative < _NOISE_BELOW and not self.patchy)
+            if not self._cheaper_whole():
+                if capped and was_capped:
+                    return Status.RANK
+                if noisy and progress.idle >= 2 - finder.capped and not self.patchy:
+                    return Status.NOISE
+                if relative < _ROUNDING * self.ndim and progress.idle:
+                    return Status.NOISE
+                if progress.idle >= _PATIENCE * (3 if self.patchy else 1):
+                    return Status.STALLED
+            self._record(relative, train.ranks)
+            if reader.monitor.report(self.history[-1]):
                 return Status.CALLBACK
             if len(self.history) >= options.max_iter:
                 return Status.ITERATIONS
             if not finder.capped:
+                excess = candidate.error / (self.accepted or 1e-300)
                 self.failures += 1
                 self.share /= 3 if self.failures == 1 else min(max(2 * excess, 3), 30)
             was_capped = capped
+        return self._read_whole()
 
-    def _sweep(self) -> tuple[Parts, RangeFinder, bool]:
-        """Return a new train, what its bases met, and whether `max_rank` cut any of them."""
+    def _cheaper_whole(self) -> bool:
+        """Say whether to read all entries: they are stored, or sampling has cost a fair share."""
+        reader, size = self.reader, math.prod(self.reader.shape)
+        if size > min(_READ_WHOLE, reader.remaining) or self.ndim > _WHOLE_MODES:
+            return False
+        share = _WHOLE_SHARE / (4 if self.patchy else 1)
+        worth = share * size <= reader.evaluations and bool(self.history)
+        return worth or reader.source.stored_bytes > 0
+
+    def _read_whole(self) -> Status:
+        """Take the TT-SVD, which misses nothing."""
+        array = self.reader.read(Block([np.arange(n) for n in self.reader.shape]))
+        for k, roots in enumerate(self.measure.roots):
+            array *= roots.reshape(-1, *[1] * (self.ndim - k - 1))
+        rms = dense.norm(array)
+        # Only the rounding knows how to hold the hints.
+        error = 0.0 if len(self.hints) else _FIRST_CUT * self.options.tolerance(rms)
+        cores = decompose(array, max(error / (rms or 1.0), EXACT))
+        train = from_cores([core / own for core, own in zip(cores, self.measure.roots)])
+        self.best = _Candidate(train, _plain_form(train, self.measure), min(error, rms), True)
+        return Status.CONVERGED
+
+    def _sweep(self) -> tuple[Parts, Sweep, bool]:
+        """Return a new train, the sweep that made it, and whether `max_rank` cut any of them."""
         options, latest, measure = self.options, self.latest, self.measure
         guides = [latest] if latest else []
         guides += self.guides if not (self.history and self.rms) else []
@@ -187,10 +234,8 @@ class _Run:
         roots = hold(self.hints, self.hinted, self.rms, 0.0).roots
         pivots = [right_pivots(guide, measure) for guide in guides]
         allowance = self.reader.remaining - min(_LAST_PROBES, self.reader.budget / 8)
-        if allowance < sum(measure.shape) + self.ndim:
-            allowance = self.reader.remaining
-            if allowance < sum(measure.shape) + self.ndim:
-                raise OutOfEvaluations
+        if allowance < sum(2 * n + 8 for n in measure.shape):  # a sweep of rank 2
+            raise OutOfEvaluations
         sweep = Sweep(
             self.reader,
             measure,
@@ -204,28 +249,36 @@ class _Run:
         )
         widths = [factor.shape[1] for factor in latest.factors] if latest else None
         train = sweep.run([min(cap, ceiling) for cap in caps], widths)
-        return train, finder, finder.capped and any(map(int.__ge__, train.ranks, caps))
+        return train, sweep, finder.capped and any(map(int.__ge__, train.ranks, caps))
 
-    def _check(self, train: Parts) -> _Candidate:
+    def _check(self, train: Parts, left: Sequence[Pivots], share: float) -> _Candidate:
         """Estimate the train's error, as far as the budget allows, and note where it lies."""
         options, reader = self.options, self.reader
         form = _plain_form(train, self.measure) if len(self.hints) else Orthogonal(train)
         self.latest, self.rms = form.train, form.rms
         if not math.isfinite(self.rms):
             raise NonFiniteError("the kernel's values are so large that their norm overflows")
-        accepted, thorough = stopping.ACCEPTED * options.tolerance(self.rms), False
+        accepted = self.accepted = share * options.tolerance(self.rms)
         inspection = TrainInspection(reader, self.measure, form, options.rng, train)
-        found, at_hints = Estimate(self.rms, self.seeds[:0]), 0.0
+        found, at_hints, thorough = Estimate(self.rms, self.seeds[:0]), 0.0, False
         if len(self.hints):
             roots = hold(self.hints, self.hinted, self.rms, 0.0).roots
             at_hints = float((np.abs(inspection.slices.at(self.hints) - self.hinted) * roots).max())
-        try:
-            if reader.remaining >= 6:
+        with contextlib.suppress(OutOfEvaluations):
+            if reader.remaining >= _FEWEST_PROBES:
                 found = inspection.quick(options.probes)
-                if max(found.error, at_hints) <= accepted:
-                    found, thorough = inspection.thorough(options.probes, accepted), True
-        except OutOfEvaluations:
-            pass
+                if complete := max(found.error, at_hints) <= accepted:
+                    probes = options.probes << min(self.misses, _MOST_DOUBLINGS)
+                    found = inspection.thorough(probes, accepted)
+                    self.misses += found.error > _MISSED * accepted
+                self.patchy |= found.error > _MISSED * accepted and inspection.patchy
+                if self.patchy and self.rms:
+                    # What is left of a patchy error hides well, so this may double the cost.
+                    count = reader.evaluations if found.error <= accepted else options.probes
+                    right = right_pivots(form.train, self.measure)
+                    corners = inspection.corners(options.probes // 8)
+                    found = largest(found, corners, inspection.two_site(count, left, right))
+                thorough = complete
         self.seeds = np.concatenate([found.culprits, self.seeds])[:_SEEDS]
         return _Candidate(train, form, max(found.error, at_hints), thorough)
 

@@ -7,21 +7,26 @@ lies is too low, and one that is far too high is rare, so the largest counts.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Array
-from ..sampling.source import Fibers, Points
+from ..sampling.source import Fibers, Junction, Points
 from ..tucker import dense
 from .draws import draw_from_square
 from .entries import Slices, fibers_through
 from .measure import Measure
 from .parts import Parts
+from .pivots import Pivots
 from .reader import Reader
 from .rounding import Orthogonal
+from .sources import TrainSource
 
 _BATCH = 2**17  # indices drawn at a time, so that they stay in cache
+_BLOCK = 2**22  # entries of a two-site block, at most
+_PATCHY = 1e-8
 _QUICK = 16  # the first probes are fewer than all by this factor
 _CULPRITS = 4  # of each estimate, which seed the next sweep
 _PROBES_A_SEARCH = 4096
@@ -40,10 +45,10 @@ class Estimate(NamedTuple):
 
 def _estimate(points: Array, terms: Array) -> Estimate:
     order = np.argsort(-terms)[:_CULPRITS]
-    return Estimate(dense.norm(terms) / math.sqrt(len(terms)), points[order[terms[order] > 0]])
+    return Estimate(dense.norm(terms) / math.sqrt(len(terms) or 1), points[order[terms[order] > 0]])
 
 
-def _largest(*estimates: Estimate) -> Estimate:
+def largest(*estimates: Estimate) -> Estimate:
     """Return the largest error, with the culprits of all that come near it."""
     ranked = sorted(estimates, key=lambda estimate: -estimate.error)
     error = ranked[0].error
@@ -64,6 +69,7 @@ class TrainInspection:
     ) -> None:
         self.reader, self.measure, self.rng = reader, measure, rng
         self.train, self.rms, self.slices = form.train, form.rms, Slices(train)
+        self.given = train
         self.errors: list[Array] = []  # of all uniform probes
         self.values: list[Array] = []
         #: Of each batch: the worst probes, and those that are worst for their size.
@@ -79,7 +85,7 @@ class TrainInspection:
         """Begin a check of `probes` entries, with enough to reject most poor trains."""
         count = int(min(max(probes // _QUICK, 64), probes, self.reader.remaining / 1.5))
         self.by_square = self._from_square(count // 2)
-        return _largest(self._uniform(count), self.by_square)
+        return largest(self._uniform(count), self.by_square)
 
     def thorough(self, probes: int, accepted: float) -> Estimate:
         """Finish the check that `quick` began."""
@@ -90,7 +96,7 @@ class TrainInspection:
         squares = np.minimum(np.concatenate(self.values) / (self.rms or 1.0), 1e50) ** 2
         if self.rms and np.minimum(squares, _QUICK).mean() < 0.5:
             found.append(self._from_square(probes // 4))
-        return _largest(*found, self.search(1 + probes // _PROBES_A_SEARCH, accepted))
+        return largest(*found, self.search(1 + probes // _PROBES_A_SEARCH, accepted))
 
     def _uniform(self, count: int) -> Estimate:
         """Add `count` probes that are drawn by the weights alone."""
@@ -117,6 +123,47 @@ class TrainInspection:
         # Where the density is below 1 the uniform probes are the better judges.
         return _estimate(points, errors / np.hypot(1.0, values / self.rms))
 
+    @property
+    def patchy(self) -> bool:
+        """Whether many probes are exact beside the rest, as beside a kink, a jump or a peak."""
+        errors = np.concatenate(self.errors)
+        return bool(np.quantile(errors, 0.25) < _PATCHY * errors.max())
+
+    def corners(self, count: int) -> Estimate:
+        """Compare corners of the box, where the rarest states lie. Each counts for itself alone."""
+        sides = self.rng.integers(2, size=(count + 2, len(self.measure.shape)))
+        sides[:2] = [[0], [1]]
+        points = np.unique(sides, axis=0) * (np.array(self.measure.shape) - 1)
+        roots = np.prod([w[rows, 0] for w, rows in zip(self.measure.roots, points.T)], axis=0)
+        return _estimate(points, self._compare(points)[0] * roots * math.sqrt(len(points)))
+
+    def two_site(self, count: float, left: Sequence[Pivots], right: Sequence[Pivots]) -> Estimate:
+        """Compare about `count` entries of the blocks that a two-site cross would sample.
+
+        Pivots stand for the rare states that the train knows, such as a sum near its largest
+        value. One that it lacks, beyond a kink or a jump, is as a rule two indices away from them.
+        An entry counts by the norms of its pivots' cardinal functions, and the worst bond counts.
+        """
+        shape, roots, own = self.measure.shape, self.measure.roots, TrainSource(self.given)
+        bonds = list(enumerate(zip(left, right[1:])))
+        whole = sum(len(a.norms) * shape[k] * shape[k + 1] * len(b.norms) for k, (a, b) in bonds)
+        found = [Estimate(0.0, self.by_square.culprits[:0])]
+        for k, (before, after) in bonds:
+            columns, height = shape[k + 1] * len(after.norms), len(before.norms) * shape[k]
+            taken = int(min(columns * count / whole + 1, columns, max(_BLOCK // height, 1)))
+            pivots, rows = np.divmod(self.rng.choice(columns, taken, replace=False), shape[k + 1])
+            points = after.points[pivots]
+            points[:, k + 1] = rows
+            request = Junction(k, before.points, points, np.arange(shape[k]))
+            terms = np.abs(self.reader.read(request) - own.read(request))
+            terms *= before.norms[:, None] * roots[k].T * math.sqrt(columns / taken)
+            terms *= (after.norms[pivots] * roots[k + 1][rows, 0])[:, None, None]
+            fibers, worst = request.as_fibers(), terms.reshape(taken, -1).argmax(axis=1)
+            order = np.argsort(-terms.max(axis=(1, 2)))[:_CULPRITS]
+            culprits = [fibers.index(j * height + worst[j]) for j in order]
+            found.append(Estimate(dense.norm(terms), np.array(culprits)))
+        return largest(*found)
+
     def _every_entry(self) -> Estimate:
         points, roots = self.measure.every_index()
         return _estimate(points, self._compare(points)[0] * roots * math.sqrt(len(points)))
@@ -137,11 +184,11 @@ class TrainInspection:
                 break
             draws, weights = self._from_fibers(points)
             reached = self._compare(draws.reshape(-1, draws.shape[2]))[0].reshape(weights.shape)
-            found.append(_largest(*map(_estimate, draws, reached * weights)))
+            found.append(largest(*map(_estimate, draws, reached * weights)))
             rising = reached.max(axis=1) / _RISE > errors
             points = draws[np.arange(len(draws)), reached.argmax(axis=1)][rising]
             errors = reached.max(axis=1)[rising]
-        return _largest(*found)
+        return largest(*found)
 
     def _from_fibers(self, points: Array) -> tuple[Array, Array]:
         """Return (m, draws, d) indices by the error's fibers, and the roots of their weights."""

@@ -26,7 +26,7 @@ from .reader import Reader
 _WHOLE = 0.75  # of a mode's rows: a factor that needs more columns takes all
 _PAIR_WEIGHT = 100.0  # a few pairs of pivots stand for all, so the rare ones are made to count
 _COPIES = 5  # of a step's samples that are in memory at a time
-_EARLY = 1.5  # times its even share of the budget, for a step: others may need less
+_EARLY = 1.25  # times its even share of the budget, for a step: others may need less
 
 
 class Sweep:
@@ -61,6 +61,8 @@ class Sweep:
         self.reader, self.measure, self.finder, self.guides = reader, measure, finder, guides
         self.held, self.roots, self.known = held, roots, known
         self.seeds = columns_through(np.concatenate([held, seeds]))
+        #: For each mode, the pivots of those before it.
+        self.pivots: list[Pivots] = []
         self.end = reader.evaluations + allowance
 
     def run(self, caps: Sequence[int], widths: Sequence[int] | None) -> Parts:
@@ -72,16 +74,18 @@ class Sweep:
         for k, n in enumerate(shape):
             guess = widths[k] if widths else factors[-1].shape[1] if k else 4
             # Each later mode is left one fiber and one entry, and most of the rest.
-            spare, steps = self.end - self.reader.evaluations - later - (ndim - k), ndim - k
-            share, later = spare * min(_EARLY / steps, 1), later - n
-            fibers = min(1 + spare * _EARLY / 2 / (later + n), (1 + share) / len(left.norms) + 1)
-            factor, leaf = self._factor(k, left, guess, widest, fibers)
+            spare = self.end - self.reader.evaluations - later - (ndim - k)
+            share = n + 1 + spare * min(_EARLY * max(1 / (ndim - k), n / later), 1)
+            end, later = self.reader.evaluations + share, later - n
+            factor, leaf = self._factor(k, left, guess, widest, _affordable_rank(share, n))
             factors.append(factor)
+            self.pivots.append(left)
             if k == ndim - 1:
                 break
             reads = outer_rows(values, factor[self.held[:, k]])
             size = reads.shape[1]
-            basis, rank, _ = self._bond(k, left, leaf, reads, caps[k], share / 2 / size)
+            columns = (end - self.reader.evaluations) / size
+            basis, rank, _ = self._bond(k, left, leaf, reads, caps[k], columns)
             cores.append(basis[:size, :rank].reshape(len(left.norms), -1, rank))
             left, values = join(left, leaf, k, basis[:size], rank), basis[size:, :rank]
         last = self._coordinates(ndim - 1, left, leaf, left.points[:1])
@@ -160,6 +164,16 @@ class Sweep:
             if (count := count * shape[mode]) > most:
                 return None
         return _weighted(*self.measure.every_index(k + 1))
+
+
+def _affordable_rank(budget: float, n: int) -> float:
+    """Return the largest r, at least 1, whose factor and core cost n·r + r³ within `budget`."""
+    if budget == math.inf:
+        return budget
+    rank = int(min(budget / n, budget ** (1 / 3)))
+    while rank > 1 and n * rank + rank**3 > budget:
+        rank -= 1
+    return max(rank, 1)
 
 
 def _weighted(points: Array, norms: Array) -> Columns:

@@ -28,7 +28,9 @@ from ...train.rounding import hold, rounded
 from ...train.sums import SharedCores, project
 from ...tucker import dense
 
-_SHARE = 0.02  # of the tolerance, each: for the quadrature, the factors' bases and the projection
+_AIM = 0.06  # of the tolerance, each: for the quadrature, the factors' bases and the projection
+_FIRST_AIM = 0.01  # of rtol, which allows for a solution well below its bound
+_ROUGHEST = 1e-4
 _ROUNDING = 2e-15  # the relative error of a mode, below which nothing is gained
 _WIDEST = 0.49 * math.pi  # half the angle of the spectrum; the terms are countless at π/2
 #: For each axis, the logarithm of how far the value in the middle can exceed the slowest wave's
@@ -83,6 +85,7 @@ class TrainInverse:
         #: The least magnitude of an eigenvalue, or a little less.
         self.smallest = min(map(abs, self.ends)) * math.cos(cmath.phase(self.ends[1] / low) / 2)
         self.walls = self._wall_source(data)
+        self.largest_datum = max([abs(face.data) for face in data.faces(operator.grid)], default=0)
         self.rank = 16  # of the projection; the next right side will need about the same
 
     def _wall_source(self, data: BoundaryData) -> Parts | None:
@@ -106,7 +109,7 @@ class TrainInverse:
         # The factors' columns are to have length 1, so their sizes go to the cores.
         sizes = [dense.norm(s * w[:, 0]) or 1.0 for s, w in zip(sources, self.measure.roots)]
         images = [(source / size)[:, None] for source, size in zip(sources, sizes)]
-        factors, cores = parts.sum_over_modes(parts.constant(shape), images)
+        factors, cores = parts.sum_over_modes(parts.constant(shape, 1.0), images)
         return Parts(factors, [core * [[1.0], [size]] for core, size in zip(cores, sizes)])
 
     def _mean(self, train: Parts) -> complex:
@@ -144,17 +147,20 @@ class TrainInverse:
                 )
             terms.append(parts.constant(measure.shape, -sum(means)))
         right = parts.combination(terms, [1.0] * len(terms))
-        # The bases' errors are relative to this bound on the solution, so a small one is repeated.
+        # The sum's errors are relative to this bound on the solution, or to the solution itself if
+        # the walls make it larger. Neither ratio is known beforehand, so the sum may be repeated.
         bound = size / self.smallest
-        accuracy = max(rtol, atol / bound) / 4 if bound and self.walls is None else rtol / 4
-        accuracy = min(accuracy or 1e-10, 1e-3)
+        aim = max(_FIRST_AIM * rtol, _AIM * atol / (bound + self.largest_datum or 1.0))
         while True:
-            aim = max(_SHARE * accuracy, floor)
-            train, rms, capped = self._sum(self._terms(right, aim), aim, roots, max(caps), rng)
-            tolerance, error = max(atol, rtol * rms), 3 * aim * max(bound, rms)
-            if error <= 0.3 * tolerance or aim == floor or capped:
+            aim = min(max(aim, floor), _ROUGHEST)
+            train, rms, capped = self._sum(
+                self._terms(right, aim), aim, roots, max(caps, default=1), rng
+            )
+            tolerance, scale = max(atol, rtol * rms), max(bound, rms)
+            if aim * scale <= 1.5 * _AIM * tolerance or aim == floor or capped:
                 break
-            accuracy *= 0.1 * tolerance / error
+            aim = _AIM * tolerance / scale
+        error = 3 * aim * scale
         # The rounding of the right side itself reaches the slow waves too, and is not counted.
         error = min(error, 10 * aim * rms) if aim == floor else error
         error += self.operator.noise * rms

@@ -26,7 +26,7 @@ from ....sampling.kernels import kernel_source
 from ....sampling.operands import Operand, OperandSource
 from ....sampling.source import Request, Source
 from ....tucker import dense
-from ....tucker.tensor import Tucker, assemble, scaled
+from ....tucker.tensor import Tucker, assemble, refuse_train, scaled
 from ..inputs import INPUT_SHARE, less_input_share, map_compressed
 from .gaussians import GaussianSum
 from .padding import forward, padded_size, restricted
@@ -221,6 +221,7 @@ def _wrapped(kernel: Tucker, sizes: Sequence[int]) -> Tucker:
 
 
 def _even_grid(name: str, field: Any) -> Grid:
+    refuse_train(name, field)
     if not isinstance(field, Field):
         raise TypeError(
             f"{name} must be a Field, such as fastcross.Field(f, grid), got {checks.show(field)}"
