@@ -19,7 +19,7 @@ LAYERS = [
     {"train"},
     {"grids"},
     {"fields", "operators"},
-    {"results", "step_files"},
+    {"results", "fluxes", "step_files"},
     {"acceleration"},
     {"solvers", "refinement"},
     {"compression", "entrywise", "plot", "loading", "former_modules", "__init__"},

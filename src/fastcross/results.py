@@ -10,10 +10,11 @@ from typing import Any
 
 from .approximation.outcome import Outcome
 from .fields.field import Field, field_of, inherited_failure
+from .fluxes import Fluxes
 from .grids.grid import Grid
 from .records import CrossRecord, SolveRecord, warn_if_short
 from .step_files import save_step
-from .tucker import files
+from .tucker import files, modes
 from .tucker.tensor import Tucker
 
 
@@ -27,6 +28,27 @@ class _Result:
     wraps: bool = dataclasses.field(default=True, kw_only=True)
     #: A pickle that is older than this attribute has the default.
     route: str = dataclasses.field(default="unknown", kw_only=True)
+    #: One for each unknown, if the run stated its diffusion.
+    _fluxes: tuple[Fluxes, ...] = dataclasses.field(default=(), kw_only=True)
+
+    def flux(self, axis: int, unknown: int = 0) -> Field:
+        """Return the field `−diffusion·∂u/∂x` along an axis, right on both sides of a jump."""
+        fluxes, u = self._stated(unknown)
+        return field_of(fluxes.at_nodes(u, axis), fluxes.grid, self)
+
+    def outflow(self, face: tuple[int, str], unknown: int = 0) -> Any:
+        """Return the total flux out of a face, such as `(2, "high")`. These balance the sources."""
+        fluxes, u = self._stated(unknown)
+        return fluxes.outflow(u, face)
+
+    def _stated(self, unknown: int) -> tuple[Fluxes, Tucker]:
+        if not self._fluxes:
+            raise ValueError(
+                "this result knows no diffusion, so it has no flux; those of Poisson, "
+                "solve_semilinear and evolve do, though not their files"
+            )
+        unknown = modes.axis("unknown", unknown, len(self._fluxes))
+        return self._fluxes[unknown], getattr(self, "tensors", [self.tensor])[unknown]
 
     @property
     def field(self) -> Field:
@@ -56,7 +78,8 @@ class CrossResult(_Result):
     status : str
         Why the run stopped.
     route : str
-        The method: "cross"; or "transform" for `Poisson.solve`, and "convolution" in free space.
+        The method: "cross"; "convolution" in free space; or for `Poisson.solve`, "transform" with
+        constant coefficients and else "galerkin".
     error : float
         The estimated relative error in the Frobenius norm; of a train on a grid, in the L² norm.
     iterations, evaluations : int
@@ -172,6 +195,7 @@ def report_cross(
     inputs: Sequence[tuple[str, Any]] = (),
     wraps: bool = True,
     route: str = "cross",
+    fluxes: tuple[Fluxes, ...] = (),
 ) -> CrossResult:
     """Return the public form of an outcome, with a warning if it or a named input stopped short."""
     if outcome.converged:
@@ -188,4 +212,5 @@ def report_cross(
         grid=grid,
         wraps=wraps,
         route=route,
+        _fluxes=fluxes,
     )

@@ -47,7 +47,9 @@ class Status(enum.Enum):
         "not converged: the step shrank to nothing at time {time:.9g}; the solution blows up "
         "there, or the source is singular{detail}"
     )
-    STIFF = 'not converged: the source is stiff, which {detail}; pass method="bdf2"'
+    STIFF = (
+        'not converged: the source is stiff, which {detail}; pass method="bdf" (also called "bdf2")'
+    )
     OBSTACLE = "{detail}"
     """An input or an inner run stopped short, and `detail` is its status."""
 

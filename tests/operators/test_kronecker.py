@@ -28,7 +28,7 @@ def test_the_projection_is_that_of_the_matrix(nodes):
         Summand(Coupling(0, 0), fc.hosvd(weight, rtol=0), parts_of(reading, 3, True))
         for reading, weight in zip(READINGS, weights)
     ]
-    first, second = (KroneckerSum.of(grid.lines, 1, part) for part in (summands[:2], summands[2:]))
+    first, second = (KroneckerSum.of([grid.lines], part) for part in (summands[:2], summands[2:]))
     projection = Projection(first + second, [rng.standard_normal((n, 3)) for n in grid.shape])
     whole = sum(
         w.reshape(-1, 1) * reading_matrix(grid, r).toarray() for r, w in zip(READINGS, weights)

@@ -37,7 +37,7 @@ def test_product_projection_and_inverse_agree(nodes, boundary):
     terms = operator.apply(u, closure(grid, BoundaryData(), 0.0, rng))
     product = sum(term.full() for term in terms)
 
-    total = KroneckerSum.of(grid.lines, 1, operator.summands())
+    total = KroneckerSum.of([grid.lines], operator.summands())
     projection = Projection(total, [np.eye(n) for n in grid.shape])
     first, second = projection.tests
     assert projection.apply(u.full()[None])[0] == pytest.approx(first.T @ product @ second)

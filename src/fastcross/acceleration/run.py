@@ -34,6 +34,8 @@ class Run(NamedTuple):
     reachable: float = 0.0
     """At a noise floor, an absolute tolerance that lies safely above it."""
     norm: Callable[[Any], float] = Tucker.norm
+    fluxes: tuple[Any, ...] = ()
+    """For each unknown its `Inverse.fluxes`, if the state is the result of one inverse."""
 
     def failing(self, status: str | None) -> Run:
         """Return the run as not converged, if there is a `status` to say why."""

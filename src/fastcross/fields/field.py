@@ -11,7 +11,7 @@ import numpy as np
 from .. import checks
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, cross_options
 from ..checks import Array
-from ..grids.grid import Grid, require_grid
+from ..grids.grid import Grid, require_grid, same_nodes
 from ..grids.unwrapped import unwrapped
 from ..progress import Monitor
 from ..records import CrossRecord, collect_shortfalls, warn_if_short
@@ -343,3 +343,11 @@ def inherited_failure(inputs: Iterable[tuple[str, Any]]) -> str | None:
 def numbered(name: str, values: Iterable[Any]) -> list[tuple[str, Any]]:
     """Return the items of the argument `name`, each after its own name."""
     return [(f"{name}[{j}]", value) for j, value in enumerate(values)]
+
+
+def on_nodes_of(value: Any, grid: Grid) -> Any:
+    """Return a field or a result as a field on `grid`, if that differs in its walls alone."""
+    given = getattr(value, "grid", None)
+    if not isinstance(given, Grid) or given == grid or not same_nodes(given, grid):
+        return value
+    return field_of(Field(value, given).tensor, grid, value)

@@ -174,7 +174,19 @@ class ElementAxis(Axis):
         values, vectors = energy_modes(start, lambda v: roots * (self.staggering.differences @ v))
         if self.singular:
             values[0], vectors[:, 0] = 0.0, self.length**-0.5
-        duals, zero = vectors.T * self.widths, np.zeros((self.n, 1))
-        units = np.eye(2)[: len(self.walls)]
-        walls = [duals @ self.derivative(zero, 2, unit)[:, 0] for unit in units]
+        duals = vectors.T * self.widths
+        walls = [self._wall_load(side, values, duals) for side in range(len(self.walls))]
         return MatrixBasis(values, vectors.T, duals, walls)
+
+    def _wall_load(self, side: int, values: Array, duals: Array) -> Array:
+        """Return the coefficients of what unit data at one end add to the second derivative."""
+        wall, unit = self.walls[side], np.eye(2)[side]
+        if wall is not None and wall.c * self.length < 1:
+            return duals @ self.derivative(np.zeros((self.n, 1)), 2, unit)[:, 0]
+        # That load is huge, and cancels in the low modes. A straight line with the data has it too.
+        lines = np.c_[np.ones(self.n), (self.nodes - self.bounds[0]) / self.length]
+        data = [
+            [1, end] if w is None else [w.c, w.c * end + (2 * end - 1) / self.length]
+            for end, w in enumerate(self.walls)
+        ]
+        return values * (duals @ lines @ np.linalg.solve(data, unit))

@@ -159,7 +159,7 @@ def same_nodes(first: Grid, second: Grid) -> bool:
     )
 
 
-def with_robin_walls(grid: Grid, diffusion: Callable[[int, int], float]) -> Grid:
+def with_robin_walls(grid: Grid, diffusion: Callable[[int, int], Any]) -> Grid:
     """Return `grid` with a `Robin` for each `Transfer`, given the diffusion by axis and side."""
     boundary = list(grid.boundary)
     for k, item in enumerate(boundary):

@@ -11,6 +11,7 @@ from ..sampling.window import Reading
 from .axis import ZERO, Axis
 from .grid import Grid
 from .operands import KEEP, Operation, parts_of, tabulate
+from .staggering import Matrix
 
 
 def reading_matrix(grid: Grid, reading: Reading) -> scipy.sparse.csr_array:
@@ -24,6 +25,12 @@ def reading_matrix(grid: Grid, reading: Reading) -> scipy.sparse.csr_array:
         for sign, operations in parts_of(reading, grid.ndim, difference=True)
     ]
     return sum(terms[1:], terms[0])
+
+
+def as_sparse(matrix: Matrix) -> scipy.sparse.csr_array:
+    """Return one of the matrices of a `Staggering` as a sparse array."""
+    dense = not scipy.sparse.issparse(matrix)
+    return scipy.sparse.csr_array(matrix @ np.eye(matrix.shape[1]) if dense else matrix)
 
 
 def operation_matrix(line: Axis, operation: Operation) -> scipy.sparse.csr_array:

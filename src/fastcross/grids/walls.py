@@ -21,7 +21,7 @@ from ..sampling.kernels import kernel_source, needs_args, warn_if_ambiguous
 from ..sampling.source import Source
 from ..tucker import dense
 from ..tucker.rounding import rounded_sum
-from ..tucker.tensor import Tucker, assemble, scaled
+from ..tucker.tensor import Tucker, assemble
 from ..tucker.truncation import Truncation
 from .axis import Axis, Data
 from .grid import Grid, same_nodes
@@ -29,7 +29,7 @@ from .grid import Grid, same_nodes
 _FINEST = 1e-14
 # Faces are cheap, and their rough parts barely reach a solution, so the aim is this much finer.
 _MARGIN = 1e-3
-_SIDES = {"low": 0, "high": 1}
+SIDES = {"low": 0, "high": 1}
 
 
 class Face(NamedTuple):
@@ -62,13 +62,17 @@ class BoundaryData:
     """By the `id` of a kernel, which of those it takes, where its parameters' names decide."""
     hints: Array | None = None
     """Nodes of the grid. Each names the point across from it on every face."""
-    diffusion: Mapping[tuple[int, int], float] | None = None
+    diffusion: Mapping[tuple[int, int], complex] | None = None
     """By axis and side, what divides the data of a `Transfer` wall that has become a `Robin`."""
 
     def same_data(self, other: BoundaryData) -> bool:
         """Say whether `other` holds the very same data, whatever its hints."""
         ours, theirs = ((data.values, data.flux, data.arguments) for data in (self, other))
         return all(map(operator.is_, ours, theirs))
+
+    def divisor(self, face: Face) -> complex:
+        """Return what makes the q of a `Robin` from the data on a face."""
+        return (self.diffusion or {}).get((face.axis, face.side), 1.0)
 
     def faces(self, grid: Grid) -> list[Face]:
         """Return the faces of `grid` that have data."""
@@ -91,7 +95,7 @@ class BoundaryData:
             by_face = given if isinstance(given, Mapping) else dict.fromkeys(places, given)
             for key, data in by_face.items():
                 pair = isinstance(key, tuple) and len(key) == 2
-                place = (key[0], _SIDES.get(key[1], key[1])) if pair else (None, None)
+                place = (key[0], SIDES.get(key[1], key[1])) if pair else (None, None)
                 if place not in places:
                     raise ValueError(
                         f"{name} has the key {key!r}, which is not a {kind} face; the "
@@ -231,8 +235,6 @@ def compress_faces(
             tensor = (outcome := approximate(source, options)).tensor
             if not outcome.converged and outcome.error > max(rtol, EXACT_DATA):
                 failure = f"{outcome.status} (in {face.name} on axis {face.axis})"
-        if divisor := (data.diffusion or {}).get((face.axis, face.side)):
-            tensor = scaled(tensor, 1 / divisor)
         if tensor.core.any():
             tensors.append((face, tensor))
     return Faces(tensors, failure)
@@ -278,7 +280,7 @@ def closure(
     faces = compress_faces(grid, data, rtol, rng, edges=True)
     terms = [
         assemble(
-            tensor.core,
+            tensor.core / data.divisor(face),
             [_border_rows(grid, face, k, factor) for k, factor in enumerate(tensor.factors)],
             orthonormal=False,
         )

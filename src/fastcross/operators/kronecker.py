@@ -6,7 +6,7 @@ difference along one axis, scaled by a column of the coefficient's factor on tha
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +20,9 @@ from ..tucker.tensor import Tucker, assemble
 
 #: A sum of operations on a factor, with their signs.
 Difference = tuple[tuple[float, Operation], ...]
+
+#: The divergence of weights times differences. Those weights lie on the axis's flux points.
+FLUX: Operation = ("flux", 0)
 
 #: Of a term: what may be lost in joining it with others.
 MERGING = 1e-10
@@ -50,28 +53,33 @@ class KroneckerTerm(NamedTuple):
     core: Array
     weights: list[Array]
     differences: list[tuple[Difference, ...]]
+    accuracy: float = MERGING
+    """What a projection may lose of it."""
 
 
 @dataclass(frozen=True, eq=False)
 class KroneckerSum:
-    """An operator on `count` fields with zero boundary data. `Projection` applies it."""
+    """An operator on fields with zero boundary data. `Projection` applies it."""
 
-    lines: tuple[Axis, ...]
-    count: int
+    lines: tuple[tuple[Axis, ...], ...]
+    """The axes of each field, which differ at most in their walls."""
     terms: tuple[KroneckerTerm, ...]
 
     @classmethod
-    def of(cls, lines: tuple[Axis, ...], count: int, summands: Iterable[Summand]) -> KroneckerSum:
-        """Return the sum, in which terms that differ along one axis share their other factors."""
+    def of(
+        cls, lines: Iterable[tuple[Axis, ...]], summands: Sequence[Summand | KroneckerTerm]
+    ) -> KroneckerSum:
+        """Return the sum, in which summands that differ along one axis share the rest."""
+        given = [term for term in summands if isinstance(term, KroneckerTerm)]
         groups: dict[tuple[Coupling, int, tuple[Operation, ...]], list[tuple[Tucker, Difference]]]
         groups = {}
-        for coupling, tensor, parts in summands:
+        for coupling, tensor, parts in (term for term in summands if isinstance(term, Summand)):
             for (mode, others), difference in _by_mode(parts if tensor.core.any() else []).items():
                 groups.setdefault((coupling, mode, others), []).append((tensor, difference))
-        return cls(lines, count, tuple(_merged(*key, members) for key, members in groups.items()))
+        return cls(tuple(lines), (*given, *[_merged(*key, each) for key, each in groups.items()]))
 
     def __add__(self, other: KroneckerSum) -> KroneckerSum:
-        return KroneckerSum(self.lines, self.count, self.terms + other.terms)
+        return KroneckerSum(self.lines, self.terms + other.terms)
 
     @property
     def conjugates(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,17 +12,17 @@ import scipy.sparse
 
 from ..checks import Array
 from ..grids.axis import ZERO, Axis
-from ..grids.matrices import operation_matrix
+from ..grids.matrices import as_sparse, operation_matrix
 from ..grids.operands import tabulate
 from ..runtime.threads import chunks, thread_map
 from ..tucker import bases, dense
-from .kronecker import MERGING, Difference, KroneckerSum, KroneckerTerm
+from .kronecker import FLUX, Difference, KroneckerSum, KroneckerTerm
 
 #: Entries, from which the products with a core are worth threads and single precision.
 LARGE = 2**14
 
 _SLABS = 4  # of a large product, which the threads share
-_DIAGONAL = 1e-9  # of two diagonal entries: a coupling between them that is only rounding
+_DIAGONAL = 10.0  # of a term's accuracy: a coupling of two diagonal entries that is only rounding
 
 
 class _Chain(NamedTuple):
@@ -35,20 +35,23 @@ class _Chain(NamedTuple):
 
 
 class Projection:
-    """An operator between real trial bases, as (n, r) arrays, and the test bases `mass·trial`.
+    """An operator between real bases, as (n, r) arrays. By default the tests are `mass·trials`.
 
     A vector holds one core per unknown, along its first axis.
     """
 
-    def __init__(self, operator: KroneckerSum, trials: list[Array]) -> None:
-        terms, lines = operator.terms, operator.lines
-        self.terms, self.axes, self.trials, self.count = terms, lines, trials, operator.count
-        self.tests = [trial * _mass(line) for line, trial in zip(lines, trials)]
-        self.shape = tuple(trial.shape[1] for trial in trials)
-        self.images = [
-            _differences(line, trial, {each for term in terms for each in term.differences[k]})
-            for k, (line, trial) in enumerate(zip(lines, trials))
-        ]
+    def __init__(
+        self, operator: KroneckerSum, trials: list[Array], tests: list[Array] | None = None
+    ) -> None:
+        terms, lines = operator.terms, operator.lines[0]
+        self.terms, self.axes, self.trials, self.lines = terms, lines, trials, operator.lines
+        self.tests = tests or [trial * _mass(line) for line, trial in zip(lines, trials)]
+        self.count, self.shape = len(self.lines), tuple(trial.shape[1] for trial in trials)
+        wanted: dict[tuple[int, Axis], set[Difference]] = {}
+        for term in terms:
+            for k, line in enumerate(self.lines[term.unknown]):
+                wanted.setdefault((k, line), set()).update(term.differences[k])
+        self._images = {key: _differences(key[1], trials[key[0]], wanted[key]) for key in wanted}
         self.matrices = [[self._matrices(term, k) for k in range(len(lines))] for term in terms]
         self.dtype = np.result_type(float, *[term.core for term in terms])
         self.chains: list[_Chain] = []
@@ -57,28 +60,29 @@ class Projection:
             if (
                 term.row == term.unknown
                 and not term.conjugate
-                and all(map(_is_diagonal, projected))
+                and all(_is_diagonal(each, _DIAGONAL * term.accuracy) for each in projected)
             ):
                 simple.append(term)
                 continue
-            links, rest = _chain(term.core, projected)
+            links, rest = _chain(term.core, projected, term.accuracy)
             closing = (
                 np.tensordot(rest, projected[-1], 1).transpose(1, 0, 2).reshape(self.shape[-1], -1)
             )
             self.chains.append(_Chain(term, links, closing))
         self.factors = np.moveaxis(np.einsum("...ii->...i", self.diagonal(simple)), -1, 0).copy()
 
+    def _parts(self, term: KroneckerTerm, mode: int) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield the tests, the weights and the trials' image, for each difference along a mode."""
+        line, tests = self.lines[term.unknown][mode], self.tests[mode]
+        for weights, difference in zip(term.weights[mode], term.differences[mode]):
+            adjoint = line.staggering.divergence.T @ tests if _is_flux(difference) else tests
+            yield adjoint, weights, self._images[mode, line][difference]
+
     def _matrices(self, term: KroneckerTerm, mode: int) -> Array:
         """Return the projected `A_k[a]`, for all a."""
-        test, images = self.tests[mode].T, self.images[mode]
-        return np.array(
-            [
-                sum(
-                    bases.inner_products(test, images[difference].T * weights[:, a])
-                    for weights, difference in zip(term.weights[mode], term.differences[mode])
-                )
-                for a in range(term.core.shape[mode])
-            ]
+        return sum(  # type: ignore[return-value]
+            np.array([bases.inner_products(tests.T, image.T * column) for column in weights.T])
+            for tests, weights, image in self._parts(term, mode)
         )
 
     @property
@@ -129,19 +133,17 @@ class Projection:
 
         `turns` rotate the bases first.
         """
-        tests, images = self.tests, self.images
-        if turns is not None:
-            tests = [test @ turn for test, turn in zip(tests, turns)]
-            images = [{key: old[key] @ turn for key in old} for old, turn in zip(images, turns)]
+
+        def turned(columns: Array, mode: int) -> Array:
+            return columns if turns is None else columns @ turns[mode]
+
         dtype = np.result_type(float, *[term.core for term in terms])
         out = np.zeros((*self.shape, self.count, self.count), dtype)
         for term in terms:
             if not term.conjugate:
                 diagonals: list[Any] = [
-                    sum((test * image[each]).T @ w for w, each in zip(weights, differences))
-                    for test, image, weights, differences in zip(
-                        tests, images, term.weights, term.differences
-                    )
+                    sum((turned(t, k) * turned(i, k)).T @ w for t, w, i in self._parts(term, k))
+                    for k in range(len(self.shape))
                 ]
                 out[..., term.row, term.unknown] += dense.multiply(term.core, diagonals)
         return out
@@ -151,7 +153,7 @@ class Projection:
 
         There is one for each column of `shares`, which weights those entries.
         """
-        line = self.axes[mode]
+        line = self.lines[row][mode]
         matrices = [scipy.sparse.csr_array((line.n, line.n))] * shares.shape[1]
         for term, projected in zip(self.terms, self.matrices):
             if (term.row, term.unknown, term.conjugate) != (row, row, False):
@@ -160,8 +162,8 @@ class Projection:
             diagonals[mode] = np.eye(term.core.shape[mode])
             means = dense.unfold(dense.multiply(term.core, diagonals), mode) @ shares
             for weights, difference in zip(term.weights[mode], term.differences[mode]):
-                plain = sum(sign * operation_matrix(line, each) for sign, each in difference)
-                scaled = [scipy.sparse.diags_array(weights @ mean) @ plain for mean in means.T]
+                left, plain = _sparse_factors(line, difference)
+                scaled = [left @ scipy.sparse.diags_array(weights @ m) @ plain for m in means.T]
                 matrices = [old + new for old, new in zip(matrices, scaled)]
         return [matrix.tocsc() for matrix in matrices]
 
@@ -187,13 +189,16 @@ class Projection:
             if term.row != row:
                 continue
             order = [*projected[:mode], *projected[mode + 1 :], projected[mode]]
-            chain, rest = _chain(np.moveaxis(term.core, mode, -1), order)
+            chain, rest = _chain(np.moveaxis(term.core, mode, -1), order, term.accuracy)
             core = np.moveaxis(vector[term.unknown], mode, -1)
             partial = sketch.T @ _pass(chain, core.conj() if term.conjugate else core)
             partial = partial.reshape(len(partial), len(rest), -1)
-            for weights, difference in zip(term.weights[mode], term.differences[mode]):
+            for (_, weights, image), each in zip(self._parts(term, mode), term.differences[mode]):
+                rows = np.zeros((len(partial), len(image)), dtype) if _is_flux(each) else out
                 for bond, weight in enumerate(rest @ weights.T):
-                    out += (partial[:, bond] @ self.images[mode][difference].T) * weight
+                    rows += (partial[:, bond] @ image.T) * weight
+                if _is_flux(each):
+                    out += (self.axes[mode].staggering.divergence @ rows.T).T
         return out
 
 
@@ -201,26 +206,40 @@ def _single(dtype: np.dtype[Any]) -> type:
     return np.complex64 if dtype.kind == "c" else np.float32
 
 
-def _is_diagonal(matrices: Array) -> bool:
+def _is_diagonal(matrices: Array, share: float) -> bool:
     sizes = np.sqrt(np.abs(np.einsum("aii->ai", matrices)))
     sizes = np.maximum(sizes, np.sort(sizes, axis=1)[:, :2].max(axis=1, keepdims=True))
     outside = np.abs(matrices) * (1 - np.eye(sizes.shape[1]))
-    return bool(np.all(outside <= _DIAGONAL * sizes[:, :, None] * sizes[:, None, :]))
+    return bool(np.all(outside <= share * sizes[:, :, None] * sizes[:, None, :]))
 
 
 def _mass(line: Axis) -> Array | float:
     return 1.0 if line.mass is None else line.mass[:, None]
 
 
+def _is_flux(difference: Difference) -> bool:
+    return difference[0][1] == FLUX
+
+
 def _differences(line: Axis, factor: Array, wanted: set[Difference]) -> dict[Difference, Array]:
+    images = dict.fromkeys(filter(_is_flux, wanted), line.staggering.differences @ factor)
+    wanted = wanted - images.keys()
     table, starts = tabulate(line, factor, {op for each in wanted for _, op in each}, ZERO)
-    return {
+    return images | {
         each: np.asfortranarray(sum(sign * table[starts[op] :][: line.n] for sign, op in each))
         for each in wanted
     }
 
 
-def _chain(core: Array, matrices: Sequence[Array]) -> tuple[list[Array], Array]:
+def _sparse_factors(line: Axis, difference: Difference) -> tuple[Any, Any]:
+    """Return the matrices to the left and to the right of the weights."""
+    if _is_flux(difference):
+        return as_sparse(line.staggering.divergence), as_sparse(line.staggering.differences)
+    plain = sum(sign * operation_matrix(line, each) for sign, each in difference)
+    return scipy.sparse.eye_array(line.n), plain
+
+
+def _chain(core: Array, matrices: Sequence[Array], accuracy: float) -> tuple[list[Array], Array]:
     """Write a term as a tensor train: one matrix for each mode but the last, and what is left.
 
     A link maps a bond and an index of its mode to a new index and the next bond.
@@ -231,7 +250,7 @@ def _chain(core: Array, matrices: Sequence[Array]) -> tuple[list[Array], Array]:
         left, values, right = np.linalg.svd(
             rest.reshape(bond * len(stack), -1), full_matrices=False
         )
-        keep = values >= MERGING * values[0]
+        keep = values >= accuracy * values[0]
         link = np.einsum(
             "bac,aij->icbj", left[:, keep].reshape(bond, len(stack), -1), stack, optimize=True
         )

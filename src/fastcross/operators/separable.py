@@ -1,7 +1,6 @@
-"""The linear part of an equation, as a Kronecker sum of one operator per axis.
+"""An operator with constant coefficients, as a Kronecker sum of one operator per axis.
 
-A solver can `apply` it, assemble its `stencil`, project its `summands` on a subspace, analyse its
-`symbol`, and `invert` it by fast diagonalisation: transform the factors, cross the quotient by the
+Its inverse is by fast diagonalisation: transform the factors, cross the quotient by the
 eigenvalues, transform back.
 """
 
@@ -11,79 +10,51 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
-from .. import checks
 from ..approximation.options import CrossOptions
 from ..approximation.outcome import Outcome
 from ..checks import Array
 from ..grids.eigenbases import Eigenbasis, transform
-from ..grids.grid import Grid
+from ..grids.matrices import reading_matrix
 from ..grids.operands import parts_of
-from ..grids.walls import BoundaryData, Closure, compress_faces
+from ..grids.walls import BoundaryData, Closure
 from ..progress import Monitor
 from ..sampling.source import Block
-from ..sampling.weighted import Weights
 from ..sampling.window import Derivative, Reading
 from ..tucker import dense
 from ..tucker.tensor import Tucker, assemble, constant, scaled
-from .axis_operator import AxisOperator
 from .bands import Band
 from .kronecker import Coupling, Summand
+from .operator import Inverse, Operator
 from .quotients import Quotient, eigenvalue_sums
 from .symmetrized import SymmetrizedOperator
 from .transformed import Transformed, cross_transformed
-
-#: The share of rtol for compressing boundary data.
-BOUNDARY_SHARE = 1e-2
-#: A right side that was compressed at the default rtol may have this relative mean.
-ZERO_MEAN = 2e-8
 
 _MOST_RESONANT = 2**24  # low modes searched when a negative shift makes the operator indefinite
 _NOISE_MARGIN = 3  # a solution's error was up to twice that of a random vector's round trip
 
 
-def check_diffusion(value: Any, ndim: int, may_vanish: bool = False) -> tuple[complex, ...]:
-    """Return one coefficient per axis: positive numbers, or one complex number for all.
-
-    With `may_vanish`, zero is allowed too.
-    """
-    if not checks.is_sequence(value) and isinstance(checks.number("diffusion", value), complex):
-        value = complex(value)
-        if value.real < 0:
-            raise ValueError(f"diffusion must not have a negative real part, got {value}")
-        return (value,) * ndim
-    items = checks.per_mode("diffusion", value, ndim)
-    return tuple(checks.real("diffusion", item, positive=not may_vanish) for item in items)
-
-
-class Inverse(NamedTuple):
-    """What `SeparableOperator.invert` found."""
-
-    outcome: Outcome
-    quotient: Tucker | None
-    """The transformed tensor, if it is of use as the next guess."""
-    distance: float | None = None
-    """If the candidate stands in for the tensor, a bound on how far it is from it."""
-
-
-class SeparableOperator:
+class SeparableOperator(Operator):
     """`shift − Σ diffusion[k]·∂²/∂x_k²` on a grid. Nothing is decomposed until it is needed."""
 
-    def __init__(self, grid: Grid, diffusion: Sequence[complex], shift: complex = 0.0) -> None:
-        self.grid, self.diffusion, self.shift = grid, diffusion, shift
-        distinct = {pair: AxisOperator(*pair) for pair in zip(grid.lines, diffusion)}
-        self.axes = tuple(distinct[pair] for pair in zip(grid.lines, diffusion))
-        #: Whether it is more than a multiple of the identity.
-        self.diffusive = any(diffusion)
+    separable = True
+    route = "transform"
+    noise_status = (
+        "not converged: rounding in the eigenvectors of the axes may leave an error of {size:.1e}; "
+        "raise rtol above it, or stretch the nodes less"
+    )
+
+    def shifted(self, shift: complex = 0.0, rate: float = 0.0) -> SeparableOperator:
+        total = self.shift + shift + rate * self.capacity
+        return self._share(SeparableOperator(self.grid, self.diffusion, total, self.capacity))
+
+    def stored(self, tensor: Tucker) -> Tucker:
+        return tensor if self.capacity == 1 else scaled(tensor, self.capacity)
 
     def apply(self, tensor: Tucker, walls: Closure | None) -> list[Tucker]:
-        """Return terms whose sum is the operator times `tensor`, with the data of its `walls`.
-
-        Their factors need not be orthonormal. Only a `diffusive` operator needs walls.
-        """
         terms = [scaled(tensor, self.shift)] if self.shift else []
         if self.diffusive:
             assert walls is not None
@@ -100,33 +71,16 @@ class SeparableOperator:
         weights |= {Derivative((k, k)): -d for k, d in enumerate(self.diffusion)}
         return {reading: weight for reading, weight in weights.items() if weight}
 
+    def matrix(self) -> scipy.sparse.csr_array:
+        zero = scipy.sparse.csr_array((math.prod(self.grid.shape),) * 2)
+        return sum((w * reading_matrix(self.grid, each) for each, w in self.stencil.items()), zero)
+
     def summands(self, row: int = 0, factor: float = 1.0) -> list[Summand]:
-        """Return `factor` times the operator, as the diagonal block `row` of a `KroneckerSum`."""
         shape, ndim = self.grid.shape, self.grid.ndim
         return [
             Summand(Coupling(row, row), constant(shape, factor * w), parts_of(reading, ndim, True))
             for reading, w in self.stencil.items()
         ]
-
-    def symbol(self, waves: Array) -> Array:
-        """Return the factor by which it multiplies each row of the (m, d) wave vectors."""
-        return self.shift + waves**2 @ np.array(self.diffusion)
-
-    @property
-    def slowest(self) -> float:
-        """About the least eigenvalue other than zero, without a decomposition."""
-        rates = [abs(axis.diffusion) * (math.pi / axis.line.length) ** 2 for axis in self.axes]
-        return float(abs(self.shift) + min(rates))
-
-    def stiffness_at(self, index: Sequence[int]) -> float:
-        """Return the order of the diagonal entry at a node, less the shift."""
-        return sum(axis.stiffness_at(i) for axis, i in zip(self.axes, index))
-
-    @property
-    def phase(self) -> complex:
-        """The number of modulus 1 that all axes' eigenvalues are positive multiples of."""
-        largest = max(self.diffusion, key=abs)
-        return largest / abs(largest) if largest else 1.0
 
     @cached_property
     def symmetrized(self) -> tuple[SymmetrizedOperator, ...]:
@@ -150,13 +104,11 @@ class SeparableOperator:
         return [axis.eigenvalues for axis in self.axes]
 
     @cached_property
-    def orthonormal(self) -> bool:
-        """Whether `forward` preserves norms."""
+    def orthonormal(self) -> bool:  # type: ignore[override]
         return all(basis.orthonormal for basis in self.bases)
 
     @cached_property
     def lowest(self) -> complex:
-        """The eigenvalue of the smoothest mode."""
         return self.shift + sum(values[0].item() for values in self.eigenvalues)
 
     @cached_property
@@ -169,31 +121,25 @@ class SeparableOperator:
 
     @property
     def gap(self) -> float:
-        """The distance from `lowest` to the next eigenvalue."""
         return float(self.gaps.min())
 
     @property
     def singular(self) -> bool:
-        """Whether constants are in the null space. The inverse then ignores and returns no mean."""
         return bool(self.shift == 0 and self.lowest == 0)
 
     @property
     def smallest(self) -> float:
-        """The least magnitude of an eigenvalue outside that null space."""
         return self._nearest_zero[0]
 
     @property
     def growth(self) -> float:
-        """The factor by which an error in a right side, under `weights`, grows in the inverse."""
         return math.prod(basis.skew for basis in self.bases) / self.smallest
 
     @property
     def noise(self) -> float:
-        """The relative error that rough eigenvectors may leave in the inverse."""
         return _NOISE_MARGIN * sum(basis.noise for basis in self.bases)
 
     def require_invertible(self) -> SeparableOperator:
-        """Return the operator; raise `ValueError` if more than constants are in its null space."""
         _ = self._nearest_zero
         return self
 
@@ -222,19 +168,9 @@ class SeparableOperator:
         nearest = np.unravel_index(np.argsort(sizes, axis=None)[:4096], sizes.shape)
         return float(sizes.min()), np.stack([r[i] for r, i in zip(rows, nearest)], axis=1)
 
-    def weights(self, walls: bool = False) -> Weights:
-        """Return how much each row of a right side counts in the solution, at most 1.
-
-        A small cell holds little of a source. With `walls`, the rows near a Dirichlet wall count
-        less too, since the wall absorbs their source; a stencil's residual is huge there.
-        """
-        # Weights multiply in a corner, where a source's effect falls like the distance squared.
-        power = min(0.5, 2 / self.grid.ndim)
-        return [axis.influence(self.smallest, walls, power) for axis in self.axes]
-
-    def forward(self, tensor: Tucker) -> Tucker:
+    def forward(self, tensor: Tucker, stored: bool = False) -> Tucker:
         """Transform the factors of `tensor`."""
-        return self._transform(tensor, False)
+        return self._transform(self.stored(tensor) if stored else tensor, False)
 
     def backward(self, tensor: Tucker) -> Tucker:
         """Undo `forward`."""
@@ -256,7 +192,7 @@ class SeparableOperator:
         self, data: BoundaryData, rtol: float, rng: np.random.Generator
     ) -> tuple[list[tuple[int, Tucker]], str | None]:
         """Return the terms of `boundary_terms`, each after the axis that its wall ends."""
-        terms, faces = [], compress_faces(self.grid, data, BOUNDARY_SHARE * rtol, rng)
+        terms, faces = [], self.faces(data, rtol, rng)
         for face, tensor in faces.tensors:
             wall = self.bases[face.axis].wall(face.side)[:, None]
             size = dense.norm(wall)
@@ -264,22 +200,12 @@ class SeparableOperator:
                 wall / size * factor if axis == face.axis else transform([factor.T], [basis])[0].T
                 for axis, (factor, basis) in enumerate(zip(tensor.factors, self.bases))
             ]
-            core = tensor.core * (size * self.diffusion[face.axis])
+            core = tensor.core * (size * self.diffusion[face.axis] / data.divisor(face))
             terms.append((face.axis, assemble(core, factors, self.orthonormal)))
         return terms, faces.failure
 
-    def require_zero_mean(self, name: str, terms: Sequence[Tucker], rtol: float) -> None:
-        """Raise unless the transformed terms sum to a tensor of mean zero; term 0 is `name`."""
-        parts = [term[(0,) * term.ndim] for term in terms]
-        scale = terms[0].norm() + sum(map(abs, parts[1:]))
-        if abs(sum(parts)) > max(rtol, ZERO_MEAN) * scale:
-            mean = abs(sum(parts)) / math.sqrt(terms[0].size)
-            flux = " less the boundary flux" if len(terms) > 1 else ""
-            raise ValueError(
-                f"the problem is singular (no Dirichlet face and no shift), so {name}{flux} must "
-                f"have mean zero on the grid, but its mean is {mean:.3g} in magnitude; subtract "
-                "the mean, or pass remove_mean=True"
-            )
+    def constant_part(self, term: Tucker) -> complex:
+        return term[(0,) * term.ndim]
 
     def invert(
         self,
@@ -288,11 +214,7 @@ class SeparableOperator:
         monitor: Monitor | None = None,
         candidate: tuple[Tucker, float] | None = None,
     ) -> Inverse:
-        """Divide the sum of transformed `terms` by the eigenvalues, and transform back.
-
-        `options.start` is a transformed guess. A `candidate` is a field and a distance: if it lies
-        that near, the quotient's error included, the way back may be saved.
-        """
+        """Divide the sum of transformed `terms` by the eigenvalues, and transform back."""
         hints = self._nearest_zero[1] if options.follow_source else None
         options = dataclasses.replace(options, hints=hints)
         source = Quotient(terms, self.eigenvalues, self.shift, self.singular)

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.linalg
 
 from ..checks import Array
 from ..grids.axis import ZERO
 from ..grids.eigenbases import transform
+from ..grids.matrices import operation_matrix
 from ..tucker import bases
 from .axis_operator import AxisOperator
 from .subspace import unit_rows
@@ -75,6 +77,11 @@ class SymmetrizedOperator:
             centre, links = self._bands
             bands = np.array([np.roll(links, 1), centre + diagonal, links])
             return _tridiagonal(bands, rows, line.periodic)
+        if 1 < line.bandwidth < line.n / 4:
+            matrix = (self._sparse + scipy.sparse.diags_array(diagonal)).tocsc()
+            return self.weighted(
+                scipy.sparse.linalg.splu(matrix, "NATURAL").solve(self.nodal(rows).T).T
+            )
         if line.n <= DENSE_LINE or line.bandwidth < math.inf:
             return np.linalg.solve(self._matrix + np.diag(diagonal), rows.T).T
         # Linear finite elements give each wave between 1 and 12/π² times its eigenvalue.
@@ -82,6 +89,10 @@ class SymmetrizedOperator:
         bands = stiffness[:, None] + np.outer([1, 4, 1], diagonal / 6)
         loads = (np.roll(rows, 1, axis=1) + 4 * rows + np.roll(rows, -1, axis=1)) / 6
         return _tridiagonal(bands, loads, cyclic=True)
+
+    @cached_property
+    def _sparse(self) -> scipy.sparse.csr_array:
+        return -self.operator.diffusion * operation_matrix(self.line, ("derivative", 2))
 
     @cached_property
     def _matrix(self) -> Array:

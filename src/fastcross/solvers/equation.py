@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,28 +14,51 @@ from ..checks import Array
 from ..fields.stencils import NOISE_MARGIN, Stencil, measure_noise
 from ..grids.grid import Grid, domain_of
 from ..grids.operands import GridOperand
-from ..grids.walls import BoundaryData, Closure, closure
-from ..operators.separable import BOUNDARY_SHARE, SeparableOperator
+from ..grids.walls import BoundaryData, Closure, Faces, closure
+from ..operators.operator import BOUNDARY_SHARE, Operator
+from ..results import SolveResult
 from ..sampling import signatures
 from ..sampling.formulas import Formula, FormulaSource, ScaledSource
 from ..sampling.operands import Operand
 from ..sampling.window import Reading
 from ..tucker.rounding import rounded_sum
 from ..tucker.tensor import Tucker, assemble, constant, contract, scaled
+from .terms import LinearTerms
 
 #: One tensor per unknown, each with orthonormal factors.
 State = tuple[Tucker, ...]
+Result = TypeVar("Result", bound=SolveResult)
 
 _CANCELLATION = 1e-13  # of the field before a time step: a field that cancels to less is rounding
+
+
+class NoSource(NamedTuple):
+    """The kernel that `source=None` stands for."""
+
+    outputs: int | None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return 0.0 if self.outputs is None else (0.0,) * self.outputs
 
 
 class Unknown(NamedTuple):
     """The part of one unknown's equation that is linear and known to the solver."""
 
-    diffusion: tuple[complex, ...]
-    shift: complex
+    terms: LinearTerms
+    operator: Operator
+    grid: Grid
+    """That of the `terms`, with a `Robin` for each `Transfer`."""
     boundary: BoundaryData
     forcing: Tucker | None = None
+    rate: float = 0.0
+    """An implicit step adds `capacity·(forcing − rate·u)`; the operator holds the second part."""
+
+    @classmethod
+    def of(cls, terms: LinearTerms, boundary: BoundaryData, rtol: float) -> Unknown:
+        """Return the unknown of a steady equation."""
+        operator = terms.operator(rtol)
+        grid = operator.grid if operator.separable else terms.robin_grid()
+        return cls(terms, operator, grid, boundary)
 
 
 class Given(NamedTuple):
@@ -51,7 +74,7 @@ class Given(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """`diffusion·Δu − shift·u + forcing + kernel(*unknowns, *fields, ...) = 0`, for each u.
+    """`−operator·u + capacity·forcing + kernel(*unknowns, *fields, ...) = 0`, for each u.
 
     The kernel is a function of *planes*, each an affine function of one field. A pointwise kernel
     has one plane per field, and a stencil one per reading.
@@ -68,6 +91,8 @@ class Equation:
     rng: np.random.Generator
     scales: tuple[Tucker | None, ...] = ()
     """Factors on the kernel's values, for equations that have no other terms."""
+    inherited: str | None = None
+    """The status of a coefficient that had stopped short."""
 
     def __post_init__(self) -> None:
         # The hints change with the time and on a coarser grid, and the walls' must follow.
@@ -105,19 +130,53 @@ class Equation:
     @property
     def failure(self) -> str | None:
         """The status of a field, or of boundary data in use, that could not be compressed."""
-        parts = (*self.fields, *vars(self).get("closures", ()))
+        used = (*vars(self).get("closures", ()), *vars(self).get("walls", ()))
+        parts = (*self.fields, *used, *self.operators)
         return next(filter(None, (part.failure for part in parts)), None)
 
-    @cached_property
-    def operators(self) -> list[SeparableOperator]:
-        """Each unknown's `shift − diffusion·Δ`."""
-        return [SeparableOperator(self.grid, u.diffusion, u.shift) for u in self.unknowns]
+    @property
+    def sourceless(self) -> bool:
+        """Whether there is no kernel."""
+        return isinstance(self.formula.kernel, NoSource)
+
+    @property
+    def operators(self) -> list[Operator]:
+        """Each unknown's linear part."""
+        return [unknown.operator for unknown in self.unknowns]
 
     @cached_property
     def closures(self) -> list[Closure]:
-        """What each unknown does at the walls."""
+        """What each unknown does at the walls, as a stencil reads it."""
         rtol = BOUNDARY_SHARE * self.rtol
-        return [closure(self.grid, unknown.boundary, rtol, self.rng) for unknown in self.unknowns]
+        return [closure(u.grid, u.boundary, rtol, self.rng) for u in self.unknowns]
+
+    @cached_property
+    def walls(self) -> list[Any]:
+        """The boundary data, as each operator applies them."""
+        return [
+            self.closures[j] if u.operator.separable else self.faces(j)
+            for j, u in enumerate(self.unknowns)
+        ]
+
+    def faces(self, unknown: int) -> Faces:
+        """Return the data on each face."""
+        given = self.unknowns[unknown]
+        return given.operator.faces(given.boundary, self.rtol, self.rng)
+
+    def inputs(self) -> list[tuple[str, Any]]:
+        """Return the data of each face, after the name of their argument."""
+        return [item for u in self.unknowns for item in u.boundary.inputs(u.grid)]
+
+    def described(self, result: Result, known: Sequence[Any] = ()) -> Result:
+        """Return a result with the unknowns' grids and, if they have a diffusion, their fluxes."""
+        first, *others = grids = [unknown.terms.grid for unknown in self.unknowns]
+        stated = not self.is_stencil or any(operator.diffusive for operator in self.operators)
+        fluxes = [
+            unknown.terms.fluxes(self.faces(j), known[j] if known else None)
+            for j, unknown in enumerate(self.unknowns if stated else ())
+        ]
+        others = others if len(set(grids)) > 1 else []
+        return dataclasses.replace(result, grid=first, other_grids=(*others,), _fluxes=(*fluxes,))
 
     @cached_property
     def _stencil(self) -> Stencil:
@@ -135,12 +194,7 @@ class Equation:
     @cached_property
     def floors(self) -> Array:
         """The least tolerance of each unknown."""
-        sizes = [
-            unknown.forcing.norm() / abs(unknown.shift)
-            if unknown.forcing is not None and unknown.shift
-            else 0.0
-            for unknown in self.unknowns
-        ]
+        sizes = [0.0 if u.forcing is None else u.forcing.norm() / u.rate for u in self.unknowns]
         return np.maximum(self.atol, _CANCELLATION * np.array(sizes))
 
     def tolerances(self, state: State) -> Array:
@@ -191,14 +245,14 @@ class Equation:
         return self.is_stencil and self._stencil.extend(tensors)
 
     def linear_terms(self, state: State, unknown: int) -> list[Tucker]:
-        """Return terms whose sum is `diffusion·Δu − shift·u + forcing`, with the boundary data.
+        """Return terms whose sum is all but the kernel, with the boundary data.
 
         Their factors need not be orthonormal.
         """
         operator, forcing = self.operators[unknown], self.unknowns[unknown].forcing
-        walls = self.closures[unknown] if operator.diffusive else None
+        walls = self.walls[unknown] if operator.diffusive else None
         terms = [scaled(term, -1.0) for term in operator.apply(state[unknown], walls)]
-        return terms if forcing is None else [forcing, *terms]
+        return terms if forcing is None else [operator.stored(forcing), *terms]
 
 
 def norms(tensors: Sequence[Tucker]) -> Array:

@@ -9,15 +9,18 @@ from .. import checks, limits
 from ..acceleration.fixed_point import AndersonOptions
 from ..approximation.options import MAX_ITER, MAX_RANK, PROBES, CrossOptions
 from ..approximation.outcome import Outcome
-from ..fields.field import Field, all_wrap, as_guess, as_tensor
-from ..grids.grid import Grid
+from ..fields.field import Field, all_wrap, as_guess, as_tensor, on_nodes_of
+from ..grids.grid import Grid, require_grid, same_nodes
 from ..grids.walls import BoundaryData
-from ..operators.separable import SeparableOperator, check_diffusion
+from ..operators.separable import SeparableOperator
 from ..records import collect_shortfalls, note_accuracy
+from ..results import SolveResult
 from ..sampling.formulas import Formula
 from ..status import Status
 from ..tucker.tensor import Tucker, constant, refuse_train
-from .equation import Equation, Given, State, Unknown
+from .coefficient_inputs import CoefficientReader
+from .equation import Equation, Given, NoSource, State, Unknown
+from .terms import LinearTerms, per_unknown
 
 _METHODS = ("auto", "anderson", "galerkin", "direct")
 _EARLY_PROBES = 512  # only the evaluation that ends a run needs the full check
@@ -96,26 +99,36 @@ def count_unknowns(start: Any) -> int | None:
     return len(start)
 
 
-def per_unknown(name: str, value: Any, count: int | None) -> list[Any]:
-    """Return one item per unknown, from one value for all or, in a system, a sequence of them."""
-    if count is None or isinstance(value, dict) or not checks.is_sequence(value):
-        return [value] * (count or 1)
-    if len(items := list(value)) != count:
+def check_grids(grid: Any, start: Any) -> tuple[Grid, ...]:
+    """Return the grid of each unknown. A system's may differ in their walls."""
+    count = count_unknowns(start)
+    if not (isinstance(grid, (tuple, list)) and any(isinstance(item, Grid) for item in grid)):
+        return (require_grid("grid", grid),) * (count or 1)
+    if len(grid) != (count or 1):
         raise ValueError(
-            f"{name} must be one value or {count}, one per unknown, got {checks.show(value)}"
+            f"grid must be one Grid or one per unknown, but there are {len(grid)}, and start has "
+            f"{count or 1} unknown(s)"
         )
-    return items
+    for j, item in enumerate(grid):
+        if not same_nodes(require_grid(f"grid[{j}]", item), grid[0]):
+            raise ValueError(
+                f"the grids of a system must have the same nodes, but those of {grid[0]} and "
+                f'{item} differ; on uniform nodes, write "dirichlet" as the pair ("dirichlet", '
+                '"dirichlet"), which has the cell centres that other walls have'
+            )
+    return tuple(grid)
 
 
 def check_equation(
     kernel: Any,
-    grid: Grid,
+    grids: tuple[Grid, ...],
     start: Any,
     options: AndersonOptions,
     *,
     radius: int | None,
     diffusion: Any,
     shift: Any,
+    capacity: Any = 1.0,
     may_vanish: bool,
     fields: Any,
     args: Any,
@@ -132,21 +145,28 @@ def check_equation(
     count, args = count_unknowns(start), checks.arguments(args)
     for item in start if count else [start]:
         refuse_train("start", item)
-    limits.require_tucker_modes("the grid", grid.ndim)
+    limits.require_tucker_modes("the grid", grids[0].ndim)
     note_accuracy(options.rtol)
     coordinates = "point" if radius is None else "stencil"
     formula = Formula(kernel, args, coordinates, bool(vectorized), count)
+    if kernel is None:
+        formula, radius = Formula(NoSource(count), args, "point", True, count), None
+    grid, unknowns = grids[0], []
     hints = None if hints is None else checks.indices("hints", hints, grid.shape)
-    unknowns = []
-    for coefficient, decay, values, flux in zip(
-        per_unknown("diffusion", diffusion, count),
-        per_unknown("shift", shift, count),
+    reader = CoefficientReader(grid, args, bool(vectorized), hints)
+    for walled, values, flux, spreading, decay, storage in zip(
+        grids,
         per_unknown("boundary_values", boundary_values, count),
         per_unknown("boundary_flux", boundary_flux, count),
+        per_unknown("diffusion", diffusion, count, grid),
+        per_unknown("shift", shift, count, grid),
+        per_unknown("capacity", capacity, count, grid),
     ):
-        boundary = BoundaryData.of(grid, values, flux, args)
-        coefficients = check_diffusion(coefficient, grid.ndim, may_vanish)
-        unknowns.append(Unknown(coefficients, checks.number("shift", decay), boundary))
+        terms = LinearTerms.of(reader, walled, spreading, decay, storage, may_vanish)
+        boundary = terms.robin_data(BoundaryData.of(walled, values, flux, args), radius is not None)
+        unknowns.append(Unknown.of(terms, boundary, options.rtol))
+    if len(set(grids)) > 1 and isinstance(fields, (tuple, list)):
+        fields = [on_nodes_of(field, grid) for field in fields]
     return Equation(
         formula,
         grid,
@@ -157,6 +177,7 @@ def check_equation(
         options.rtol,
         options.atol,
         checks.generator(rng),
+        inherited=reader.failure,
     )
 
 
@@ -179,10 +200,26 @@ def _check_fields(
 
 def check_start(start: Any, equation: Equation) -> State:
     """Return the first guess of a steady problem."""
-    grid, formula = equation.grid, equation.formula
+    formula = equation.formula
     return tuple(
         constant(grid.shape)
         if item is None
         else as_guess(item, grid, formula.args, formula.vectorized).orthonormalize()
-        for item in ([start] if formula.outputs is None else start)
+        for item, grid in starts_on_grids(start, equation)
     )
+
+
+def starts_on_grids(start: Any, equation: Equation) -> list[tuple[Any, Grid]]:
+    """Return each unknown's start and grid. Where the grids differ, a field may be on any."""
+    grids = [unknown.terms.grid for unknown in equation.unknowns]
+    pairs = zip([start] if equation.formula.outputs is None else start, grids)
+    return [
+        (on_nodes_of(item, grid) if len(set(grids)) > 1 else item, grid) for item, grid in pairs
+    ]
+
+
+def unknowns_of(start: Any) -> Any:
+    """Return `start`, or its unknowns if it is the result of a system."""
+    if isinstance(start, SolveResult) and (start.others or getattr(start, "previous_tensors", ())):
+        return start.tensors if start.grid is None else start.fields
+    return start

@@ -12,7 +12,6 @@ from ...approximation.options import MAX_RANK, CrossOptions
 from ...checks import Array
 from ...fields import quadrature
 from ...grids.grid import domain_of
-from ...operators.separable import SeparableOperator
 from ...operators.subspace import RESOLVED
 from ...sampling.formulas import Formula, FormulaSource
 from ...sampling.operands import Operand, OperandSource
@@ -23,6 +22,7 @@ from ...tucker.tensor import Tucker, constant, scaled
 from .accuracies import COARSE, ROUGH
 from .hamiltonian import ProjectedHamiltonian
 from .iteration import EigenIteration, EigenOptions
+from .kinetic import Kinetic
 from .lobpcg import STEPS
 from .potential import Potential
 from .search import Search
@@ -56,7 +56,7 @@ class Condensate(EigenIteration):
         self,
         formula: Formula,
         fields: Sequence[Tucker],
-        kinetic: SeparableOperator,
+        kinetic: Kinetic,
         guess: States | None,
         options: EigenOptions,
     ) -> None:

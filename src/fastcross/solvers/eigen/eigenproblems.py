@@ -12,7 +12,6 @@ from ... import checks
 from ...approximation.options import MAX_ITER, MAX_RANK, tolerances
 from ...fields.field import Field, as_guess, as_tensor, inherited_failure, numbered
 from ...grids.grid import Grid, domain_of, require_grid
-from ...operators.separable import SeparableOperator
 from ...progress import Monitor
 from ...records import collect_shortfalls
 from ...runtime.threads import serial_blas
@@ -20,11 +19,14 @@ from ...sampling.formulas import Formula
 from ...sampling.kernels import kernel_source
 from ...sampling.operands import Entries, Operand
 from ...sampling.source import Source
+from ..coefficient_inputs import CoefficientReader
+from ..terms import LinearTerms
 from . import memory
 from .condensate import Condensate
 from .davidson import BlockDavidson
 from .finishing import conclude
 from .iteration import EigenOptions
+from .kinetic import Kinetic
 from .potential import Potential
 from .results import EigenRecord, EigenResult
 from .search import LEAST_SIDE
@@ -52,7 +54,7 @@ def eigenstates(
     callback: Callable[[EigenRecord], Any] | None = None,
     progress: bool | None = None,
 ) -> EigenResult:
-    """Return the `k` lowest pairs of `−diffusion·Δu + V·u = E·u`, with zero boundary data.
+    """Return the `k` lowest pairs of `−∇·(diffusion·∇u) + V·u = E·u`, with zero boundary data.
 
     The states share one basis per mode. Each round crosses V·u, widens the bases by the
     preconditioned residuals and solves for the cores, at a cost of about n log n.
@@ -63,7 +65,7 @@ def eigenstates(
         Real, and finite at every node. A kernel is sampled where the states need it.
     grid : Grid
     k : int
-    diffusion : float, or one per axis
+    diffusion : number or coefficient, or a tuple with one per axis
         Positive; 1/2 in atomic units.
     args : tuple
         Passed to `potential`.
@@ -91,12 +93,13 @@ def eigenstates(
             f"k is {k}, but a grid of {math.prod(grid.shape)} nodes has no more states"
         )
     options = _options(grid, rtol, atol, max_rank, max_iter, hints, rng)
-    kinetic = _kinetic(grid, diffusion, k)
+    reader = CoefficientReader(grid, args, vectorized, options.hints)
+    kinetic = _kinetic(reader, diffusion, k, options.rtol)
     source = Potential(_source(potential, grid, args, vectorized), kinetic)
     with Monitor("eigenstates", callback, progress) as monitor:
         run = BlockDavidson(source, k, _guesses(start, kinetic, args, vectorized), options)
         status = run.run(monitor)
-    return conclude(run, status, inherited_failure([("potential", potential)]))
+    return conclude(run, status, reader.failure or inherited_failure([("potential", potential)]))
 
 
 @serial_blas
@@ -118,7 +121,7 @@ def ground_state(
     callback: Callable[[EigenRecord], Any] | None = None,
     progress: bool | None = None,
 ) -> EigenResult:
-    """Return the ground state of `−diffusion·Δu + V·u = μ·u`, where V depends on |u|².
+    """Return the ground state of `−∇·(diffusion·∇u) + V·u = μ·u`, where V depends on |u|².
 
     The state has ∫|u|² = 1, and the result's `.value` is μ. The run descends in energy. If V grows
     with the density there is one minimum; an attraction may have several, or collapse the state.
@@ -141,7 +144,8 @@ def ground_state(
     """
     grid, args = require_grid("grid", grid), checks.arguments(args)
     options = _options(grid, rtol, atol, max_rank, max_iter, hints, rng)
-    kinetic = _kinetic(grid, diffusion, 1)
+    reader = CoefficientReader(grid, args, vectorized, options.hints)
+    kinetic = _kinetic(reader, diffusion, 1, options.rtol)
     formula = Formula(checks.function("potential", potential), args, "point", vectorized)
     if not isinstance(fields, (tuple, list)):
         raise TypeError(f"fields must be a tuple, such as (field,), got {checks.show(fields)}")
@@ -155,7 +159,8 @@ def ground_state(
     with Monitor("ground_state", callback, progress) as monitor:
         run = Condensate(formula, tensors, kinetic, guess, options)
         status = run.run(monitor)
-    return conclude(run, status, shortfalls[0].status if shortfalls else inherited_failure(inputs))
+    inherited = shortfalls[0].status if shortfalls else inherited_failure(inputs)
+    return conclude(run, status, reader.failure or inherited)
 
 
 def _options(
@@ -170,13 +175,14 @@ def _options(
     )
 
 
-def _kinetic(grid: Grid, diffusion: Any, k: int) -> SeparableOperator:
+def _kinetic(reader: CoefficientReader, diffusion: Any, k: int, rtol: float) -> Kinetic:
     """Return the kinetic energy, unless even the least bases for `k` states pass the budget."""
+    grid = reader.grid
     memory.require(k, [min(n, LEAST_SIDE) for n in grid.shape], grid.shape, memory.SOLVING)
-    items = checks.per_mode("diffusion", diffusion, grid.ndim)
-    return SeparableOperator(
-        grid, [checks.real("diffusion", item, positive=True) for item in items]
-    )
+    terms = LinearTerms.of(reader, grid, diffusion)
+    if isinstance(terms.diffusion[0], complex):
+        raise TypeError(f"diffusion must be real, got {terms.diffusion[0]}")
+    return Kinetic(terms, rtol)
 
 
 def _source(potential: Any, grid: Grid, args: tuple[Any, ...], vectorized: bool) -> Source:
@@ -193,9 +199,7 @@ def _source(potential: Any, grid: Grid, args: tuple[Any, ...], vectorized: bool)
     return Entries([Operand([tensor.orthonormalize()])], grid.shape)
 
 
-def _guesses(
-    start: Any, kinetic: SeparableOperator, args: tuple[Any, ...], vectorized: bool
-) -> list[States]:
+def _guesses(start: Any, kinetic: Kinetic, args: tuple[Any, ...], vectorized: bool) -> list[States]:
     """Return the states in `start` that are not zero; of a complex one, the real and other part."""
     if start is None:
         return []

@@ -11,12 +11,13 @@ import functools
 import numpy as np
 
 from ...checks import Array
-from ...operators.separable import SeparableOperator
-from ...operators.subspace import RESOLVED, outside
+from ...operators.sketching import banded_sketch
+from ...operators.subspace import RESOLVED, outside, remainder, unit_rows
 from ...sampling.source import Fibers, Source
 from ...tucker import bases, dense
 from .accuracies import COARSE, ROUGH
 from .hamiltonian import confinement, random_nodes
+from .kinetic import Kinetic
 from .residuals import Residuals
 from .states import States
 
@@ -52,7 +53,7 @@ def _diagonalised(
 class Enrichment:
     """Widens the bases of states on one grid."""
 
-    def __init__(self, kinetic: SeparableOperator, rng: np.random.Generator) -> None:
+    def __init__(self, kinetic: Kinetic, rng: np.random.Generator) -> None:
         self.kinetic, self.rng = kinetic, rng
 
     def widened(
@@ -71,26 +72,35 @@ class Enrichment:
         profiles, spectra, rotations = zip(
             *[_diagonalised(joint, k, fitted[k], shifts) for k in modes]
         )
-        scaling = np.diag(1 / goals)
+        scaling = np.diag(self.kinetic.contrast / goals)
         inside = dense.multiply(images.reshape(joint.cores.shape), [scaling, *rotations])
         del images
         most, directions, walled = max(*states.ranks, _LEAST_GROWTH), [], []
+        if self.kinetic.varying:
+            projection = self.kinetic.projection(list(map(bases.combine, rotations, joint.stacks)))
+            cores = dense.multiply(joint.cores, [scaling, *rotations])
         for k, stack in enumerate(states.stacks):
-            # The kinetic energy of a mode also leads out of that mode's joint basis.
-            beyond = self.kinetic.symmetrized[k].apply(stack)
-            beyond -= bases.combine(joint.matrices[k][:, : len(stack)].T, joint.stacks[k])
-            lengths = np.linalg.norm(beyond, axis=1)
-            beyond /= np.maximum(lengths, 1e-300)[:, None]
-            maps = [rotations[j][:, : states.ranks[j]] for j in modes]
-            maps[k] = np.diag(lengths)
-            fibers = np.vstack(
-                [
-                    rotations[k].T @ dense.unfold(inside, k + 1),
-                    dense.unfold(dense.multiply(states.cores, [scaling, *maps]), k + 1),
-                ]
-            )
+            fibers = rotations[k].T @ dense.unfold(inside, k + 1)
             others = functools.reduce(np.add.outer, spectra[:k] + spectra[k + 1 :], shifts).ravel()
-            span = np.vstack([joint.stacks[k], beyond])
+            # The kinetic energy of a mode also leads out of that mode's joint basis.
+            if self.kinetic.varying:
+                sketch, others, _ = banded_sketch(others, self.rng)
+                parts = zip(cores, np.split(sketch, len(cores)))
+                beyond = np.sum(
+                    [projection.unprojected(c[None], k, part, 0) for c, part in parts], 0
+                )
+                beyond = remainder(joint.stacks[k], self.kinetic.symmetrized[k].weighted(beyond))
+                fibers, outer = fibers @ sketch, np.diag(np.linalg.norm(beyond, axis=1))
+            else:
+                beyond = self.kinetic.symmetrized[k].apply(stack)
+                beyond -= bases.combine(joint.matrices[k][:, : len(stack)].T, joint.stacks[k])
+                maps = [rotations[j][:, : states.ranks[j]] for j in modes]
+                maps[k] = np.diag(np.linalg.norm(beyond, axis=1))
+                outer = dense.unfold(dense.multiply(states.cores, [scaling, *maps]), k + 1)
+            span, fibers = (
+                np.vstack([joint.stacks[k], unit_rows(beyond)]),
+                np.vstack([fibers, outer]),
+            )
             along = [profiles[k], *(self._walls(joint, potential, k) if stiff else [])]
             solved = [self._solved(k, stack, span, fibers, others, fit, most) for fit in along]
             directions.append(solved[0])

@@ -40,7 +40,7 @@ def conclude(run: EigenIteration, status: Status, inherited: str | None) -> Eige
         error = max(error, math.hypot(run.error, lost))
         if lost > 2 * _TRUNCATION * tolerance and status.converged:
             status = Status.RANK
-    failure = inherited if status.converged else None
+    failure = (inherited or states.kinetic.failure) if status.converged else None
     result = EigenResult(
         values,
         tuple(tensors),

@@ -104,7 +104,7 @@ class ProjectedHamiltonian:
 
     def __call__(self, vectors: Array) -> Array:
         """Return the operator times each row."""
-        images = (self.offset - self.reference) * vectors
+        images = (self.offset - self.reference) * vectors + self.states.variation(vectors)
         for part in self.states.by_mode(self.matrices, vectors):
             images += part
         for vector, image in zip(vectors, images):

@@ -11,9 +11,9 @@ from ...approximation.adaptive import approximate
 from ...approximation.options import CrossOptions
 from ...checks import Array
 from ...errors import KernelError
-from ...operators.separable import SeparableOperator
 from ...sampling.source import Block, Points, Request, Source
 from .accuracies import small_rank
+from .kinetic import Kinetic
 
 _COMPARED = 2**19  # nodes of a lattice among which local minima are looked for
 _SURVEY_RTOL = 1e-5  # fine enough for the cross to notice the far tail of a narrow well
@@ -29,7 +29,7 @@ _ADVICE = "it must be finite, so put nuclei between the nodes, as by changing n 
 class Potential(Source):
     """The values of `source`, with errors that speak of a potential."""
 
-    def __init__(self, source: Source, kinetic: SeparableOperator) -> None:
+    def __init__(self, source: Source, kinetic: Kinetic) -> None:
         self.source, self.kinetic, self.shape = source, kinetic, source.shape
         self.zero_search = _SURVEY_PROBES
 

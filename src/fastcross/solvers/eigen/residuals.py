@@ -67,7 +67,7 @@ class Residuals:
         hints: Array,
         rng: np.random.Generator,
     ) -> None:
-        self.states, self.values = states, values
+        self.states, self.values, self.units = states, values, units
         scaled = states.with_vectors(states.vectors / units[:, None])
         source = _PotentialProduct(_stacked(scaled.cores, states.stacks), potential, values)
         caps = (len(states), *[max(MAX_RANK, 3 * rank) for rank in states.ranks])
@@ -83,7 +83,12 @@ class Residuals:
         """Return `H − reference` times the states, which are given again in any wider bases."""
         kinetic = functools.reduce(np.add, states.by_mode(states.matrices, states.vectors))
         shifted = (self.values - reference)[:, None] * states.vectors
-        return kinetic + shifted + states.project(self.cores, self.subspace)
+        return (
+            kinetic
+            + states.variation(states.vectors)
+            + shifted
+            + states.project(self.cores, self.subspace)
+        )
 
     def joint_bases(self) -> States:
         """Return the states in bases that also hold their products with the potential."""
@@ -91,5 +96,10 @@ class Residuals:
         for k, stack in enumerate(self.subspace.stacks):
             left, sizes = dense.left_singular(dense.unfold(product.core, k + 1))
             directions.append(bases.combine((left * sizes).T, stack))
+            if self.states.kinetic.varying:
+                scales = self.states.energies()[0] / self.units
+                scaled = self.states.with_vectors(self.states.vectors * scales[:, None])
+                products = self.states.kinetic.products(k, scaled.principal(k))
+                directions[k] = np.vstack([directions[k], products])
         # The directions span more orders of magnitude than one pass resolves.
         return self.states.extended(directions, FLOOR).extended(directions, FLOOR)

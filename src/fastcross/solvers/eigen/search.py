@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...checks import Array
-from ...operators.separable import SeparableOperator
 from ...operators.subspace import RESOLVED, complement, gram_schmidt, unit_rows
 from ...operators.symmetrized import SymmetrizedOperator
 from . import memory
 from .accuracies import COARSE, small_rank
 from .hamiltonian import ProjectedHamiltonian
+from .kinetic import Kinetic
 from .lobpcg import lobpcg
 from .potential import Potential
 from .states import States
@@ -179,7 +179,7 @@ def _gaussians(axis: SymmetrizedOperator, node: int, most: int, odd: bool = Fals
     return unit_rows(rows * derivatives if odd else rows)
 
 
-def _wave_counts(kinetic: SeparableOperator, count: int, least: int) -> list[int]:
+def _wave_counts(kinetic: Kinetic, count: int, least: int) -> list[int]:
     """Return how many waves of each axis the `count` lowest states of the empty box take."""
     lowest, sums = [np.sort(v)[: count + 1] - v[0] for v in kinetic.eigenvalues], np.zeros(1)
     for values in lowest:

@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from ...checks import Array
-from ...operators.separable import SeparableOperator
+from ...operators.projection import Projection
 from ...operators.subspace import RESOLVED, Subspace, gram_schmidt
 from ...tucker import bases, dense
 from ...tucker.tensor import Tucker, assemble
 from . import memory
+from .kinetic import Kinetic
 
 _NEW = 0.3  # a state with less than this outside the present ones is one of them
 
@@ -21,17 +22,17 @@ _NEW = 0.3  # a state with less than this outside the present ones is one of the
 class States:
     """The rows of `vectors` are the states' flattened cores in a `subspace` of weighted rows."""
 
-    def __init__(self, kinetic: SeparableOperator, subspace: Subspace, vectors: Array) -> None:
+    def __init__(self, kinetic: Kinetic, subspace: Subspace, vectors: Array) -> None:
         self.kinetic, self.subspace, self.vectors = kinetic, subspace, vectors
         self.stacks, self.ranks = subspace.stacks, subspace.ranks
 
     @classmethod
-    def empty(cls, kinetic: SeparableOperator) -> States:
+    def empty(cls, kinetic: Kinetic) -> States:
         """Return no states, in no basis."""
         return cls(kinetic, Subspace.empty(kinetic.grid.shape), np.empty((0, 0)))
 
     @classmethod
-    def of(cls, kinetic: SeparableOperator, tensor: Tucker) -> States:
+    def of(cls, kinetic: Kinetic, tensor: Tucker) -> States:
         """Return one state of length 1, from its real values at the nodes."""
         factors = [kinetic.symmetrized[k].weighted(f.T).T for k, f in enumerate(tensor.factors)]
         tensor = assemble(tensor.core, factors, orthonormal=False).orthonormalize()
@@ -54,14 +55,27 @@ class States:
     def with_vectors(self, vectors: Array) -> States:
         """Return other states in the same bases."""
         other = States(self.kinetic, self.subspace, vectors)
-        if "matrices" in vars(self):
-            other.matrices = self.matrices
+        vars(other).update({k: v for k, v in vars(self).items() if k in ("matrices", "projection")})
         return other
 
     @cached_property
     def matrices(self) -> list[Array]:
         """The kinetic energy of each axis, in its basis."""
         return [self.kinetic.symmetrized[k].project(stack) for k, stack in enumerate(self.stacks)]
+
+    @cached_property
+    def projection(self) -> Projection:
+        """The kinetic energy in these bases, if the diffusion varies."""
+        return self.kinetic.projection(self.stacks)
+
+    def variation(self, vectors: Array) -> Array | float:
+        """Return what the kinetic energy adds to `matrices`, times each row."""
+        if self.kinetic.varying is None or not len(vectors):
+            return 0.0
+        images = np.array(
+            [self.projection.apply(v.reshape(1, *self.ranks)).ravel() for v in vectors]
+        )
+        return images - sum(self.by_mode(self.matrices, vectors))
 
     def by_mode(self, matrices: Sequence[Array], vectors: Array) -> Iterator[Array]:
         """Yield each mode's matrix times the rows of `vectors`."""

@@ -12,7 +12,8 @@ from ...approximation.outcome import Outcome
 from ...fields.field import Field, as_guess, as_tensor
 from ...grids.grid import Grid, domain_of, require_grid
 from ...grids.walls import BoundaryData
-from ...operators.separable import SeparableOperator, check_diffusion
+from ...operators.coefficients import Coefficient
+from ...operators.operator import Inverse, Operator
 from ...progress import Monitor
 from ...records import CrossRecord
 from ...results import CrossResult, report_cross
@@ -22,21 +23,27 @@ from ...sampling.kernels import kernel_source
 from ...sampling.weighted import unweighted, weighted
 from ...train.tensor import wants_train
 from ...tucker.tensor import Tucker, refuse_train, scaled
+from ..coefficient_inputs import CoefficientReader
+from ..terms import LinearTerms
 from ..trains.poisson import constant_operator, require_constant, solve_poisson
 from .inputs import map_compressed
 
+_DEFAULT_RTOL = 1e-8
+
 
 class Poisson:
-    """Solves `diffusion·Δv − shift·v = f` on a grid, with the Laplacian of its axes.
+    """Solves `∇·(diffusion·∇v) − shift·v = f` on a grid, with the scheme of its axes.
 
-    A solve costs one transform of each factor column of f and of v, and one cross.
+    With constant coefficients, a solve costs one transform of each factor column of f and of v,
+    and one cross.
 
     Parameters
     ----------
     grid : Grid
-    diffusion : float, or one per axis
-        Positive; or one complex number.
-    shift : float or complex
+    diffusion : number or coefficient, or a tuple with one per axis
+        Positive; or one complex number. A coefficient is a `Field`, or all that `Field` accepts.
+        It may jump, and the flux is conserved.
+    shift : number or coefficient
     format : "tucker" or "train", optional
         A train is solved for by a sum of exponentials, in up to 1,000 dimensions. That takes
         constant coefficients, a definite operator, and numbers as the data on the walls.
@@ -49,15 +56,24 @@ class Poisson:
     """
 
     def __init__(
-        self, grid: Grid, *, diffusion: Any = 1.0, shift: complex = 0.0, format: str | None = None
+        self, grid: Grid, *, diffusion: Any = 1.0, shift: Any = 0.0, format: str | None = None
     ) -> None:
         self.format = format
         if wants_train(format):
             require_constant(diffusion, shift)
-        self.grid = require_grid("grid", grid)
-        self.diffusion, self.shift = diffusion, checks.number("shift", shift)
-        operator = SeparableOperator(grid, check_diffusion(diffusion, grid.ndim), self.shift)
-        self._operator = operator.require_invertible()
+        self.grid, reader = require_grid("grid", grid), CoefficientReader(grid)
+        self._terms, self._failure = LinearTerms.of(reader, grid, diffusion, shift), reader.failure
+        self.diffusion = diffusion
+        self.shift = shift if isinstance(self._terms.shift, Coefficient) else self._terms.shift
+        self._operator, self._rtol = self._terms.operator(_DEFAULT_RTOL), _DEFAULT_RTOL
+        if self._operator.separable:
+            self._operator.require_invertible()
+
+    def _operator_for(self, rtol: float) -> Operator:
+        """Return an operator whose coefficients are held finely enough, and no more than that."""
+        if not (self._operator.separable or rtol / 100 <= self._rtol <= rtol):
+            self._operator, self._rtol = self._terms.operator(rtol), rtol
+        return self._operator
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -115,10 +131,11 @@ class Poisson:
             Passed to `f`, and to the boundary kernels if they have parameters for them.
         boundary_values : kernel of the coordinates, number or dict, optional
             v on the Dirichlet faces; 0 by default. A dict gives single faces, under keys such as
-            `(0, "low")` and `(2, "high")`.
+            `(0, "low")` and `(2, "high")`. A face's data may also be an array, a `Tucker` or a
+            `Field` on that face's grid.
         boundary_flux : kernel of the coordinates, number or dict, optional
-            The outward normal derivative of v on the Neumann faces, and q on the Robin faces; 0 by
-            default.
+            The outward normal derivative of v on the Neumann faces, and q on the Robin and
+            Transfer faces; 0 by default.
         remove_mean : bool
             With only Neumann and periodic boundaries and no shift the problem is singular: the
             solution of mean zero is returned, and a mean in `f` that the flux does not balance is
@@ -129,7 +146,7 @@ class Poisson:
 callback, progress, format
             As in `cross`.
         """
-        grid, operator, args = self.grid, self._operator, checks.arguments(args)
+        grid, args = self.grid, checks.arguments(args)
         train = wants_train(self.format if format is None else format, f, start)
         if not train:
             limits.require_tucker_modes("the grid", grid.ndim)
@@ -150,12 +167,19 @@ callback, progress, format
         )
         data = BoundaryData.of(grid, boundary_values, boundary_flux, args, options.hints)
         data.warn_if_ambiguous(grid)
+        operator, data = self._operator_for(options.rtol), self._terms.robin_data(data)
         inputs = [("f", f), *data.inputs(grid)]
         if train:
             with Monitor("Poisson", callback, progress) as monitor:
-                problem = constant_operator(grid, self.diffusion, self.shift, data)
                 outcome = solve_poisson(
-                    *problem, grid, f, options, args, vectorized, remove_mean, monitor
+                    *constant_operator(grid, self.diffusion, self.shift, data),
+                    grid,
+                    f,
+                    options,
+                    args,
+                    vectorized,
+                    remove_mean,
+                    monitor,
                 )
             return report_cross(outcome, grid, inputs, route="exponentials")
         refuse_train("f", f)
@@ -166,13 +190,16 @@ callback, progress, format
         boundary, failure = operator.boundary_terms(data, rtol, options.rng)
         guess = None if start is None else operator.forward(start.orthonormalize()).orthonormalize()
 
+        inverses: list[Inverse] = []
+
         def invert(right: Tucker, error: float, options: CrossOptions) -> Outcome:
             terms = [operator.forward(scaled(right, -1.0)), *boundary]
             if operator.singular and not remove_mean:
-                operator.require_zero_mean("f", terms, max(rtol, 2 * error))
-            return operator.invert(
-                terms, dataclasses.replace(options, start=guess), monitor
-            ).outcome
+                operator.require_zero_mean("f", right, terms, max(rtol, 2 * error))
+            inverses[:] = [
+                operator.solve(terms, dataclasses.replace(options, start=guess), monitor)
+            ]
+            return inverses[0].outcome
 
         with Monitor("Poisson", callback, progress) as monitor:
             if isinstance(f, Tucker):
@@ -187,19 +214,6 @@ callback, progress, format
                     options,
                     sharp=True,
                 )
-        return report_cross(
-            self._above_noise(outcome, options).failing(failure), grid, inputs, route="transform"
-        )
-
-    def _above_noise(self, outcome: Outcome, options: CrossOptions) -> Outcome:
-        """Deny convergence to a tolerance that the axes' eigenvectors are too rough for."""
-        floor = self._operator.noise
-        if not (floor and outcome.converged):
-            return outcome
-        norm = outcome.tensor.norm()
-        if floor * norm <= options.tolerance(norm):
-            return outcome
-        return outcome._replace(error=max(outcome.error, floor)).failing(
-            f"not converged: rounding in the eigenvectors of the axes may leave an error of "
-            f"{floor:.1e}; raise rtol above it, or stretch the nodes less"
-        )
+        fluxes = self._terms.fluxes(operator.faces(data, rtol, options.rng), inverses[0].fluxes)
+        outcome = outcome.failing(failure or self._failure)
+        return report_cross(outcome, grid, inputs, route=operator.route, fluxes=(fluxes,))

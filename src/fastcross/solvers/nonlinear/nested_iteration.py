@@ -14,7 +14,7 @@ from ...fields.interpolation import moved
 from ...progress import Monitor
 from ...tucker import dense
 from ...tucker.tensor import constant
-from ..equation import Equation, Given, norms
+from ..equation import Equation, Given, Unknown, norms
 from ..problem import Settings
 from .richardson import WarmStart
 from .routing import find_root
@@ -39,10 +39,10 @@ def solve_from_zero(equation: Equation, settings: Settings, monitor: Monitor) ->
         return find_root(equation, zero, settings, monitor)
     equation.follow(rough)
     if coarse.residual <= _USABLE * dense.norm(norms(coarse.state)):
-        parts = zip(coarse.state, equation.unknowns, _TRUNCATION * rough.tolerances(coarse.state))
+        spares = _TRUNCATION * rough.tolerances(coarse.state)
         start = tuple(
-            moved(u.round(atol=spare), rough.grid, grid, not unknown.boundary.faces(grid))
-            for u, unknown, spare in parts
+            moved(u.round(atol=spare), old.grid, new.grid, not new.boundary.faces(new.grid))
+            for u, spare, old, new in zip(coarse.state, spares, rough.unknowns, equation.unknowns)
         )
         size = min(m for m, n in zip(rough.grid.shape, grid.shape) if m < n)
         warm = WarmStart(expected=dense.norm(norms(start)) / size**2)
@@ -58,6 +58,9 @@ def _coarsened(equation: Equation, settings: Settings) -> Equation | None:
     grid, hints = equation.grid, equation.hints
     if max(grid.shape) <= 4 * _COARSEST or settings.prescribed or settings.method == "direct":
         return None
+    nodal = any(face.nodal for u in equation.unknowns for face in u.boundary.faces(u.grid))
+    if nodal or equation.sourceless or not all(a.separable for a in equation.operators):
+        return None
     coarse = grid.with_shape(
         [min(n, max((n + 1) // _REFINEMENT - 1, _COARSEST)) for n in grid.shape]
     )
@@ -67,4 +70,10 @@ def _coarsened(equation: Equation, settings: Settings) -> Equation | None:
         Given(moved(field.tensor, seen_by(field, grid), coarse), field.bare, wraps=field.wraps)
         for field in equation.fields
     ]
-    return dataclasses.replace(equation, grid=coarse, fields=tuple(fields), hints=hints)
+    unknowns = tuple(
+        Unknown.of(u.terms._replace(grid=u.terms.grid.with_shape(coarse.shape)), u.boundary, 0.0)
+        for u in equation.unknowns
+    )
+    return dataclasses.replace(
+        equation, grid=coarse, unknowns=unknowns, fields=tuple(fields), hints=hints
+    )

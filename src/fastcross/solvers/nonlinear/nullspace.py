@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ...checks import Array
-from ...operators.separable import ZERO_MEAN
+from ...operators.operator import ZERO_MEAN
 from ...tucker import dense
 from ..equation import Equation, State
 from ..problem import Settings
@@ -19,10 +19,8 @@ from .samples import TYPICAL, sample_points
 def find_nullspace(jacobian: Jacobian) -> list[bool]:
     """Say for each unknown whether adding a constant to it changes no equation."""
     equation = jacobian.equation
-    insulated = all(line.singular for line in equation.grid.lines)
     return [
-        insulated
-        and not unknown.shift
+        unknown.operator.floating
         and not any(row.weights[j].direct[0].any() for row in jacobian.sample)
         and _invariant(jacobian, j)
         for j, unknown in enumerate(equation.unknowns)

@@ -36,7 +36,7 @@ def _magnifies(jacobian: Jacobian, row: int, most: float) -> bool:
     That is estimated by the symbol at the longest wave, with the coefficients frozen at each point.
     """
     equation, weights = jacobian.equation, jacobian.sample[row].weights
-    lines = equation.grid.lines
+    lines = equation.unknowns[row].grid.lines
     waves = np.diag([math.pi / line.length for line in lines])
     if any(walled := [not line.singular for line in lines]):
         waves = waves[walled].sum(axis=0, keepdims=True)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...checks import Array
 from ...grids.grid import Grid
+from ...operators.operator import Operator
 from ...operators.separable import SeparableOperator
 from ...sampling.window import Derivative, Reading
 from ..equation import Equation
@@ -28,7 +29,7 @@ _FEEDBACK = 0.7  # of the least eigenvalue: the most that a negative stabiliser 
 class Preconditioner(NamedTuple):
     """The operator `−phase·operator`, which stands in for one equation's Jacobian."""
 
-    operator: SeparableOperator
+    operator: Operator
     phase: complex
     stabiliser: complex
     """The part of its shift that stands in for the kernel."""
@@ -40,17 +41,18 @@ def fit_preconditioner(
     equation: Equation, row: int, partials: Partials | None, nullspace: bool
 ) -> Preconditioner:
     """Return the preconditioner of one equation; raise `ValueError` if there is none to invert."""
-    grid, stated = equation.grid, equation.unknowns[row]
+    plain, stiffness = equation.operators[row], 0.0
     total = np.zeros(1) if partials is None else partials.weights[row].direct[0]
     phase: complex = 1.0
-    diffusion, stiffness = stated.diffusion, 0.0
     if equation.is_stencil:
+        if not plain.separable:
+            raise ValueError("Tucker-AA has no preconditioner for a stencil beside coefficients")
         phase, diffusion, stiffness = _fit_diffusion(equation, row, partials)
-    shift = stated.shift / phase
-    plain = SeparableOperator(grid, diffusion, shift)
-    lowest, gap = plain.lowest, plain.gap
-    stabiliser = 0.0 if nullspace else _stabiliser(lowest, gap, -total / phase)
-    operator = SeparableOperator(grid, diffusion, shift + stabiliser).require_invertible()
+        plain = SeparableOperator(plain.grid, diffusion, plain.shift / phase, plain.capacity)
+    stabiliser = 0.0 if nullspace else _stabiliser(plain.lowest, plain.gap, -total / phase)
+    if not plain.separable:  # its inverse is much the quickest while it is definite
+        stabiliser = abs(stabiliser) if plain.singular else max(stabiliser.real, 0.0)
+    operator = plain.shifted(stabiliser).require_invertible()
     return Preconditioner(operator, phase, stabiliser, stiffness)
 
 
@@ -123,9 +125,9 @@ def _stabiliser(lowest: complex, gap: float, decay: Array) -> complex:
 
 def _fit_diffusion(
     equation: Equation, row: int, partials: Partials | None
-) -> tuple[complex, tuple[complex, ...], float]:
+) -> tuple[complex, Sequence[complex], float]:
     """Return the phase, the diffusion along each axis and the stiffness of a stencil's equation."""
-    grid, stated = equation.grid, equation.unknowns[row]
+    grid, stated = equation.unknowns[row].grid, equation.operators[row]
     if partials is None or not (partials.weights[row].direct.any() or stated.shift):
         return 1.0, stated.diffusion if any(stated.diffusion) else (1.0,) * grid.ndim, 0.0
     weights = partials.weights[row].direct
@@ -161,10 +163,11 @@ def _highest(values: Array) -> float:
     return math.sqrt(float(np.abs(values[[len(values) // 2, -1]]).max()))
 
 
-def _waves(operator: SeparableOperator) -> Array:
+def _waves(operator: Operator) -> Array:
     """Return wave vectors from the longest to the shortest, along the axes and across them."""
     ndim, wavenumbers = operator.grid.ndim, []
-    for basis, diffusion in zip(operator.bases, operator.diffusion):
+    for axis in operator.axes:
+        basis, diffusion = axis.eigenbasis, axis.diffusion
         low, second = np.sqrt(np.abs(basis.values[[0, min(1, len(basis.values) - 1)]]))
         top = _highest(basis.values)
         # Advection does most harm to the wave that diffusion and shift damp alike.
@@ -208,7 +211,7 @@ class RichardsonStep(NamedTuple):
     The gain is such that the undamped step is about the error in u, whatever the residual's scale.
     """
 
-    operator: SeparableOperator | None
+    operator: Operator | None
     gain: complex
     damping: float
     amplification: float

@@ -14,7 +14,7 @@ from ...approximation.outcome import Outcome
 from ...checks import Array
 from ...errors import KernelError
 from ...fields.stencils import NOISE_MARGIN
-from ...operators.separable import Inverse
+from ...operators.operator import Inverse
 from ...sampling.weighted import unweighted
 from ...status import Status
 from ...tucker.rounding import rounded_sum
@@ -247,7 +247,7 @@ class Richardson(Map):
         rest = accuracy and max((1 - share) * accuracy, 0.1 * error)
         self.uncertainty[row] = kernel.absolute_error
         options = self.settings.cross_options(equation, rest, final, self.warm.quotients.get(row))
-        inverse, self.warm.quotients[row], distance = self._invert(
+        inverse, self.warm.quotients[row], distance, _ = self._invert(
             state, row, unweighted(kernel.tensor, weights), options, error
         )
         # A step is corrected by the next one, but the image of a source has to be right by itself.
@@ -273,14 +273,14 @@ class Richardson(Map):
         else:
             terms = [basis.forward(scaled(kernel, gain)), *self._known_terms(row)]
         if nullspace:
-            self.imbalance[row] = abs(sum(term[(0,) * term.ndim] for term in terms) / gain)
+            self.imbalance[row] = abs(sum(map(basis.constant_part, terms)) / gain)
         if operator is None:
             step = rounded_sum(plain) if len(plain) > 1 else plain[0]
             step = centred(step, equation.grid) if nullspace else step
             return Inverse(Outcome(step, True, "", 0.0, 0, [], Status.CONVERGED, 0.0), None)
         options = dataclasses.replace(options, probes=min(options.probes, _QUOTIENT_PROBES))
         if nullspace and not operator.singular:
-            outcome, quotient, _ = operator.invert(terms, options)
+            outcome, quotient, *_ = operator.invert(terms, options)
             return Inverse(
                 outcome._replace(tensor=centred(outcome.tensor, equation.grid)), quotient
             )
@@ -300,7 +300,7 @@ class Richardson(Map):
                     unknown.boundary, equation.rtol, equation.rng
                 )
                 if unknown.forcing is not None:
-                    terms.append(operator.forward(scaled(unknown.forcing, step.gain)))
+                    terms.append(operator.forward(scaled(unknown.forcing, step.gain), stored=True))
                 self.terms.append(terms)
                 self.failure = self.failure or failure
         return self.terms[row]

@@ -21,6 +21,7 @@ from .nullspace import find_nullspace, require_compatible
 from .precision import needs_extended
 from .richardson import CERTAIN, WarmStart
 from .root_problem import Attempt, RootProblem
+from .sourceless import solve_without_source
 
 # The multiplications that a factorization may take: to cost no more than a cross (70² nodes), to
 # be preferred to a Galerkin solve (360² or 25³), and to be tried if that does badly (40³).
@@ -39,6 +40,9 @@ def find_root(
     warm: WarmStart | None = None,
 ) -> Run:
     """Return the solution that `start` leads to. A `guess` at it may be better, or useless."""
+    invertible = all(operator.diffusive or operator.shift for operator in equation.operators)
+    if equation.sourceless and invertible and settings.method == "auto":
+        return solve_without_source(equation, settings, monitor)
     attempt = _route(_prepare(equation, start, settings, monitor), guess, warm or WarmStart())
     # The Jacobian at the start may have understated how much rounding is magnified.
     if attempt.run.ending is Status.NOISE and equation.extend(attempt.run.state):

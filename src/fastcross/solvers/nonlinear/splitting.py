@@ -23,7 +23,7 @@ _CONSTANT = 1e-3  # the relative variation of a stencil's diffusion that leaves 
 
 def source_gains(equation: Equation, row: int, preconditioner: Preconditioner) -> Array | None:
     """Return the weights of the planes that phase a kernel into a source term, if any do."""
-    stated = equation.unknowns[row]
+    stated = equation.operators[row]
     pairs = zip(preconditioner.operator.diffusion, stated.diffusion)
     gains = _laplacian(
         equation, row, [known - preconditioner.phase * whole for whole, known in pairs]

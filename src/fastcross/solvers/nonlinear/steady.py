@@ -9,7 +9,7 @@ from ... import checks
 from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_options
 from ...approximation.options import MAX_RANK
 from ...fields.field import inherited_failure, numbered
-from ...grids.grid import Grid, require_grid
+from ...grids.grid import Grid
 from ...operators.separable import SeparableOperator
 from ...progress import Monitor
 from ...records import SolveRecord, warn_if_short
@@ -17,9 +17,9 @@ from ...results import SolveResult
 from ...runtime.threads import serial_blas
 from ...train.tensor import wants_train
 from ...tucker.tensor import Tucker
-from ..equation import Equation
+from ..equation import Equation, NoSource
 from ..linear.poisson import Poisson
-from ..problem import Settings, check_equation, check_start
+from ..problem import Settings, check_equation, check_grids, check_start, unknowns_of
 from ..trains.semilinear import solve_on_train
 from .nested_iteration import solve_from_zero
 from .routing import find_root
@@ -28,10 +28,8 @@ from .routing import find_root
 def _solve(
     equation: Equation, start: Any, fields: Sequence[Any], settings: Settings, monitor: Monitor
 ) -> SolveResult:
-    inputs = numbered("fields", fields)
     for unknown in equation.unknowns:
-        unknown.boundary.warn_if_ambiguous(equation.grid)
-        inputs += unknown.boundary.inputs(equation.grid)
+        unknown.boundary.warn_if_ambiguous(unknown.grid)
     state = check_start(start, equation)
     with monitor:
         if isinstance(start, Tucker) or any(u.core.any() for u in state):
@@ -39,23 +37,24 @@ def _solve(
         else:
             run = solve_from_zero(equation, settings, monitor)
     if run.ending.converged:
-        run = run.failing(inherited_failure(inputs))
-    result = run.result(equation.grid)
+        run = run.failing(
+            equation.inherited
+            or inherited_failure([*numbered("fields", fields), *equation.inputs()])
+        )
+    result = equation.described(run.result(), run.fluxes)
     warn_if_short(result)
     return result
-
-
-def _unknowns_of(start: Any) -> Any:
-    """Return `start`, or its unknowns if it is the result of a system."""
-    if isinstance(start, SolveResult) and (start.others or getattr(start, "previous_tensors", ())):
-        return start.tensors if start.grid is None else start.fields
-    return start
 
 
 def _check_preconditioner(value: Any, grid: Grid) -> SeparableOperator | str | None:
     if isinstance(value, Poisson):
         if value.grid.shape != grid.shape:
             raise ValueError(f"preconditioner must be on {grid}, got one on {value.grid}")
+        if not isinstance(value._operator, SeparableOperator):
+            raise ValueError(
+                "preconditioner must have constant coefficients; pass those that vary to "
+                "solve_semilinear"
+            )
         return value._operator
     if value is None or (isinstance(value, str) and value == "poisson"):
         return value
@@ -67,7 +66,7 @@ def _check_preconditioner(value: Any, grid: Grid) -> SeparableOperator | str | N
 @serial_blas
 def solve(
     residual: Any,
-    grid: Grid,
+    grid: Grid | Sequence[Grid],
     *,
     start: Any = None,
     fields: Sequence[Any] = (),
@@ -105,7 +104,8 @@ def solve(
     ----------
     residual : kernel
         A stencil, as in `stencil`. Its sign and scale are free.
-    grid : Grid
+    grid : Grid, or one per unknown
+        The grids of a system have the same nodes, and may differ in their walls.
     start : Field, or all that `Field` accepts; optional
         Zero by default. A tuple or list of them makes a system: the kernel gets one argument per
         unknown and returns a tuple of as many values, and the tolerance holds for each unknown.
@@ -141,9 +141,10 @@ def solve(
     >>> float(solve(plate, Grid((31, 31))).tensor[15, 15].round(4))
     0.0736
     """
-    grid, start = require_grid("grid", grid), _unknowns_of(start)
+    start = unknowns_of(start)
+    grids = check_grids(grid, start)
     options = anderson_options(
-        grid.ndim,
+        grids[0].ndim,
         window=window,
         theta=theta,
         rtol=rtol,
@@ -153,12 +154,12 @@ def solve(
         max_rank=max_rank,
         eps_f=eps_f,
     )
-    given = _check_preconditioner(preconditioner, grid)
+    given = _check_preconditioner(preconditioner, grids[0])
     alpha = None if alpha is None else checks.real("alpha", alpha, positive=True)
     settings = Settings(options, cross_max_iter, bool(remove_mean), given, alpha, method=method)
     equation = check_equation(
         checks.function("residual", residual),
-        grid,
+        grids,
         start,
         options,
         radius=radius,
@@ -179,14 +180,14 @@ def solve(
 @serial_blas
 def solve_semilinear(
     source: Any,
-    grid: Grid,
+    grid: Grid | Sequence[Grid],
     *,
     start: Any = None,
     fields: Sequence[Any] = (),
     args: Sequence[Any] = (),
     hints: Any = None,
     diffusion: Any = 1.0,
-    shift: complex = 0.0,
+    shift: Any = 0.0,
     boundary_values: Any = None,
     boundary_flux: Any = None,
     remove_mean: bool = False,
@@ -206,14 +207,14 @@ def solve_semilinear(
     progress: bool | None = None,
     format: str | None = None,
 ) -> SolveResult:
-    """Find u with `diffusion·Δu − shift·u + source(u, *fields, x, *args) = 0`.
+    """Find u with `∇·(diffusion·∇u) − shift·u + source(u, *fields, x, *args) = 0`.
 
     This is `solve` for a known linear part. Unless the source is stiff in places, each iteration is
     one cross of the source and one Poisson solve, and u is never differenced.
 
     Parameters
     ----------
-    source : kernel
+    source : kernel or None
         Gets u and the fields as numbers, and `x` as a tuple of coordinates.
     diffusion, shift
         As in `Poisson`. In a system, one value for all or one per unknown.
@@ -233,10 +234,11 @@ callback, progress
     >>> float(u[127, 127, 127].round(7))
     0.0585547
     """
-    grid, start = require_grid("grid", grid), _unknowns_of(start)
+    start = unknowns_of(start)
+    grids = check_grids(grid, start)
     train = wants_train(format, start, *(fields if isinstance(fields, (tuple, list)) else ()))
     options = anderson_options(
-        grid.ndim,
+        grids[0].ndim,
         window=window,
         theta=theta,
         rtol=rtol,
@@ -250,8 +252,8 @@ callback, progress
     settings = Settings(options, cross_max_iter, bool(remove_mean), method=method)
     if train:
         return solve_on_train(
-            source,
-            grid,
+            NoSource(None) if source is None else source,
+            grids[0],
             start,
             settings,
             Monitor("solve_semilinear", callback, progress),
@@ -266,8 +268,8 @@ callback, progress
             vectorized=vectorized,
         )
     equation = check_equation(
-        checks.function("source", source),
-        grid,
+        None if source is None else checks.function("source", source),
+        grids,
         start,
         options,
         radius=None,
@@ -282,7 +284,7 @@ callback, progress
         rng=rng,
         vectorized=vectorized,
     )
-    if len(equation.unknowns) == 1:
+    if len(equation.unknowns) == 1 and equation.operators[0].separable:
         equation.operators[0].require_invertible()
     return _solve(
         equation, start, fields, settings, Monitor("solve_semilinear", callback, progress)

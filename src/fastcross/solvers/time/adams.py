@@ -1,6 +1,6 @@
 """Exponential Adams formulas (PECE): the diffusion is exact, and the rest a polynomial in time.
 
-With N the source and the walls' loads, and A = −diffusion·Δ,
+With N the source and the walls' loads, and A = shift − diffusion·Δ, each over the capacity,
 
     u(t + dt) = exp(−dt·A)·u(t) + ∫ exp(−(dt − s)·A)·N(t + s) ds.
 
@@ -20,6 +20,7 @@ from ... import limits
 from ...approximation.adaptive import approximate
 from ...checks import Array
 from ...errors import NonFiniteError
+from ...operators.separable import SeparableOperator
 from ...sampling.source import Source
 from ...status import Status
 from ...tucker import dense
@@ -128,7 +129,8 @@ class ExponentialAdams(Scheme):
 
     def __init__(self, problem: TimeDependentEquation, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self.operators = problem.equation.operators
+        self.operators = [a for a in problem.operators if isinstance(a, SeparableOperator)]
+        self.capacities = np.array([operator.capacity for operator in self.operators])
         self.sources: dict[int, Tucker] = {}
         self.ranks: dict[int, tuple[int, ...]] = {}
         self.loads: dict[int, list[TransformedTensor]] = {}
@@ -170,7 +172,13 @@ class ExponentialAdams(Scheme):
         terms = list({id(term): term for parts in rates[:order] for term in parts}.values())
         ranks, rng = self.ranks.get(i, u.ranks), self.problem.equation.rng
         basis = StepBasis(
-            operator, dt, transformed(operator, u), terms, _BASIS * accuracy, ranks, rng
+            operator,
+            dt / operator.capacity,
+            transformed(operator, u),
+            terms,
+            _BASIS * accuracy,
+            ranks,
+            rng,
         )
         self.ranks[i] = basis.free.shape
         return _PredictorCorrector(basis, stages, rates, order)
@@ -179,7 +187,7 @@ class ExponentialAdams(Scheme):
         self, equation: Equation, state: State, accuracies: Array, thorough: bool
     ) -> list[Tucker]:
         """Cross the source of each unknown, starting from the one before."""
-        for i, accuracy in enumerate(accuracies.tolist()):
+        for i, accuracy in enumerate((accuracies * self.capacities).tolist()):
             options = self.settings.cross_options(equation, accuracy, thorough, self.sources.get(i))
             outcome = approximate(equation.source(state, i), options)
             if status := obstacle(outcome) or equation.failure:

@@ -22,6 +22,7 @@ from ...tucker import dense
 from ...tucker.rounding import distance
 from ...tucker.tensor import Tucker, assemble
 from .coarse_pass import RATIO, CoarsePass
+from .events import Watch
 from .failures import StepFailure
 from .initial import InitialState
 from .integrator import Integrator, Step
@@ -52,18 +53,26 @@ class AdaptiveController:
         tolerance: Tolerance,
         times: Sequence[float],
         monitor: Monitor,
+        watch: Watch | None,
     ) -> None:
         self.scheme, self.initial, self.times, self.monitor = scheme, initial, times, monitor
         self.elapsed = [time - initial.time for time in times]
         self.warned, self.restarts, self.exponent = False, 0, 0.0
-        self.may_restart = len(initial.state) > 1
+        self.may_restart, self.watch = len(initial.state) > 1, watch
         self.noise_limits: list[tuple[float, Array | float]] = []
         self._start_over(tolerance)
 
     def _start_over(self, tolerance: Tolerance) -> None:
         self.tolerance, self.reached = tolerance, 0
-        self.fine = Integrator(self.scheme(), self.initial, tolerance, self._show, self.may_restart)
+        self.fine = Integrator(
+            self.scheme(), self.initial, tolerance, self._show, self.may_restart, self.watch
+        )
         self.coarse: CoarsePass | None = self._coarse_pass()
+
+    @property
+    def ended(self) -> bool:
+        """Whether an event has ended the run."""
+        return self.fine.ended
 
     def _coarse_pass(self) -> CoarsePass:
         perturbed = not self.tolerance.withstands(self.exponent)
@@ -142,11 +151,12 @@ class AdaptiveController:
         """Bring both passes to a time; return the estimated error of each unknown."""
         for time in self.elapsed[self.reached : count]:
             self.fine.advance(time)
-        state = self.fine.last.level.state
-        self._follow(self.elapsed[self.reached : count])
+        now, state, _ = self.fine.last.level
+        times = np.minimum(self.elapsed[:count], now).tolist()
+        self._follow(times[self.reached :])
         if self.coarse and not (self.coarse.perturbed or self.tolerance.withstands(self.exponent)):
             self.coarse = self._coarse_pass()
-            self._follow(self.elapsed[:count])
+            self._follow(times)
         self.reached = count
         if self.coarse is None:
             return np.full(len(state), np.inf)
@@ -169,6 +179,7 @@ class AdaptiveController:
         if failure is None:
             size = dense.norm(fine.scales.reference)
             status = f"converged: the estimated error is {error / (size or 1):.1e} of the solution"
+            status += f"; until changed sign at time {time:g}" * self.ended
         else:
             failure += advise_atol(fine.last.level.state)
             status = f"{failure}; the result is the state at time {time:g}"

@@ -27,6 +27,7 @@ from .time_dependence import TimeDependentEquation
 #: Of the local tolerance, for solving a step's equation: the differences that estimate the error
 #: magnify what that leaves about tenfold.
 _ROOT_SHARE = 0.1
+_ROUGH = 1e-2
 _LOCAL_ERROR = 3.0  # local tolerances; the errors of a stiff problem die out rather than add up
 
 
@@ -43,17 +44,27 @@ class BackwardDifferences(Scheme):
         self.warm = WarmStart()
 
     def solve(
-        self, history: History, time: float, guess: State | None, accuracies: Array | None = None
+        self,
+        history: History,
+        time: float,
+        guess: State | None,
+        accuracies: Array | None = None,
+        rough: bool = False,
     ) -> Run:
         """Solve the formula on all of `history`, to `accuracies` or the user's tolerance."""
         times, states, _ = zip(*history)
-        shift, *weights = derivative_weights([time, *times]).tolist()
-        losses = np.zeros(len(states[0])) if accuracies is None else 0.3 * accuracies * shift
+        rate, *weights = derivative_weights([time, *times]).tolist()
+        losses = np.zeros(len(states[0])) if accuracies is None else 0.3 * accuracies * rate
         forcings = [
             rounded_sum(tensors, -np.array(weights), atol=loss)
             for tensors, loss in zip(zip(*states), losses)
         ]
-        equation, settings = self.problem.at(time, shift, forcings), self.settings
+        equation, settings = self.problem.at(time, rate, forcings), self.settings
+        if rough:
+            equation = equation.replace(rtol=_ROUGH)
+            settings = dataclasses.replace(
+                settings, anderson=dataclasses.replace(settings.anderson, rtol=_ROUGH)
+            )
         if accuracies is not None:
             # Each unknown gets max(atol, rtol·norm), which must not exceed its accuracy.
             sizes = np.maximum(norms(guess or states[0]), accuracies)
@@ -64,6 +75,12 @@ class BackwardDifferences(Scheme):
             equation = equation.replace(rtol=rtol, atol=atol)
             settings = dataclasses.replace(settings, anderson=options)
         return find_root(equation, states[0], settings, Monitor(), guess, self.warm)
+
+    def foresee(self, level: TimeLevel, time: float) -> Array | float:
+        # Heat through a wall rises like √t, which has no scale of its own for the first steps.
+        if self.problem.reads_state or all(a.separable for a in self.problem.operators):
+            return 0.0
+        return norms(self.solve((level,), time, None, rough=True).state)
 
     def attempt(
         self, history: History, time: float, order: int, local_tolerances: Array, accuracies: Array

@@ -46,7 +46,7 @@ class CoarsePass(Integrator):
         self.highest_order -= 1
         self.perturbed, self.next_perturbation = perturbed, 0.0
         self.fine_mesh: Sequence[float] = ()
-        self.analysis = StabilityAnalysis(scheme.problem.equation.grid)
+        self.analysis = StabilityAnalysis(scheme.problem.equation.unknowns[0].grid)
         self.exponent, self.exponents = 0.0, np.zeros(len(initial.state))
         self.analysed: tuple[float, float, Array] | None = None
 

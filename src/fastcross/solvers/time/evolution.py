@@ -14,26 +14,27 @@ from ...acceleration.fixed_point import EPS_F, MAX_ITER, WINDOW, anderson_option
 from ...acceleration.iteration import AndersonOptions
 from ...approximation.options import MAX_RANK, tolerances
 from ...fields.field import inherited_failure, numbered
-from ...grids.grid import Grid, require_grid
+from ...grids.grid import Grid
 from ...progress import Monitor
 from ...records import warn
 from ...results import SolveResult, StepResult
 from ...sampling import signatures
 from ..equation import Equation
-from ..problem import Settings, check_equation
+from ..problem import Settings, check_equation, check_grids
 from .adams import ExponentialAdams
 from .adaptive import AdaptiveController
 from .bdf import BackwardDifferences
+from .events import Event
+from .exponential import ExponentialController, is_exponential
 from .fixed import FixedController
-from .initial import compress_start, unknowns_of
+from .initial import compress_start, resumed
 from .outputs import STENCIL_ADVICE, SYSTEM_ADVICE, outputs
-from .scheme import Scheme
 from .time_dependence import TimeDependentEquation
 from .tolerance import ROUNDING, Tolerance
 
 #: The methods with `dt`, by their order, and those with `times`. The default comes first.
 _FIXED = ("euler", "bdf2")
-_ADAPTIVE: dict[str, type[Scheme]] = {"adams": ExponentialAdams, "bdf2": BackwardDifferences}
+_ADAPTIVE = ("adams", "bdf", "bdf2")
 
 _START_SHARE = 0.1  # of rtol, for compressing the start
 _SAME_TIME = 4  # units in the last place
@@ -41,13 +42,16 @@ _SAME_TIME = 4  # units in the last place
 
 def evolve(
     source: Any,
-    grid: Grid,
+    grid: Grid | Sequence[Grid],
     start: Any,
     *,
     times: Sequence[float] | None = None,
     dt: float | None = None,
     steps: int | None = None,
     diffusion: Any = 1.0,
+    shift: Any = 0.0,
+    capacity: Any = 1.0,
+    until: Callable[..., float] | None = None,
     stencil: bool = False,
     radius: int = 1,
     args: Sequence[Any] = (),
@@ -71,7 +75,7 @@ def evolve(
     callback: Callable[[StepResult], Any] | None = None,
     progress: bool | None = None,
 ) -> Iterator[StepResult]:
-    """Follow `u_t = diffusion·Δu + source(u, *fields, x, t, *args)` through time.
+    """Follow `capacity·u_t = ∇·(diffusion·∇u) − shift·u + source(u, *fields, x, t, *args)`.
 
     With `times` it chooses its steps and yields the state at each of those times. With `dt` and
     `steps` it yields every step. A run that fails yields a last result with `converged=False`,
@@ -79,7 +83,7 @@ def evolve(
 
     Parameters
     ----------
-    source : kernel
+    source : kernel or None
         Gets u and the fields as numbers, `x` as a tuple of coordinates, and the time. In a system
         it gets each unknown, and returns one value for each.
     start : Field, all that `Field` accepts, a tuple of those, or StepResult
@@ -88,17 +92,23 @@ def evolve(
         None may lie before the time of `start`.
     dt : float, optional
     steps : int, optional
-    diffusion : number, or one per axis; in a system, one for all or one per unknown
-        It may be zero, or complex with a real part that is not negative.
+    diffusion, shift
+        As in `solve_semilinear`. The diffusion may be zero, or complex with a real part that is
+        not negative.
+    capacity : positive number or coefficient; in a system, one for all or one per unknown
+    until : callable, optional
+        Gets one `Field` per unknown, the time and `args`, and returns a number. The run ends where
+        that first changes sign, with one last result at that time.
     stencil : bool
         Whether the source is a stencil, `source(u, *fields, x, h, t, *args)`.
     radius : int
         The largest offset that a stencil reads.
-    method : "adams", "bdf2" or "euler"
+    method : "adams", "bdf", "bdf2" or "euler"
         With `times`, the default is "adams": exponential Adams formulas of order up to 8, which
-        treat the diffusion exactly. "bdf2" is for stiff sources, and goes up to order 5 where that
-        allows longer steps. With `dt`, the default is backward "euler", and "bdf2" is of second
-        order after one Euler step.
+        treat constant coefficients exactly. "bdf", or "bdf2", is for stiff sources, and goes up to
+        order 5. With coefficients that vary, the default is a Krylov method for the exponential if
+        there is no source, and else "bdf". With `dt`, the default is backward "euler", and "bdf2"
+        is of second order after one Euler step.
     time : float, optional
         The time of `start`: 0, or the time of the result to resume from.
     hints : (m, d) array of int, or a function of the time that returns one; optional
@@ -125,7 +135,8 @@ vectorized, progress
     >>> last.time, float(last.tensor[0, 0].round(6))
     (0.5, 0.64)
     """
-    grid = require_grid("grid", grid)
+    grids = check_grids(grid, resumed(start))
+    grid = grids[0]
     options = anderson_options(
         grid.ndim,
         window=window,
@@ -141,13 +152,14 @@ vectorized, progress
     if stencil not in (True, False):
         raise TypeError(f"stencil must be True or False, got {checks.show(stencil)}")
     equation = check_equation(
-        checks.function("source", source),
-        grid,
-        unknowns_of(start),
+        None if source is None else checks.function("source", source),
+        grids,
+        resumed(start),
         options,
         radius=radius if stencil else None,
         diffusion=diffusion,
-        shift=0.0,
+        shift=shift,
+        capacity=capacity,
         may_vanish=True,
         fields=fields,
         args=args,
@@ -175,6 +187,11 @@ vectorized, progress
             "pass its tensors and its time to do so on purpose"
         )
     inherited = _inherited_failure(start, fields, equation)
+    event = (
+        None
+        if until is None
+        else functools.partial(Event, checks.function("until", until), problem)
+    )
 
     if times is None:
         method = _check_method(method, _FIXED, "dt")
@@ -182,26 +199,33 @@ vectorized, progress
         initial = begin((_START_SHARE * options.rtol,))
         monitor = Monitor("evolve", callback, progress, total=steps)
         order = 1 + _FIXED.index(method)
-        fixed = FixedController(BackwardDifferences(problem, settings), initial, dt, order)
-        return outputs(fixed, steps, monitor, options, inherited or initial.failure)
+        fixed = FixedController(BackwardDifferences(problem, settings), initial, dt, order, event)
+        return outputs(fixed, problem, steps, monitor, options, inherited or initial.failure)
 
-    method = _check_method(method, tuple(_ADAPTIVE), "times")
-    scheme = _ADAPTIVE[method]
+    method = _check_method(method, _ADAPTIVE, "times")
+    separable = all(operator.separable for operator in equation.operators)
+    scheme = ExponentialAdams if method == "adams" and separable else BackwardDifferences
     times = _check_times(times, now)
     tolerance = Tolerance(*tolerances(rtol, atol), span=times[-1] - now)
-    _warn_if_unused(options, method)
+    _warn_if_unused(options, scheme.route)
     options = dataclasses.replace(options, reduction=0.0)
     # The start is compressed to rounding if it allows that, since both passes share its error.
     initial = begin((ROUNDING, _START_SHARE * tolerance.relative))
     monitor = Monitor("evolve", callback, progress)
-    run = AdaptiveController(lambda: scheme(problem, settings), initial, tolerance, times, monitor)
-    return outputs(run, len(times), monitor, options, inherited)
+    run: Any = AdaptiveController(
+        lambda: scheme(problem, settings), initial, tolerance, times, monitor, event
+    )
+    if method == "adams" and not separable and is_exponential(problem):
+        run = ExponentialController(
+            problem, settings, initial, tolerance, times, monitor, event, run
+        )
+    return outputs(run, problem, len(times), monitor, options, inherited)
 
 
 def _inherited_failure(start: Any, fields: Sequence[Any], equation: Equation) -> str | None:
     starts = numbered("start", start) if isinstance(start, (tuple, list)) else [("start", start)]
-    walls = [face for u in equation.unknowns for face in u.boundary.inputs(equation.grid)]
-    return inherited_failure([*starts, *numbered("fields", fields), *walls])
+    inputs = [*starts, *numbered("fields", fields), *equation.inputs()]
+    return equation.inherited or inherited_failure(inputs)
 
 
 def _warn_if_unused(options: AndersonOptions, method: str) -> None:

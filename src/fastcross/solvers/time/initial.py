@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ...fields.field import as_tensor
+from ...grids.grid import Grid
 from ...records import collect_shortfalls
 from ...results import SolveResult, StepResult
 from ...tucker.tensor import Tucker
 from ..equation import Equation, State
+from ..problem import starts_on_grids, unknowns_of
 
 
 class InitialState(NamedTuple):
@@ -37,16 +39,14 @@ class InitialState(NamedTuple):
         )
 
 
-def unknowns_of(start: Any) -> Any:
+def resumed(start: Any) -> Any:
     """Return `start` as one field, or as a tuple of them if it is the result of a system."""
-    if not isinstance(start, SolveResult):
-        return start
     if isinstance(start, StepResult) and not (start.converged or start._resumable):
         raise ValueError(
             f"start is the step to time {start.time:g}, which failed; resume from the step "
             "before it"
         )
-    if start.others or getattr(start, "previous_tensors", ()):
+    if unknowns_of(start) is not start:
         return start.tensors
     return start.tensor if isinstance(start, StepResult) else start
 
@@ -55,16 +55,16 @@ def compress_start(
     start: Any, time: float, equation: Equation, args: tuple[Any, ...], rtols: tuple[float, ...]
 ) -> InitialState:
     """Compress the start to the first of `rtols` that it allows."""
-    system, given = equation.formula.outputs is not None, unknowns_of(start)
+    system, given = equation.formula.outputs is not None, starts_on_grids(resumed(start), equation)
     failures: list[str] = []
 
-    def compress(name: str, value: Any) -> Tucker:
+    def compress(name: str, value: Any, grid: Grid) -> Tucker:
         for rtol in rtols:
             with collect_shortfalls() as shortfalls:
                 tensor = as_tensor(
                     name,
                     value,
-                    equation.grid,
+                    grid,
                     rtol,
                     args,
                     equation.formula.vectorized,
@@ -75,8 +75,9 @@ def compress_start(
         failures.extend(shortfall.status for shortfall in shortfalls)
         return tensor.orthonormalize()
 
-    items = {f"start[{j}]": value for j, value in enumerate(given)} if system else {"start": given}
-    state = tuple(compress(*item) for item in items.items())
+    state = tuple(
+        compress(f"start[{j}]" if system else "start", *item) for j, item in enumerate(given)
+    )
     initial = InitialState(time, state, system, failure=next(iter(failures), None))
     if not isinstance(start, StepResult):
         return initial

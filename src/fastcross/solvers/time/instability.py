@@ -102,6 +102,8 @@ def _rates(jacobian: Jacobian, points: Array | slice, vectors: Array) -> Array:
         ]
         lower = matrix(mixed, np.conj), matrix(direct, np.conj) - damping.conj()
         total = np.vstack([np.hstack([total, matrix(mixed)]), np.hstack(lower)])
+    capacities = [operator.capacity for operator in equation.operators]
+    total = total / np.resize(capacities, len(total))[:, None, None, None]
     if len(total) == 1:
         return total[0, 0].real
     return np.linalg.eigvals(total.transpose(2, 3, 0, 1)).real.max(axis=2)
@@ -110,13 +112,15 @@ def _rates(jacobian: Jacobian, points: Array | slice, vectors: Array) -> Array:
 def _symmetric_axes(jacobian: Jacobian) -> list[int]:
     """Return the axes along which nothing varies. Truncation keeps the solution so, too."""
     equation = jacobian.equation
-    if any(unknown.boundary.faces(equation.grid) for unknown in equation.unknowns):
+    if equation.inputs() or not all(operator.separable for operator in equation.operators):
         return []
     tensors = [*jacobian.state, *[field.tensor for field in equation.fields]]
     return [
         k
-        for k, line in enumerate(equation.grid.lines)
-        if line.singular and not any(_varies(u, k) for u in tensors) and not _reads(jacobian, k)
+        for k in range(equation.grid.ndim)
+        if all(unknown.grid.lines[k].singular for unknown in equation.unknowns)
+        and not any(_varies(u, k) for u in tensors)
+        and not _reads(jacobian, k)
     ]
 
 

@@ -15,6 +15,7 @@ from ...records import SolveRecord
 from ...status import Status
 from ...tucker import dense
 from ...tucker.tensor import Tucker
+from .events import Event, Watch, longest_step
 from .failures import StepFailure
 from .initial import InitialState
 from .pulses import PulseReport, PulseSearch
@@ -68,6 +69,7 @@ class Integrator:
         tolerance: Tolerance,
         show: Callable[[Step], None] = lambda last: None,
         may_restart: bool = False,
+        watch: Watch | None = None,
     ) -> None:
         self.scheme, self.initial, self.tolerance, self.show = scheme, initial, tolerance, show
         first = TimeLevel(0.0, initial.state)
@@ -81,20 +83,26 @@ class Integrator:
         self.mesh: tuple[float, ...] = ()
         self.detector = StiffnessDetector(initial.time, 0.0, may_restart)
         self.search = PulseSearch(scheme.problem)
+        self.event, self.ended = watch and watch(first), False
 
     def advance(self, time: float) -> None:
-        """Step to `time`, or raise `StepFailure`. Times count from the start.
+        """Step to `time` or an event before it, or raise `StepFailure`. Times count from the start.
 
         An unknown that rises from nothing has no scale yet. It gets a guess, and the steps are
         taken again if it stays far below that.
         """
-        self.scales, self.records = self.scales.guessing(), ()
+        rising = self.scales.rising.any() and self.last.level.time < time
+        foreseen = self.scheme.foresee(self.last.level, time) if rising else 0.0
+        self.scales, self.records = self.scales.guessing(foreseen), ()
         self.reliable, before = self.last, copy.copy(self)
         gap = min(self.tolerance.span / _SAMPLES, (time - self.last.level.time) / _SAMPLES_BETWEEN)
         while True:
             try:
-                while self.last.level.time < time:
+                while self.last.level.time < time and not self.ended:
+                    earlier = copy.copy(self) if self.event else self
                     self._step(time, gap)
+                    if self.event and self.event.crossed(self.last.level):
+                        self._return_to(self.event, earlier, gap)
             except TooLargeError as error:
                 raise StepFailure(Status.MEMORY, str(error)) from None
             if (guesses := self.scales.better_guesses(self.tolerance)) is None:
@@ -103,6 +111,19 @@ class Integrator:
             self.detector = StiffnessDetector(
                 self.initial.time, self.last.level.time, self.detector.may_restart
             )
+
+    def _return_to(self, event: Event, earlier: Integrator, gap: float) -> None:
+        """Take the last step again, as far as the event in it."""
+
+        def reach(time: float) -> tuple[TimeLevel, Integrator]:
+            trial = copy.copy(earlier)
+            trial.dt = max(trial.dt, time - trial.last.level.time)
+            while trial.last.level.time < time:
+                trial._step(time, gap)
+            return trial.last.level, trial
+
+        _, found = event.locate(earlier.last.level, self.last.level.time, reach)
+        vars(self).update(vars(found), ended=True)
 
     def _local_tolerances(self, scales: Scales, dt: float) -> Array:
         return self.tolerance.local_tolerances(scales, dt, self.last.steps, self.scheme.finest)
@@ -151,6 +172,9 @@ class Integrator:
                 scales = scales.least(reached)
                 continue
             pulse, longest = self._find_pulse(trial.level, gap, local_tolerances)
+            if self.event and not shortest:
+                sizes = np.maximum(reached.reference, reached.guesses)
+                longest = min(longest, longest_step(trial.level, self.last.level, sizes))
             if pulse is None and dt <= _OVERLONG * longest:
                 break
             self.dt = min(self.dt, longest)

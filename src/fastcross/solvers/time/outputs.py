@@ -13,7 +13,9 @@ from ...progress import Monitor
 from ...records import warn_if_short
 from ...results import StepResult
 from .adaptive import AdaptiveController
+from .exponential import ExponentialController
 from .fixed import FixedController
+from .time_dependence import TimeDependentEquation
 from .tolerance import ROUNDING
 
 STENCIL_ADVICE = "if it is a stencil, source(u, *fields, x, h, t, *args), pass stencil=True"
@@ -29,13 +31,14 @@ _LEAST_RTOL = ROUNDING / 3  # which rounding lets a run keep to, within the prom
 
 
 def outputs(
-    run: FixedController | AdaptiveController,
+    run: FixedController | AdaptiveController | ExponentialController,
+    problem: TimeDependentEquation,
     count: int,
     monitor: Monitor,
     options: AndersonOptions,
     inherited: str | None,
 ) -> Iterator[StepResult]:
-    """Yield `count` results, or those up to a failed step.
+    """Yield `count` results, or those up to a failed step or an event.
 
     After an `inherited` failure of an input, or with a tolerance below rounding, no result is
     converged, but the run goes on.
@@ -45,6 +48,7 @@ def outputs(
         for place in range(1, count + 1):
             with _advising():
                 result = run.advance(place)
+                result = problem.at(result.time - problem.start).described(result)
             failed = not result.converged
             if not failed and (status := inherited or _below_rounding(options, result)):
                 result = dataclasses.replace(
@@ -57,7 +61,7 @@ def outputs(
                 warn_if_short(result)
             warned = warned or not result.converged
             yield result
-            if halted or failed:
+            if halted or failed or run.ended:
                 return
 
 

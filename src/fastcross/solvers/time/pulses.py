@@ -77,16 +77,17 @@ class PulseSearch:
         inside = np.unique(problem.representable(inside) if timed else inside)
         inside = inside[(levels[1].time < inside) & (inside < levels[0].time)]
         per_entry = local_tolerances / math.sqrt(levels[0].state[0].size)
+        rates = per_entry / dt * [operator.capacity for operator in problem.operators]
         try:
             with np.errstate(all="ignore"):
                 output = self._dense_output(levels, per_entry, precision)
-                pulses = [*output.pulses(inside, per_entry / dt)]
+                pulses = [*output.pulses(inside, rates)]
                 for i, faces in enumerate(problem.moving_walls):
                     walls = [self._wall(i, face) for face in faces]
                     pulses += [output.pulse(wall, inside, per_entry[i]) for wall in walls]
                 if pulses := [time for time in pulses if time is not None]:
                     return PulseReport(min(pulses))
-                return PulseReport(None, max(output.longest(inside, per_entry / dt), gap))
+                return PulseReport(None, max(output.longest(inside, rates), gap))
         except KernelError:  # the steps themselves will meet whatever fails
             return PulseReport()
 

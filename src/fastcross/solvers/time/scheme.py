@@ -61,6 +61,10 @@ class Scheme(ABC):
             evaluate(equation.source(level.state, 0), sample_points(equation))
         return level
 
+    def foresee(self, level: TimeLevel, time: float) -> Array | float:
+        """Return about the norm of each unknown at a later time, if that is cheap to know."""
+        return 0.0
+
     @abstractmethod
     def attempt(
         self, history: History, time: float, order: int, local_tolerances: Array, accuracies: Array

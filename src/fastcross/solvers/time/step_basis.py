@@ -83,16 +83,21 @@ class StepBasis:
     ) -> None:
         """`ranks` is a guess at the basis's; it holds the state and dt·rates to `accuracy`."""
         self.phase, self.dt, self.rng = operator.phase, dt, rng
+        self.offset = dt * operator.shift
         self.z = [dt * np.abs(values) for values in operator.eigenvalues]
         self.vectors: list[Array] = []
         self.exponents: list[Array] = []
         unit = accuracy / math.sqrt(len(self.z))
         ends = [np.exp(-self.phase * z)[:, None] * f for z, f in zip(self.z, state.tensor.factors)]
+        ends[0] = ends[0] * np.exp(-self.offset)
+        sizes = [1.0, *[abs(np.exp(-self.offset))] * (len(ends) - 1)]
         damped = [self._damped(term) for term in rates]
         for k, rank in enumerate(ranks):
             columns = [term.tensor.factors[k] * (term.weights[k] * (dt / unit)) for term in damped]
             forced = np.concatenate([column.T for column in columns]) / math.sqrt(len(columns))
-            span = self._span(self.z[k], (ends[k] * (state.weights[k] / unit)).T, forced, rank)
+            span = self._span(
+                self.z[k], (ends[k] * (state.weights[k] * sizes[k] / unit)).T, forced, rank
+            )
             self._diagonalise(span, self.z[k])
         self.free = dense.multiply(state.tensor.core, self._coordinates(ends))
         free = assemble(self.free, [rows.T for rows in self.vectors])
@@ -160,6 +165,7 @@ class StepBasis:
     def entries(self) -> tuple[Array, Array]:
         """Return z and exp(−z) for each entry of a core, flat."""
         exponents = [self.phase * z for z in self.exponents]
+        exponents[0] = exponents[0] + self.offset
         decays = [np.exp(-z) for z in exponents]
         return (
             functools.reduce(np.add.outer, exponents).reshape(-1),

@@ -47,7 +47,9 @@ class StiffnessDetector:
         when = self.start + time
         held = f"holds the steps at {self.dt:.1e} at time {when:g}, with {left:.1e} to go"
         if self.stiff >= _STIFF_WINDOWS and left > _SLOW:
-            self.advice = f'the source is stiff, which {held}; pass method="bdf2"'
+            self.advice = (
+                f'the source is stiff, which {held}; pass method="bdf" (also called "bdf2")'
+            )
             if left > _TOO_SLOW:
                 raise StepFailure(Status.STIFF, held)
         if self.noisy >= _NOISY_WINDOWS and left > _TOO_SLOW:

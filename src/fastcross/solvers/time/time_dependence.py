@@ -43,24 +43,24 @@ class TimeDependentEquation:
         time, args = {"t", "time", *names[place : place + 1]}, names[place + 1 :][: len(self.args)]
         named = [{name} for name in args] + [set()] * (len(self.args) - len(args))
         labels = [[time, *named], [time], [], named]
-        faces = [face for data in self.boundaries for face in data.faces(equation.grid)]
-        kernels = {id(face.data): face for face in faces if face.is_kernel}
+        faces = [unknown.boundary.faces(unknown.grid) for unknown in equation.unknowns]
+        kernels = {id(face.data): face for each in faces for face in each if face.is_kernel}
         self.chosen = {
             key: _choose(face, labels, equation.grid.ndim) for key, face in kernels.items()
         }
-        self.reads_time = _reads(equation.formula.kernel, place)
-        self.reads_state = any(
-            _reads(equation.formula.kernel, j) for j in range(len(self.boundaries))
+        self.reads_time, *reads = (
+            not equation.sourceless and _reads(equation.formula.kernel, j)
+            for j in (place, *range(len(faces)))
         )
+        self.reads_state, self.operators = any(reads), equation.operators
         self.moving_walls = [
-            [f for f in data.faces(equation.grid) if self.chosen.get(id(f.data), _ARGS) <= _TIME]
-            for data in self.boundaries
+            [face for face in each if self.chosen.get(id(face.data), _ARGS) <= _TIME]
+            for each in faces
         ]
-        for data in self.boundaries:
+        for unknown in equation.unknowns:
             arguments = (self.args, (start,), (), self.args)
-            dataclasses.replace(data, arguments=arguments, chosen=self.chosen).warn_if_ambiguous(
-                equation.grid
-            )
+            data = dataclasses.replace(unknown.boundary, arguments=arguments, chosen=self.chosen)
+            data.warn_if_ambiguous(unknown.grid)
         self.boundaries = [self._bound(data, 0.0) for data in self.boundaries]
 
     def arguments(self, time: float) -> tuple[Any, ...]:
@@ -81,13 +81,14 @@ class TimeDependentEquation:
         return self._bound(data, time) if self.moving_walls[unknown] else data
 
     def at(
-        self, time: float, shift: float = 0.0, forcings: Sequence[Tucker] | None = None
+        self, time: float, rate: float = 0.0, forcings: Sequence[Tucker] | None = None
     ) -> Equation:
-        """Return the equation at `time`, with the terms `forcing − shift·u` of an implicit step."""
+        """Return the equation at `time`, with `capacity·(forcing − rate·u)` of an implicit step."""
         equation, args = self.equation, self.arguments(time)
         unknowns = [
             unknown._replace(
-                shift=shift,
+                operator=self.operators[j].shifted(rate=rate) if rate else self.operators[j],
+                rate=rate,
                 boundary=self.boundary(j, time),
                 forcing=forcings[j] if forcings else None,
             )

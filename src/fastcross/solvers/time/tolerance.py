@@ -68,10 +68,10 @@ class Scales(NamedTuple):
             norms=np.minimum(self.reference, other.reference), crossings=0 * self.norms
         )
 
-    def guessing(self) -> Scales:
+    def guessing(self, foreseen: Array | float) -> Scales:
         """Return the scales with a new guess for each unknown that is rising."""
         least = self.reference[~self.rising].min(initial=math.sqrt(self.size))
-        return self._replace(guesses=self.rising * _GUESS * least)
+        return self._replace(guesses=self.rising * np.where(foreseen, foreseen, _GUESS * least))
 
     def better_guesses(self, tolerance: Tolerance) -> Array | None:
         """Return lower guesses if some were so high that they loosened the tolerance."""

@@ -17,7 +17,8 @@ from ... import limits
 from ...checks import Array
 from ...grids.eigenbases import transform
 from ...grids.walls import BoundaryData
-from ...operators.separable import ZERO_MEAN, SeparableOperator
+from ...operators.operator import ZERO_MEAN
+from ...operators.separable import SeparableOperator
 from ...status import Status
 from ...train import parts
 from ...train.factorizations import svd

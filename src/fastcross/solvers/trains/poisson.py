@@ -10,9 +10,9 @@ from ...approximation.options import MAX_RANK, CrossOptions
 from ...approximation.outcome import Outcome
 from ...approximation.stopping import EXACT_DATA
 from ...fields.field import as_tensor
-from ...grids.grid import Grid, domain_of, with_robin_walls
+from ...grids.grid import Grid, domain_of
 from ...grids.walls import BoundaryData
-from ...operators.separable import SeparableOperator, check_diffusion
+from ...operators.separable import SeparableOperator
 from ...progress import Monitor
 from ...records import CrossRecord
 from ...sampling.arrays import is_array_like
@@ -24,7 +24,9 @@ from ...train.measure import Measure
 from ...train.outcome import approximate_train, outcome_of
 from ...train.tensor import Train
 from ...tucker.tensor import Tucker
+from ..coefficient_inputs import CoefficientReader
 from ..linear.inputs import INPUT_SHARE, less_input_share
+from ..terms import LinearTerms
 from .inverse import Solution, TrainInverse, held_points
 
 _ATTEMPTS = 4
@@ -107,15 +109,10 @@ def constant_operator(
 ) -> tuple[SeparableOperator, BoundaryData]:
     """Return the operator of these arguments, and the data as its axes take them."""
     require_constant(diffusion, shift)
-    coefficients = check_diffusion(diffusion, grid.ndim)
-    divisors: dict[tuple[int, int], Any] = {
-        (k, side): coefficients[k]
-        for k, line in enumerate(grid.lines)
-        for side in line.ends.transfers
-    }
-    grid = with_robin_walls(grid, lambda k, side: checks.real("diffusion", divisors[k, side]))
-    operator = SeparableOperator(grid, coefficients, checks.number("shift", shift))
-    return operator, dataclasses.replace(data, diffusion=divisors)
+    terms = LinearTerms.of(CoefficientReader(grid), grid, diffusion, shift)
+    if not isinstance(operator := terms.operator(0.0), SeparableOperator):
+        raise TypeError('with format="train" and a Transfer wall, diffusion must be real')
+    return operator, terms.robin_data(data)
 
 
 def require_constant(diffusion: Any, shift: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 from ....operators.kronecker import MERGING, Coupling, KroneckerSum, Summand
 from ....tucker.rounding import rounded_sum
@@ -30,11 +31,11 @@ def assemble_jacobian(
         else:
             varying.append((key, tensor))
 
-    def total(pairs: Iterable[tuple[Key, Tucker]], known: Iterable[Summand] = ()) -> KroneckerSum:
+    def total(pairs: Iterable[tuple[Key, Tucker]], known: Iterable[Any] = ()) -> KroneckerSum:
         summands = [
             Summand(Coupling(key.row, key.unknown, key.conjugate), tensor, key.parts(grid.ndim))
             for key, tensor in pairs
         ]
-        return KroneckerSum.of(grid.lines, len(equation.unknowns), [*known, *summands])
+        return KroneckerSum.of([u.grid.lines for u in equation.unknowns], [*known, *summands])
 
     return total(coefficients.typical.items(), stated), total(constants, stated) + total(varying)

@@ -36,7 +36,7 @@ def balanced(problem: RootProblem, state: State) -> Equation:
     """Return the equation with rows of one size at `state`, as far as a few factors do that."""
     equation, settings = problem.equation, problem.settings
     # An equation with a null space is met up to a constant, which a factor would not keep.
-    if any(problem.nullspace) or any(operator.stencil for operator in equation.operators):
+    if any(problem.nullspace) or any(a.diffusive or a.shift for a in equation.operators):
         return equation
     try:
         jacobian, request = Jacobian(equation, state), sample_points(equation, thorough=True)

@@ -168,7 +168,7 @@ class Coefficients:
 
     def _allowances(self, row: int, sampled: dict[Key, Array]) -> dict[Key, Array]:
         """Return the error that each coefficient may have at each point, and note the scales."""
-        equation, stated = self.equation, self.equation.unknowns[row]
+        equation, stated = self.equation, self.equation.operators[row]
         lengths = np.array([line.length for line in equation.grid.lines])
         count = len(next(iter(sampled.values())))
         diffusion = np.tile(np.array(stated.diffusion)[:, None], count)
@@ -196,7 +196,7 @@ class Coefficients:
         sizes = tops**2 @ diffusion[:, ~pinned]
         pinned &= decay >= (_FIRM * np.median(sizes) if len(sizes) else np.inf)
         rates = diffusion[:, ~pinned].min(axis=1) * (math.pi / lengths) ** 2
-        walled = [not line.singular for line in equation.grid.lines]
+        walled = [not line.singular for line in stated.grid.lines]
         base = float(rates[walled].sum() / 4 if any(walled) else rates.min())
         if not (any(walled) or self.nullspace[row]):
             base = min(base, float(abs(reaction.mean())))

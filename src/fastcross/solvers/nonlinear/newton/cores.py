@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from ....checks import Array
+from ....grids.axis import ZERO
+from ....operators import krylov
 from ....operators.kronecker import KroneckerSum
+from ....operators.krylov import Product
 from ....operators.projection import LARGE, Projection
 from ....tucker import dense
-from . import krylov
-from .krylov import Product
 
 _FACTORED = 1200  # entries of the cores, up to which their matrix is factored
 _PRODUCTS = 120  # in the first turn of a preconditioner; the later ones are longer
@@ -118,7 +119,8 @@ class CoreSolver:
         )
 
     def _preconditioner(self, projection: Projection, pins: Any) -> Product:
-        constant = self._constant(projection)
+        alike = len(set(projection.lines)) == 1
+        constant = self._constant(projection) if alike else self._one_by_one(projection, pins)
         if not self.localized:
             return constant
         # The eigenvectors of the coordinate are the most local functions that a basis holds.
@@ -138,6 +140,28 @@ class CoreSolver:
             scaled = np.array([dense.multiply(core, turns) for core in local])
             scaled[pins] = 0.0
             return constant(scaled)
+
+        return precondition
+
+    def _one_by_one(self, projection: Projection, pins: Any) -> Product:
+        """Invert each equation's own part in its own Ritz vectors, as other walls require."""
+        parts = []
+        for row, lines in enumerate(projection.lines):
+            pairs = zip(lines, projection.tests, projection.trials)
+            stiffness = [test.T @ line.derivative(trial, 2, ZERO) for line, test, trial in pairs]
+            turns = [np.linalg.eigh(-matrix - matrix.T)[1] for matrix in stiffness]
+            diagonal = projection.diagonal(self.typical.terms, turns)[..., row, row]
+            floor = _RESONANT * self.weakest[row]
+            diagonal[np.abs(diagonal) < floor] = floor * (np.sign(diagonal.sum()) or 1.0)
+            parts.append((turns, [turn.T for turn in turns], diagonal))
+
+        def precondition(vector: Array) -> Array:
+            cores = [
+                dense.multiply(dense.multiply(core, backs) / diagonal, turns)
+                for core, (turns, backs, diagonal) in zip(vector, parts)
+            ]
+            (out := np.array(cores))[pins] = 0.0
+            return out
 
         return precondition
 

@@ -13,6 +13,7 @@ import scipy.sparse.linalg
 from .... import limits
 from ....checks import Array
 from ....errors import NonFiniteError
+from ....grids.grid import Grid
 from ....grids.matrices import reading_matrix
 from ....sampling.source import Points
 from ....sampling.window import Reading
@@ -75,7 +76,8 @@ class DirectSolver(LinearSolver):
         self.equation, self.nullspace = problem.equation, problem.nullspace
         limits.require_memory('method="direct"', _memory(*_sizes(self.equation)))
         self.request = all_points(self.equation.grid.shape)
-        self.matrices: dict[Reading, scipy.sparse.csr_array] = {}
+        self.matrices: dict[tuple[Grid, Reading], scipy.sparse.csr_array] = {}
+        self.stated = [operator.matrix() for operator in self.equation.operators]
         self.factored: tuple[list[Partials], Solve] | None = None
 
     def _points(self) -> Points:
@@ -105,10 +107,11 @@ class DirectSolver(LinearSolver):
         singular = dense.norm(errors) > _SINGULAR * dense.norm(steps)
         return Correction(step, sizes, imbalance, singular=singular)
 
-    def _matrix(self, reading: Reading) -> scipy.sparse.csr_array:
-        if reading not in self.matrices:
-            self.matrices[reading] = reading_matrix(self.equation.grid, reading)
-        return self.matrices[reading]
+    def _matrix(self, unknown: int, reading: Reading) -> scipy.sparse.csr_array:
+        key = self.equation.unknowns[unknown].grid, reading
+        if key not in self.matrices:
+            self.matrices[key] = reading_matrix(*key)
+        return self.matrices[key]
 
     def _block(self, unknown: int, weights: Array | None) -> scipy.sparse.csr_array:
         count = len(self.request.points)
@@ -117,7 +120,7 @@ class DirectSolver(LinearSolver):
         total = scipy.sparse.diags_array(weights[0], format="csr")
         for reading, weight in zip(self.equation.readings(unknown)[1:], weights[1:]):
             if weight.any():
-                total = total + scipy.sparse.diags_array(weight) @ self._matrix(reading)
+                total = total + scipy.sparse.diags_array(weight) @ self._matrix(unknown, reading)
         return total
 
     def _assemble(
@@ -125,9 +128,8 @@ class DirectSolver(LinearSolver):
     ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array | None]:
         """Return the matrices that act on a step and on its conjugate."""
         blocks = [[self._block(j, w.direct) for j, w in enumerate(row.weights)] for row in rows]
-        for i, operator in enumerate(self.equation.operators):
-            for reading, weight in operator.stencil.items():
-                blocks[i][i] = blocks[i][i] - weight * self._matrix(reading)
+        for i, matrix in enumerate(self.stated):
+            blocks[i][i] = blocks[i][i] - matrix
         direct = scipy.sparse.block_array(blocks, format="csr")
         if all(w.conjugate is None for row in rows for w in row.weights):
             return direct, None

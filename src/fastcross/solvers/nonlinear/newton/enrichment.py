@@ -21,6 +21,7 @@ from ....operators.axis_operator import AxisOperator
 from ....operators.kronecker import KroneckerSum
 from ....operators.projection import Projection
 from ....operators.separable import SeparableOperator
+from ....operators.sketching import banded_sketch
 from ....operators.subspace import Subspace, remainder
 from ....operators.symmetrized import DENSE_LINE
 from ....tucker import bases, dense
@@ -30,7 +31,6 @@ from .residuals import RightSide
 
 _GROWTH = 8  # new directions a round, or half the rank if that is more
 _TELLING = 3e-3  # of the leading new direction: the weakest that is taken in
-_BAND = 4.0  # the ratio of eigenvalues that are treated alike
 _VECTORS = 80  # of the size of the cores, that a round may hold
 
 
@@ -155,32 +155,13 @@ class SearchSpace:
             ]
             del others[mode]
             eigenvalues = functools.reduce(np.add.outer, others, np.full(1, smoother.shift)).ravel()
-            sketch, shifts, shares = _banded_sketch(eigenvalues, self.rng)
+            sketch, shifts, shares = banded_sketch(eigenvalues, self.rng)
             left = np.sum([_sketched(term, tests, mode, sketch) for term in terms], axis=0)
             if vector.any():
                 left = left - projection.unprojected(vector, mode, sketch, row)
             yield row, smoother.axes[mode].solve(left, shifts)
             if self.by_lines and (min(line.bandwidth, line.n) <= DENSE_LINE):
                 yield row, _solve_lines(projection.line_matrices(mode, row, shares), left)
-
-
-def _banded_sketch(eigenvalues: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Return random combinations of entries whose `eigenvalues` are alike, and the mean of each.
-
-    The combinations come band by band, and a third array has each entry's share in each band.
-    There are four for each direction that a round takes in, and at least four to a band.
-    """
-    if len(eigenvalues) <= 8 * _GROWTH:
-        return np.eye(len(eigenvalues)), eigenvalues, np.eye(len(eigenvalues))
-    _, labels = np.unique(np.floor(np.log(eigenvalues) / np.log(_BAND)), return_inverse=True)
-    shares = np.eye(labels.max() + 1)[labels] / np.bincount(labels)
-    each = max(4, 4 * _GROWTH // shares.shape[1])
-    sketch = (shares > 0)[:, :, None] * rng.standard_normal((len(eigenvalues), 1, each)) / each**0.5
-    return (
-        sketch.reshape(len(eigenvalues), -1),
-        np.repeat(np.exp(np.log(eigenvalues) @ shares), each),
-        shares,
-    )
 
 
 def _solve_lines(matrices: list[scipy.sparse.csc_array], vectors: Array) -> Array:

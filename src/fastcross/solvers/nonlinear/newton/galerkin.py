@@ -65,7 +65,10 @@ class GalerkinSolver(LinearSolver):
         super().__init__(problem)
         equation, self.budget = problem.equation, budget
         caps = [max(cap, MAX_RANK) for cap in problem.settings.anderson.caps]
-        self.space = SearchSpace(equation.grid.lines, len(problem.nullspace), caps, equation.rng)
+        # The bases begin with the constant on each axis where some unknown may need it.
+        choices = zip(*[unknown.grid.lines for unknown in equation.unknowns])
+        lines = tuple(max(each, key=lambda line: line.singular) for each in choices)
+        self.space = SearchSpace(lines, len(problem.nullspace), caps, equation.rng)
         self.space.by_lines = equation.radius > 1  # the smoothers are of second order
         self.latest: _ProjectedInverse | None = None
         #: The factor by which each unknown has moved further than its smoothed residual foretold.
@@ -92,7 +95,8 @@ class _ProjectedInverse:
         self.solver, self.space, self.coefficients = solver, solver.space, coefficients
         grid, sizes = solver.problem.equation.grid, coefficients.sizes
         typical, self.operator = assemble_jacobian(solver.problem.equation, coefficients)
-        self.smoothers = [_smoother(grid, row) for row in sizes]
+        unknowns = solver.problem.equation.unknowns
+        self.smoothers = [_smoother(u.grid, row) for u, row in zip(unknowns, sizes)]
         weakest = np.array([row.weakest for row in sizes])
         #: The error in a step, per unit of error in the right side.
         self.growth = math.prod(line.eigenbasis.skew for line in grid.lines) / weakest

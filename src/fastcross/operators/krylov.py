@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from ....checks import Array
-from ....tucker import dense
+from ..checks import Array
+from ..tucker import dense
 
 Product = Callable[[Array], Array]
 
