@@ -14,6 +14,8 @@ nav:
   - Stored and noisy arrays: arrays.md
   - Grids: grids.md
   - Stencils and solvers: solvers.md
+  - Materials: materials.md
+  - The error of the grid: refinement.md
   - Equations in time: time.md
   - Fields: fields.md
   - Eigenstates and free space: eigenstates.md
@@ -22,6 +24,7 @@ nav:
   - The survey of steady problems: surveys/steady.md
   - The survey of eigenstates: surveys/eigenstates.md
   - The survey of equations in time: surveys/time.md
+  - The survey of refinement: surveys/refinement.md
   - Performance: performance.md
   - All measurements: measurements.md
   - The paper, reproduced: paper.md

@@ -12,6 +12,7 @@ from .grids.grid import Grid
 from .grids.meshes import Elements
 from .loading import load
 from .records import CrossRecord, SolveRecord
+from .refinement import RefineRecord, RefineResult, refine
 from .results import CrossResult, SolveResult, StepResult
 from .solvers.eigen.eigenproblems import eigenstates, ground_state
 from .solvers.eigen.results import EigenRecord, EigenResult
@@ -36,6 +37,8 @@ __all__ = [
     "Grid",
     "KernelError",
     "Poisson",
+    "RefineRecord",
+    "RefineResult",
     "Robin",
     "SolveRecord",
     "SolveResult",
@@ -59,6 +62,7 @@ __all__ = [
     "load",
     "lstsq",
     "plot",
+    "refine",
     "resample",
     "rounded_sum",
     "solve",

@@ -102,7 +102,7 @@ def test_a_bad_robin_coefficient(c):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("shape", value) for value in (5, (), (5, 0), (5, 2.0), (5, 2**40), (2,) * 99)],
+        *[("shape", value) for value in (5, (), (5, 0), (5, 2.0), (5, 2**40), (2,) * 1001)],
         *[("bounds", value) for value in (1, (1, 0), (0, np.inf), [(0, 1)], (0, 1, 2), "ab")],
         *[("boundary", value) for value in ("robin", None, ["periodic"], [1, 2])],
         *[("boundary", [pair] * 2) for pair in (("dirichlet", "periodic"), ("neumann",))],

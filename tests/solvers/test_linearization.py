@@ -22,7 +22,7 @@ def test_a_linearization_is_reused(kind):
     absent = dict.fromkeys(["radius", "hints", "boundary_values", "boundary_flux"])
     stated = {"diffusion": 1.0, "shift": 0.0, "may_vanish": False, "fields": (), "args": ()}
     equation = check_equation(
-        lambda u, x: -(u**2), GRID, None, options, rng=0, vectorized=True, **stated, **absent
+        lambda u, x: -(u**2), (GRID,), None, options, rng=0, vectorized=True, **stated, **absent
     )
     states = {level: (fc.Field(level, GRID).tensor.orthonormalize(),) for level in (1.0, 30.0)}
     solver = kind(RootProblem(equation, Settings(options), Monitor(), states[1.0], None, [False]))

@@ -39,7 +39,7 @@ class WallTerm(NamedTuple):
     data: Tucker
 
 
-class Stored(NamedTuple):
+class StoredTerm(NamedTuple):
     """The capacity times a tensor, as a part of a right side."""
 
     tensor: Tucker
@@ -57,7 +57,7 @@ class Loads(NamedTuple):
         """Sort the terms."""
         return cls(
             [term for term in terms if isinstance(term, Tucker)],
-            [term.tensor for term in terms if isinstance(term, Stored)],
+            [term.tensor for term in terms if isinstance(term, StoredTerm)],
             [term for term in terms if isinstance(term, WallTerm)],
         )
 

@@ -15,7 +15,7 @@ from ..tucker import dense
 from ..tucker.entries import entries
 from .coefficients import Coefficient, few_blocks, labels, middles
 from .conductances import Conductance
-from .segments import Segment
+from .segments import AxisSegment
 from .substructures import Tables
 
 _RANGE = 4.0  # the factor by which a smooth coefficient may change along a segment
@@ -30,7 +30,7 @@ class Partition:
     ----------
     exact : bool
         Whether the coefficients equal their means.
-    segments : list of list of Segment
+    segments : list of list of AxisSegment
     contrast : float
         The most by which a block's diffusion exceeds the true one somewhere in it.
     """
@@ -54,7 +54,9 @@ class Partition:
             # With the walls inside its basis a solve is quicker, but their flux is rougher.
             closed = len(firsts) == 1 and (line.periodic or not self.exact)
             ends = np.r_[firsts, line.n]
-            self.segments.append([Segment(line, *pair, closed) for pair in zip(firsts, ends[1:])])
+            self.segments.append(
+                [AxisSegment(line, *pair, closed) for pair in zip(firsts, ends[1:])]
+            )
             passing = np.full(len(ends) - line.periodic, not closed)
             for side, wall in enumerate(line.walls):
                 passing[-side] = not closed if wall is None else wall.c > 0

@@ -24,7 +24,7 @@ _ALIKE = 0.1  # of a correction: if others hold all but that, it waits for the n
 _NEARLY_WHOLE = 0.7  # of a segment's nodes: a basis of that size saves too little
 
 
-class Segment:
+class AxisSegment:
     """A run of nodes with the energy of its inner flux points, for a diffusion of 1.
 
     Its ends are free, unless it is a whole axis that is `closed`, by a ring or its Dirichlet walls.
@@ -115,7 +115,7 @@ class Segment:
 class SegmentBasis:
     """Orthonormal rows on a segment, and the Ritz pairs in their span."""
 
-    def __init__(self, segment: Segment, stack: Array) -> None:
+    def __init__(self, segment: AxisSegment, stack: Array) -> None:
         self.segment, self.stack = segment, stack
 
     @cached_property

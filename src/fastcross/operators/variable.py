@@ -20,7 +20,7 @@ from ..tucker import dense
 from ..tucker.tensor import Tucker, contract, scaled
 from .coefficients import Coefficient
 from .conductances import Conductance
-from .galerkin import BlockGalerkin, Loads, ProjectedGalerkin, Stored, WallTerm, slowest_decay
+from .galerkin import BlockGalerkin, Loads, ProjectedGalerkin, StoredTerm, WallTerm, slowest_decay
 from .kronecker import FLUX, KroneckerSum, KroneckerTerm
 from .operator import Inverse, Operator
 from .partition import Partition
@@ -129,7 +129,7 @@ class VariableOperator(Operator):
         ]
 
     def forward(self, tensor: Tucker, stored: bool = False) -> Any:
-        return Stored(tensor) if stored else tensor
+        return StoredTerm(tensor) if stored else tensor
 
     def boundary_terms(
         self, data: BoundaryData, rtol: float, rng: np.random.Generator
@@ -143,7 +143,7 @@ class VariableOperator(Operator):
             along = self.medium.conductances[term.face.axis]
             inflow = along.on_wall(term.face.side, along.inflow(*term))
             return scaled(along.divergence(inflow), -1.0)
-        return self.stored(term.tensor) if isinstance(term, Stored) else term
+        return self.stored(term.tensor) if isinstance(term, StoredTerm) else term
 
     def constant_part(self, term: Any) -> complex:
         shares = {k: w * (math.sqrt(len(w)) / w.sum()) for k, w in enumerate(self.grid.weights)}

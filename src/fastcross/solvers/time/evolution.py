@@ -34,7 +34,7 @@ from .tolerance import ROUNDING, Tolerance
 
 #: The methods with `dt`, by their order, and those with `times`. The default comes first.
 _FIXED = ("euler", "bdf2")
-_ADAPTIVE = ("adams", "bdf", "bdf2")
+_ADAPTIVE = ("adams", "bdf2", "bdf")
 
 _START_SHARE = 0.1  # of rtol, for compressing the start
 _SAME_TIME = 4  # units in the last place

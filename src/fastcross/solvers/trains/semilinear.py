@@ -195,7 +195,7 @@ def solve_on_train(
     if run.ending.converged:
         run = run.failing(shortfalls[0].status if shortfalls else inherited_failure(inputs))
     result = run.result(grid)
-    warn_if_short(result)
+    warn_if_short(result, settings.anderson.rtol)
     return result
 
 
