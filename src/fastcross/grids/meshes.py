@@ -17,7 +17,8 @@ from ..checks import Array
 #: Of an axis's largest coordinate: points that lie closer are one.
 SLACK = 1e-12
 
-_RATIO = 0.2  # of the lengths of two neighbouring layers
+_RATIO = 0.15  # of the lengths of two neighbouring layers
+_DEPTH = 0.85  # their number, over the root of their nodes
 _SLOPE = 0.8  # nodes that a layer has more than the next smaller one
 _FEWEST = 2  # nodes of an element
 _MOST = 20
@@ -147,6 +148,3 @@ def _layers(count: int, most: float) -> list[int]:
     layers = max(min(round(_DEPTH * count**0.5), int(most), count // _FEWEST), 1)
     tip = max(count / layers - _SLOPE * (layers - 1) / 2 - _FEWEST, 1e-3)
     return sorted(_apportion(count, tip + _SLOPE * np.arange(layers)))
-
-
-_DEPTH = 1.1
