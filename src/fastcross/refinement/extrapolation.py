@@ -96,7 +96,7 @@ def _error(terms: Array, spacings: Array, high_order: bool) -> float:
     elif len(terms) < 4:
         return math.inf
     elif is_monotone(terms):
-        order = np.clip(orders.min(), _ORDERS[0], 1.0)
+        order = np.clip(min(orders.mean(), orders[-1]), _ORDERS[0], 1.0)
     else:
         order = np.clip(orders.mean(), _ERRATIC_ORDER, 1.0)
     distances = np.linalg.norm(terms[:-1] - terms[-1], axis=1)
