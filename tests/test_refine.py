@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fastcross as fc
-from fastcross.refinement import refine
 from studies.surveys import refine as survey
 from studies.surveys.refine_kinds.cases import torsion
 
@@ -18,7 +17,7 @@ def power(order, limit=1.0):
 
 def short(model, grid, match, **options):
     with pytest.warns(fc.ConvergenceWarning, match=match) as caught:
-        result = refine(model, grid, **options)
+        result = fc.refine(model, grid, **options)
     assert len(caught) == 1 and not result.converged and result.status == str(caught[0].message)
     return result
 
@@ -30,7 +29,7 @@ def test_one_seed_of_each_quick_kind(name):
 
 
 def test_extrapolation_is_far_better_than_the_finest_grid():
-    result = refine(
+    result = fc.refine(
         lambda g: fc.Poisson(g).solve(-1.0, rtol=1e-11).field(0.5, 0.5), GRID, rtol=1e-7
     )
     truth = torsion(0.5, 0.5)
@@ -43,7 +42,7 @@ def test_extrapolation_is_far_better_than_the_finest_grid():
 @pytest.mark.parametrize("limit", [1.0, 2j, 1e200, -1e-200, np.array([[1.0, 0.0], [-3.0, 2.0]])])
 @pytest.mark.parametrize("order", [0.4, 1.0, 4 / 3, 2.0])
 def test_the_order_is_found_at_any_scale(order, limit):
-    result = refine(power(order, limit), GRID, rtol=1e-5, max_iter=12)
+    result = fc.refine(power(order, limit), GRID, rtol=1e-5, max_iter=12)
     assert result.order == pytest.approx(order, abs=0.01)
     assert np.abs(result.value - limit).max() <= 1e-5 * np.abs(limit).max()
 
@@ -55,7 +54,7 @@ def test_a_field_is_extrapolated_between_the_nodes_too():
     def model(grid):
         return fc.Poisson(grid).solve(-5 * np.pi**2 * fc.Field(exact, grid)).field
 
-    result = refine(model, GRID, rtol=1e-5)
+    result = fc.refine(model, GRID, rtol=1e-5)
     assert result.order == 2 and result.value.grid == result.grid
     assert survey.true_error(result.value, exact) <= 1e-5
 
@@ -65,7 +64,7 @@ def test_a_jump_beside_a_node_of_every_nested_grid_is_noticed():
         return np.mean(grid.axes[0] < 0.2515)
 
     for n in (8, 12, 16, 20):
-        result = refine(model, fc.Grid((n, n), boundary="neumann"), rtol=1e-3, max_iter=14)
+        result = fc.refine(model, fc.Grid((n, n), boundary="neumann"), rtol=1e-3, max_iter=14)
         assert result.value == pytest.approx(0.2515, rel=3e-3)
 
 
@@ -77,7 +76,7 @@ def test_random_jumps_under_a_smooth_error_are_not_taken_for_convergence():
         def model(grid, a=a, bend=bend):
             return np.mean(grid.axes[0] < a) + bend * grid.spacing[0] ** 2
 
-        result = refine(model, fc.Grid((n, n), boundary="neumann"), atol=1e-3, max_iter=12)
+        result = fc.refine(model, fc.Grid((n, n), boundary="neumann"), atol=1e-3, max_iter=12)
         errors.append(abs(result.value - a))
     assert max(errors) <= 3e-3
 
@@ -105,7 +104,7 @@ def test_a_loose_model_is_named_though_its_values_settle(run):
 
 
 def test_eigenvalues_are_allowed_the_square_of_their_tolerance():
-    result = refine(lambda grid: fc.eigenstates(0.0, grid, rtol=1e-4).value, GRID, rtol=1e-6)
+    result = fc.refine(lambda grid: fc.eigenstates(0.0, grid, rtol=1e-4).value, GRID, rtol=1e-6)
     assert result.value == pytest.approx(2 * np.pi**2, rel=1e-6)
 
 
@@ -126,7 +125,7 @@ def test_an_axis_at_its_limit_ends_the_study():
 def test_a_limit_of_zero_needs_atol():
     for model in (lambda grid: 0.0, lambda grid: (-1) ** (grid.shape[0] // 2) * 1e-17):
         short(model, GRID, "pass atol")
-        assert abs(refine(model, GRID, atol=1e-12).value) <= 1e-12
+        assert abs(fc.refine(model, GRID, atol=1e-12).value) <= 1e-12
 
 
 def test_the_callback_and_max_iter_stop_the_study():
@@ -142,7 +141,7 @@ def test_an_array_that_the_model_reuses_is_copied():
         buffer[:] = power(2)(grid)
         return buffer
 
-    assert refine(model, GRID, rtol=1e-6).value == pytest.approx(1, rel=1e-6)
+    assert fc.refine(model, GRID, rtol=1e-6).value == pytest.approx(1, rel=1e-6)
 
 
 @pytest.mark.parametrize("nodes", ["uniform", "spectral", lambda s: s * s])
@@ -172,4 +171,4 @@ def test_refined_grids_grow_and_keep_their_kind_and_parity(boundary, nodes):
 )
 def test_bad_input(model, options, error, message):
     with pytest.raises(error, match=message):
-        refine(model, **{"grid": GRID} | options)
+        fc.refine(model, **{"grid": GRID} | options)

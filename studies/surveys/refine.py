@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fastcross as fc
-from fastcross.refinement import refine
 
 from . import command
 from .refine_kinds import KINDS
@@ -50,7 +49,7 @@ def trial(name: str, seed: int) -> Trial:
     case = KINDS[name](np.random.default_rng([seed, *name.encode()]), INNER * rtol)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = refine(case.model, case.grid, rtol=rtol, max_iter=case.max_iter)
+        result = fc.refine(case.model, case.grid, rtol=rtol, max_iter=case.max_iter)
     error = true_error(result.value, case.limit) / rtol
     return Trial(result.converged, error, result.iterations, result.status)
 

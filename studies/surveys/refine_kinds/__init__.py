@@ -1,6 +1,6 @@
 """Models with known limits. Each kind makes a case from a generator and its solvers' `rtol`."""
 
-from . import elements, jumps, singular, smooth
+from . import applied, elements, jumps, singular, smooth
 from .cases import KINDS
 
-__all__ = ["KINDS", "elements", "jumps", "singular", "smooth"]
+__all__ = ["KINDS", "applied", "elements", "jumps", "singular", "smooth"]
