@@ -5,7 +5,7 @@ import numpy as np
 import fastcross as fc
 
 mm = 1e-3
-#: The corners of each block in millimetres, its conductivity and its power. Later ones cover earlier.
+#: Each block's corners in millimetres, its conductivity and its power; the rest is mould.
 BLOCKS = [
     ((0, 0, 0), (20, 20, 1), 15, 0),  # substrate
     ((0, 0, 1.8), (20, 20, 3), 390, 0),  # lid

@@ -288,7 +288,7 @@ class ProjectedGalerkin(GalerkinProblem):
 def slowest_decay(partition: Partition, shift: Array, singular: bool) -> float:
     """Estimate from below the least eigenvalue other than zero, by inverse iteration."""
     basis = [
-        BrokenBasis([s.constant.extended(s.smooth_rows(), 0.0) for s in segments])
+        BrokenBasis([s.least.extended(s.smooth_rows(), 0.0) for s in segments])
         for segments in partition.segments
     ]
     model = Substructures(basis, partition.tables(shift), singular)

@@ -106,7 +106,7 @@ def _first_basis(problem: GalerkinProblem, start: Tucker | None) -> Basis:
     whole = math.prod(partition.grid.shape) <= (_WHOLE if problem.exact else _WHOLE**0.5)
     for k, segments in enumerate(partition.segments):
         short = whole and partition.grid.shape[k] ** 2 <= _WHOLE
-        axis = BrokenBasis([s.whole if short else s.constant for s in segments])
+        axis = BrokenBasis([s.whole if short else s.least for s in segments])
         for factor in problem.loads.factors(k) + ([] if start is None else [start.factors[k]]):
             lengths = np.array([dense.norm(column) or 1.0 for column in factor.T])
             axis = axis.extended((factor / lengths).T, 4 * dense.EPSILON)

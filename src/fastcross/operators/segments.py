@@ -61,9 +61,11 @@ class AxisSegment:
         return np.r_[np.zeros(fixed), values], np.c_[vectors[:, :fixed], rest]
 
     @cached_property
-    def constant(self) -> SegmentBasis:
-        """The least basis."""
-        return SegmentBasis(self, np.full((1, self.size), self.size**-0.5))
+    def least(self) -> SegmentBasis:
+        """The parabolas, which carry the flux through a layer however little u changes in it."""
+        basis = SegmentBasis(self, np.full((1, self.size), self.size**-0.5))
+        x = self.line.nodes[self.nodes] - self.line.nodes[self.nodes].mean()
+        return basis if self.size == self.line.n else basis.extended(np.array([x, x * x]), 0.0)
 
     @cached_property
     def whole(self) -> SegmentBasis:
