@@ -60,6 +60,7 @@ accuracy: $(VENV)/.base
 	$(BIN)/python -m studies.surveys.eigenstates
 	$(BIN)/python -m studies.surveys.refine
 	$(BIN)/python -m studies.surveys.evolve
+	$(BIN)/python -m studies.surveys.trains
 
 # asv runs in this environment, and files the results under the present commit.
 # ASV_FLAGS can choose benchmarks, as in `make bench ASV_FLAGS="--bench Poisson"`.
@@ -78,7 +79,8 @@ bench-quick: $(VENV)/.extra-bench
 	FASTCROSS_BENCH_LARGEST=6 TMPDIR="$(CURDIR)/.asv/tmp" $(ASV_RUN) --quick --launch-method spawn
 
 # The pages show the median of three whole runs, which RUNS=3 makes. RUNS=0 only rewrites them.
-# PARTS chooses sections, as in `make compare PARTS="small floors"`; such a run is not recorded.
+# PARTS chooses sections, as in `make compare PARTS="small floors"`; such a run is not recorded,
+# but with --publish among the PARTS it writes their tables.
 RUNS ?= 1
 compare: $(VENV)/.extra-peers
 	$(BIN)/python -m studies.comparison --runs $(RUNS) $(PARTS)

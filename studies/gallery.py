@@ -153,6 +153,19 @@ def helmholtz(example: Example, left: Axes, right: Axes) -> None:
     fc.plot.singular_values(example.green, ax=right).set_title("The singular values")
 
 
+def sensitivity(example: Example, left: Axes, right: Axes) -> None:
+    places, names = np.arange(9), list(example.RANGES)
+    left.barh(places - 0.2, example.first, 0.4, label="first order")
+    left.barh(places + 0.2, example.total, 0.4, label="total")
+    left.set(title="Sobol indices", ylim=(8.6, -0.6), yticks=places, yticklabels=names)
+    left.legend()
+    pair = sorted(np.argsort(-example.total)[:2].tolist())
+    marginal = example.result.field.mean([k for k in range(9) if k not in pair])
+    box = (*example.grid.bounds[pair[0]], *example.grid.bounds[pair[1]])
+    _key(_image(right, marginal, box, aspect="auto"), "The mean over the other seven, in mg/l")
+    right.set(xlabel=names[pair[0]], ylabel=names[pair[1]])
+
+
 PICTURES = {
     draw.__name__: draw
     for draw in (
@@ -165,6 +178,7 @@ PICTURES = {
         allen_cahn,
         critical_lambda,
         helmholtz,
+        sensitivity,
     )
 }
 

@@ -55,6 +55,12 @@ def test_a_partial_run_changes_nothing(compare, tmp_path):
     assert compare("--runs", "0") == page
 
 
+def test_a_section_can_be_published_alone(compare, tmp_path):
+    page = compare("--runs", "3", times=[6.0] * 3)
+    assert compare("only", "--runs", "3", "--publish", times=[1.0, 2.0, 3.0]) == page
+    assert "6× as fast (4 to 12)" in (tmp_path / "docs/measurements.md").read_text("utf-8")
+
+
 def test_new_code_is_published_once_it_has_three_runs(compare, tmp_path):
     page = compare("--runs", "3", times=[6.0] * 3)
     assert compare("--runs", "2", times=[24.0] * 2, code="b") == page

@@ -1,6 +1,7 @@
 """Measure fastcross beside its peers, print each target, and publish the median of three runs.
 
-Only whole runs are recorded. A run of some sections prints their rows and changes no file.
+Only whole runs are recorded. A run of some sections prints their rows and changes no file, unless
+--publish writes their tables, each with its own line on the machine.
 """
 
 import argparse
@@ -25,6 +26,7 @@ from . import (
     startup,
     stepping,
     stored,
+    trains,
 )
 from .rows import Scale
 
@@ -43,6 +45,7 @@ SECTIONS = {
     "growth": crosses.growth,
     "parallel": resources.parallel,
     "calls": calls.against_teneva,
+    "trains": trains.against_teneva,
     "stored": stored.against_reading,
     "startup": startup.first_call,
     "large": crosses.large,
@@ -55,6 +58,7 @@ def _options(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     parser.add_argument("--runs", type=int, default=1, help="0 rewrites the pages from the record")
     parser.add_argument("--quick", action="store_true", help="a smoke test, written to build/")
+    parser.add_argument("--publish", action="store_true", help="write the tables of these parts")
     options = parser.parse_args(arguments)
     if unknown := [part for part in options.parts if part not in SECTIONS]:
         parser.error(f"unknown: {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
@@ -92,7 +96,10 @@ def main(arguments: Sequence[str] | None = None, root: Path = sources.ROOT) -> N
         runs = [_measure(options.parts, scale) for _ in range(options.runs)]
         if len(runs) > 1:
             _print_targets(runs)
-        print("Only whole runs are recorded, so no file has changed.")
+        if options.publish and not options.quick:
+            publishing.write_sections(runs, root)
+        else:
+            print("Only whole runs are recorded, so no file has changed.")
         return
     root = root / "build/quick" if options.quick else root
     (root / RECORD).parent.mkdir(parents=True, exist_ok=True)

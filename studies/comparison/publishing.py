@@ -98,3 +98,11 @@ def write(runs: Sequence[Run], root: Path) -> None:
     for page, marker, keys in _SHORT_TABLES:
         pages.write_between_markers(root / page, marker, f"{_short_table(keyed, keys)}\n\n{note}")
     pages.write_between_markers(docs / "performance.md", "machine", runs[-1].machine)
+
+
+def write_sections(runs: Sequence[Run], root: Path) -> None:
+    """Rewrite only the tables of the sections in `runs`, which are not whole."""
+    for name in runs[-1].sections:
+        table = report.table(record.summaries([run.sections[name] for run in runs]))
+        note = f"The median of {len(runs)} run(s) of this section alone, on {runs[-1].machine}"
+        pages.write_between_markers(root / "docs/measurements.md", name, f"{table}\n\n{note}")

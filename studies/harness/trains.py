@@ -10,6 +10,8 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import logsumexp
 
+import fastcross as fc
+
 #: The well's radius, the radius of influence, the transmissivity and the head of the upper and of
 #: the lower aquifer, the well's length and its conductivity (Harper and Gupta).
 BOREHOLE_BOUNDS = [
@@ -63,6 +65,22 @@ def borehole(x: Any) -> Any:
     spread = np.log(reach / well)
     resistance = 1 + 2 * length * upper / (spread * well**2 * conductivity) + upper / lower
     return 2 * np.pi * upper * (upper_head - lower_head) / (spread * resistance)
+
+
+def manufactured_source(u: Any, x: Any) -> Any:
+    """Bratu's source, and what makes Π 4x(1 − x) + Π sin(πx) the solution."""
+    parabolas, sines, curvature = 1.0, 1.0, 0.0
+    for v in x:
+        parabolas, sines = parabolas * 4 * v * (1 - v), sines * np.sin(np.pi * v)
+        curvature = curvature + 2 / (v * (1 - v))
+    laplacian = -curvature * parabolas - len(x) * np.pi**2 * sines
+    return np.exp(u) - np.exp(parabolas + sines) - laplacian
+
+
+def manufactured_solution(axes: Sequence[np.ndarray]) -> fc.Train:
+    products = [[4 * x * (1 - x) for x in axes], [np.sin(np.pi * x) for x in axes]]
+    first, second = (fc.Train([v[None, :, None] for v in vectors]) for vectors in products)
+    return first + second
 
 
 def unit_load(n: int, d: int, reading: np.ndarray) -> float:

@@ -1,5 +1,8 @@
 """A field on a train, and the analysis of variance in both formats."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -136,3 +139,8 @@ SMALL = fc.Field(1.0, fc.Grid((7, 7, 7)), format="train")
 def test_what_needs_a_tucker_core_refuses_a_train(call):
     with pytest.raises(TypeError, match=r"is a tensor train.*to_tucker"):
         call(SMALL)
+
+
+def test_the_sensitivity_study():
+    names = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "sensitivity.py"))
+    assert names["result"].converged and names["difference"] < 0.01
