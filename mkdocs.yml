@@ -20,11 +20,13 @@ nav:
   - Fields: fields.md
   - Eigenstates and free space: eigenstates.md
   - Working with a tensor: tensors.md
+  - Tensor trains: trains.md
   - Accuracy and limits: accuracy.md
   - The survey of steady problems: surveys/steady.md
   - The survey of eigenstates: surveys/eigenstates.md
   - The survey of equations in time: surveys/time.md
   - The survey of refinement: surveys/refinement.md
+  - The survey of tensor trains: surveys/trains.md
   - Performance: performance.md
   - All measurements: measurements.md
   - The paper, reproduced: paper.md
