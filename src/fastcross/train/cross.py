@@ -38,11 +38,12 @@ from .sweep import Sweep
 _AIM = 0.1
 _FIRST_CAP = 48  # on the ranks of a first sweep; later ones may double them
 _PLATEAU = 12  # columns, at first
-_SEEDS = 48  # of the latest culprits
+_SEEDS = 48  # of the latest culprits; four times as many if each may stand for a state of its own
 _PATIENCE = 4  # sweeps without gain that make a stall; a patchy error falls in leaps, and gets more
 _LENIENT = 0.55  # of the tolerance: the largest accepted error that leaves the rounding anything
 _NOISE_BELOW = 1e-3
 _ROUNDING = 1e-14  # for each mode: a relative error below this is rounding
+_SHORT = 64  # rows of a mode that can do without a factor
 _FEWEST_PROBES = 6
 _READ_WHOLE, _WHOLE_MODES = 2**24, 32  # entries and modes of a tensor that may be read in full
 _WHOLE_SHARE = 0.125  # of its entries, which failed sweeps must have cost; less if patchy
@@ -248,6 +249,8 @@ class _Run:
             allowance,
         )
         widths = [factor.shape[1] for factor in latest.factors] if latest else None
+        if widths and self.patchy:  # a few fibers would miss the rare ones that a kink needs
+            widths = [n if n <= _SHORT else width for n, width in zip(measure.shape, widths)]
         train = sweep.run([min(cap, ceiling) for cap in caps], widths)
         return train, sweep, finder.capped and any(map(int.__ge__, train.ranks, caps))
 
@@ -277,9 +280,10 @@ class _Run:
                     count = reader.evaluations if found.error <= accepted else options.probes
                     right = right_pivots(form.train, self.measure)
                     corners = inspection.corners(options.probes // 8)
-                    found = largest(found, corners, inspection.two_site(count, left, right))
+                    rare = corners, inspection.two_site(count, left, right)
+                    found = largest(found, *[inspection.around(own, accepted) for own in rare])
                 thorough = complete
-        self.seeds = np.concatenate([found.culprits, self.seeds])[:_SEEDS]
+        self.seeds = np.concatenate([found.culprits, self.seeds])[: _SEEDS << 2 * self.patchy]
         return _Candidate(train, form, max(found.error, at_hints), thorough)
 
     def _find_nonzero(self) -> bool:

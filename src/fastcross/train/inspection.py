@@ -178,7 +178,15 @@ class TrainInspection:
         wrong = np.argsort(-shares)[:starts]
         chosen = np.union1d(np.argsort(-errors)[:starts], wrong[shares[wrong] > _WRONG])
         chosen = chosen[errors[chosen] > 0]
-        points, errors, found = points[chosen], errors[chosen], [Estimate(0.0, points[:0])]
+        return self._climb(points[chosen], errors[chosen], accepted)
+
+    def around(self, estimate: Estimate, accepted: float) -> Estimate:
+        """Search from an estimate's culprits too, which may be the rim of a larger error."""
+        points = estimate.culprits[:_CULPRITS]
+        return largest(estimate, self._climb(points, self._compare(points)[0], accepted))
+
+    def _climb(self, points: Array, errors: Array, accepted: float) -> Estimate:
+        found = [Estimate(0.0, points[:0])]
         for _ in range(_CLIMBS):
             if not len(points) or found[-1].error > accepted:
                 break
