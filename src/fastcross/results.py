@@ -42,6 +42,10 @@ class _Result:
         return fluxes.outflow(u, face)
 
     def _stated(self, unknown: int) -> tuple[Fluxes, Tucker]:
+        if not isinstance(self.tensor, Tucker):
+            raise TypeError(
+                "a tensor train's result has no flux; use -diffusion * field.diff(axis)"
+            )
         if not self._fluxes:
             raise ValueError(
                 "this result knows no diffusion, so it has no flux; those of Poisson, "

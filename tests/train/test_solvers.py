@@ -167,6 +167,7 @@ GRID = fc.Grid((5,) * 6)
         (lambda: fc.Poisson(GRID, diffusion=ridge, format="train"), "diffusion must be constant"),
         (lambda: fc.Poisson(GRID, shift=-70, format="train").solve(1.0), "indefinite"),
         (lambda: fc.Poisson(GRID, format="train").solve(1.0, boundary_values=ridge), "a number"),
+        (lambda: fc.Poisson(GRID, format="train").solve(1.0).flux(0), "field.diff"),
         (lambda: fc.Poisson(fc.Grid((3,) * 40)).solve(1.0), 'format="train"'),
         (lambda: fc.solve_semilinear(max, fc.Grid((3,) * 40)), 'format="train"'),
         (lambda: fc.solve_semilinear(max, GRID, format="train", method="galerkin"), "anderson"),
