@@ -100,7 +100,7 @@ def test_a_plain_kernel_that_turns_complex_in_a_small_region():
 def test_new_values_shapes_and_ranks_compile_nothing(monkeypatch):
     kernel = njit(lambda x, y, z, c, table: 1 / (c + x + y + table[0] * z))
     fc.cross(kernel, fc.Grid((5, 6, 7)), args=(1.0, np.ones(2)))
-    monkeypatch.delattr(compiled, "_compile")
+    monkeypatch.setattr(compiled, "_compile", None)  # so that a call would raise
     fc.cross(kernel, [np.linspace(0, 1, 3000)] * 3, args=(0.01, np.ones(5)))
     assert len(kernel.signatures) == 1
 
