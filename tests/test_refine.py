@@ -172,3 +172,8 @@ def test_refined_grids_grow_and_keep_their_kind_and_parity(boundary, nodes):
 def test_bad_input(model, options, error, message):
     with pytest.raises(error, match=message):
         fc.refine(model, **{"grid": GRID} | options)
+
+
+def test_a_jump_beside_the_edge_of_a_layer_is_noticed():
+    result = survey.trial("elements: a jump that misses its break", 4)
+    assert result.kept_promise(), result

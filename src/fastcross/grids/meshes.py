@@ -137,7 +137,10 @@ def _interval(ends: Any, graded: Any, count: int, smallest: float) -> list[tuple
         lower = _interval((lo, middle), (True, False), count - half, smallest)
         return lower + _interval((middle, hi), (False, True), half, smallest)
     counts = _layers(count, 1 + math.log(min(smallest / (hi - lo), 1.0), _RATIO))
-    distances = ((hi - lo) * _RATIO ** np.arange(len(counts) - 1, 0, -1)).tolist()
+    # The depth grows smoothly with the nodes, so no edge but the breaks outlasts a refinement.
+    # One that did would hold a jump beside it in a wrong place, and hide that from `refine`.
+    shift = _DEPTH * count**0.5 - round(_DEPTH * count**0.5)
+    distances = ((hi - lo) * _RATIO ** (np.arange(len(counts) - 1, 0, -1) + shift / 3)).tolist()
     if graded[0]:
         return list(zip([*[lo + d for d in distances], hi], counts))
     return list(zip([*[hi - d for d in distances[::-1]], hi], counts[::-1]))
