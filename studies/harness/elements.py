@@ -12,11 +12,13 @@ import fastcross as fc
 from .materials import HELD, Problem, Transient
 
 
-def make_grid(problem: Problem, shape: Sequence[int]) -> fc.Grid:
-    """Return elements that shrink towards every corner of a block or a heater."""
-    nodes = [fc.Elements(breaks) for breaks in problem.interfaces]
-    if any(heater.flat for heater in problem.heaters):
-        nodes[-1] = fc.Elements(problem.interfaces[-1], toward=[problem.bounds[-1][0]])
+def make_grid(problem: Problem, shape: Sequence[int], toward: Any = None) -> fc.Grid:
+    """Return elements that shrink `toward` some points of each axis, or towards every corner."""
+    if toward is None:
+        toward = list(problem.interfaces)
+        if any(heater.flat for heater in problem.heaters):
+            toward[-1] = problem.bounds[-1][:1]
+    nodes = [fc.Elements(breaks, toward=at) for breaks, at in zip(problem.interfaces, toward)]
     walls = [tuple("dirichlet" if h == HELD else fc.Transfer(h) for h in w) for w in problem.walls]
     return fc.Grid(shape, problem.bounds, walls, nodes=nodes)
 

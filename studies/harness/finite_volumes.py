@@ -154,7 +154,7 @@ def _multigrid(matrix: scipy.sparse.csr_matrix) -> Callable[..., np.ndarray]:
     return pyamg.ruge_stuben_solver(matrix, max_coarse=500, **options).aspreconditioner()
 
 
-def _conjugate_gradients(
+def conjugate_gradients(
     apply: Callable[[np.ndarray], np.ndarray],
     precondition: Callable[[np.ndarray], np.ndarray],
     residual: np.ndarray,
@@ -182,7 +182,7 @@ def steady(problem: Problem, cells: Cells) -> tuple[float, tuple[int, ...]]:
     for split in cells.splits:
         system = _System(problem, cells, split)
         matrix, load = system.matrix, system.load
-        u = _conjugate_gradients(matrix.dot, _multigrid(matrix), load.ravel(), cells.rtol)
+        u = conjugate_gradients(matrix.dot, _multigrid(matrix), load.ravel(), cells.rtol)
         values.append(system.read(u))
     return cells.limit(values), load.shape
 
@@ -218,7 +218,7 @@ def _bdf2(system: _System, times: np.ndarray, rtol: float) -> np.ndarray:
             return system.matrix @ u + rate * u
 
         right = system.load.ravel() - mass * sum(w * u for w, u in zip(slopes[1:], states))
-        guess += _conjugate_gradients(apply, cycle, right - apply(guess), rtol)
+        guess += conjugate_gradients(apply, cycle, right - apply(guess), rtol)
         states = [guess, *states[:2]]
         readings.append(system.read(guess))
     return np.array(readings)
@@ -255,5 +255,5 @@ def uniform_mean(problem: Problem, n: int = 127, rtol: float = 0.1) -> float:
         spectrum *= inverse
         return scipy.fft.idstn(spectrum, 1, overwrite_x=True, workers=-1)
 
-    u = _conjugate_gradients(lambda u: _conduct(u, *links), precondition, np.ones((n,) * 3), rtol)
+    u = conjugate_gradients(lambda u: _conduct(u, *links), precondition, np.ones((n,) * 3), rtol)
     return float(u.sum()) / (n + 1) ** 5
