@@ -19,7 +19,9 @@ def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
 
 def _conductances(grid: fc.Grid, problem: Problem, a: np.ndarray, axis: int) -> np.ndarray:
     form, a = grid.lines[axis].staggering, np.moveaxis(a, axis, -1)
-    resistances = sum(lengths / a[..., rows] for lengths, rows in zip(form.lengths, form.neighbours))
+    resistances = sum(
+        lengths / a[..., rows] for lengths, rows in zip(form.lengths, form.neighbours)
+    )
     resistances[..., [0, -1]] += [1 / h if h else np.inf for h in problem.walls[axis]]
     return np.moveaxis(1 / resistances, -1, axis)
 

@@ -69,8 +69,12 @@ class ElementAxis(Axis):
         """Return the matrix with a block for each element, times its size to a `power`."""
         distinct = {len(e.nodes): e for e in self.elements}
         blocks = {count: np.atleast_2d(block(element)) for count, element in distinct.items()}
-        scaled = [blocks[count] * size**power for count, size in zip(self.mesh.counts, self.sizes)]
-        return scipy.sparse.csr_array(scipy.sparse.block_diag(scaled))
+        parts = [blocks[count] * size**power for count, size in zip(self.mesh.counts, self.sizes)]
+        heights, widths = np.transpose([part.shape for part in parts])
+        lengths, firsts = np.repeat(widths, heights), np.repeat(widths.cumsum() - widths, heights)
+        starts = np.r_[0, lengths.cumsum()]
+        columns = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], lengths)
+        return scipy.sparse.csr_array((np.concatenate(parts, axis=None), columns, starts))
 
     def _stagger(self) -> Staggering:
         # Each element has its own copy of the flux points, and `shared` joins those at an edge.
