@@ -42,7 +42,9 @@ class Fluxes:
         self.grid, self.diffusion, self.walls, self.known = grid, diffusion, walls, known
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Fluxes, (self.grid, [getattr(a, "tensor", a) for a in self.diffusion], self.walls)
+        diffusion = [getattr(a, "tensor", a) for a in self.diffusion]
+        known = {k: self.known(k) for k in range(self.grid.ndim)} if self.known else {}
+        return Fluxes, (self.grid, diffusion, self.walls, known.get)
 
     def _at_flux_points(self, u: Tucker, axis: int) -> tuple[Conductance, Tucker]:
         a = self.diffusion[axis]

@@ -21,9 +21,17 @@ def test_boxes_and_deltas_have_exact_integrals(nodes, seed):
     box = fc.Field.box(grid, low, high)
     assert box.integral() == pytest.approx(np.prod(high.clip(0, 1) - low.clip(0, 1)), rel=1e-12)
     assert box.min() >= -1e-15 and box.max() <= 1 + 1e-14
-    point = rng.uniform(size=3).round(seed)
+    point = rng.uniform([0.3, 0, 0], [0.7, 1, 1]).round([1, 2][seed % 2])
     delta, ramp = fc.Field.delta(grid, point), fc.Field(lambda x, y, z: x + 2 * z, grid)
     assert delta.integral() == pytest.approx(1) and delta.inner(ramp) == pytest.approx(ramp(*point))
+
+
+@pytest.mark.parametrize("x", [0.004, 0.01, 0.02, 0.025, 0.985])
+def test_a_point_source_beside_a_dirichlet_wall_has_its_strength(x):
+    grid = fc.Grid((99,))
+    delta = fc.Field.delta(grid, [x])
+    assert delta.integral() == pytest.approx(1)
+    assert fc.Poisson(grid).solve(-delta).field(0.5) == pytest.approx(min(x, 1 - x) / 2)
 
 
 def test_a_box_on_the_breaks_cuts_no_cell():

@@ -236,6 +236,23 @@ def test_eigenvalues_across_a_jump():
     assert linear.value == pytest.approx(k**2 + np.pi**2)
 
 
+@pytest.mark.parametrize("contrast", [1e4, 1e8])
+def test_eigenvalues_at_a_high_contrast(contrast):
+    grid = fc.Grid((60, 60), (-1, 1), nodes=fc.Elements([0.0]))
+    result = fc.eigenstates(0.0, grid, diffusion=(lambda x, y: 1.0 if x < 0 else contrast, 1.0))
+    root = contrast**0.5
+    k = scipy.optimize.brentq(lambda k: root * np.tan(k) + np.tan(k / root), 3, np.pi + 1e-9)
+    assert result.converged and result.value == pytest.approx(k**2 + np.pi**2 / 4, rel=1e-6)
+
+
+@pytest.mark.parametrize("nodes, n", [("spectral", 48), (fc.Elements([0.5], toward=[]), 200)])
+def test_a_smooth_coefficient_over_eight_decades(nodes, n):
+    grid = fc.Grid((n, n), boundary=["dirichlet", "neumann"], nodes=nodes)
+    poisson = fc.Poisson(grid, diffusion=lambda x, y: np.exp(16 * x + 2 * y))
+    result = poisson.solve(0.0, boundary_values={(0, "low"): 1.0}, rtol=1e-6)
+    assert result.field(0.1, 0.3) == pytest.approx(np.expm1(14.4) / np.expm1(16), rel=1e-5)
+
+
 def test_eigenstates_of_an_inclusion_against_finite_volumes():
     grid = fc.Grid((40, 40), boundary=[("dirichlet", fc.Transfer(3.0)), "neumann"])
     a = 1 + 30 * box(grid, (0.3, 0.2), (0.6, 0.7))
@@ -274,6 +291,27 @@ def test_a_jump_off_the_edges_gets_a_warning(nodes):
     for a in (lambda x, y: 1.0 if x < 0.33 else 2.0, 1 + box(grid, (0.33, 0), (2, 1))):
         with pytest.warns(UserWarning, match=r"jumps near 0\.[23]\d* on axis 0"):
             fc.Poisson(grid, diffusion=a)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n", [8, 24, 100])
+@pytest.mark.parametrize("nodes", ["spectral", fc.Elements([0.5])], ids=str)
+def test_a_smooth_coefficient_gets_no_warning(nodes, n):
+    for a in (
+        lambda x, y: 1 + x,
+        lambda x, y: np.exp(3 * x * y) * (1 + (x < 0.5 and nodes != "spectral")),
+    ):
+        assert fc.Poisson(fc.Grid((n, n), nodes=nodes), diffusion=a).solve(1.0).converged
+
+
+def test_a_tiny_block_between_many_breaks_is_found():
+    breaks = [*np.linspace(0.1, 0.9, 9), 0.501]
+    grid = fc.Grid((300,) * 3, nodes=fc.Elements(breaks, toward=[]))
+
+    def via(x, y, z):
+        return 2.0 if min(x, y, z) > 0.5 and max(x, y, z) < 0.501 else 1.0
+
+    assert fc.Poisson(grid, diffusion=via).solve(1.0, rtol=1e-2).route == "galerkin"
 
 
 def test_a_coefficient_that_had_stopped_short_is_passed_on():

@@ -98,6 +98,32 @@ def test_until_finds_the_first_of_two_crossings_within_one_exact_step():
     assert last.time == pytest.approx(2, rel=1e-5)
 
 
+def test_until_finds_an_early_pulse_in_a_long_run_with_coefficients():
+    grid = fc.Grid((200,), (-10, 10), "neumann", nodes=fc.Elements([9.0], toward=[]))
+    (last,) = fc.evolve(
+        None,
+        grid,
+        lambda x: np.exp(-x * x),
+        times=[1e7],
+        diffusion=lambda x: 1.0 if x < 9 else 2.0,
+        until=lambda u, t: u(3.0) - np.exp(-1) / 3,
+        rtol=1e-6,
+    )
+    assert last.route == "krylov" and last.time == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.parametrize("capacity", [2.0, 2 + 1e-9 * BLOCK], ids=["number", "field"])
+def test_power_enters_once_where_a_stencil_states_the_diffusion(capacity):
+    grid = fc.Grid((16, 16), boundary=[fc.Transfer(0), "neumann"])
+    stated = {"dt": 0.1, "steps": 1, "diffusion": 0, "boundary_flux": {(0, "low"): 3.0}}
+    (last,) = fc.evolve(
+        lambda u, x, h, t: u.laplacian(), grid, 0.0, stencil=True, capacity=capacity, **stated
+    )
+    assert last.field.integral() == pytest.approx(0.15)
+    with pytest.raises(ValueError, match="nothing can pass"):
+        fc.evolve(None, grid, 0.0, capacity=capacity, **stated)
+
+
 def test_until_that_never_changes_sign_or_is_no_number():
     (last,) = fc.evolve(None, GRID, START, times=[0.01], until=lambda u, t: t + 1, rtol=1e-3)
     assert last.time == 0.01 and last.converged

@@ -36,7 +36,7 @@ def section(tensor: Any, grid: Grid, coordinates: Any) -> tuple[Any, list[int]]:
     point = [np.array([line.bounds[0]]) for line in grid.lines]
     for k, x in zip(fixed, coordinates.values()):
         point[k] = np.array([checks.real(f"the coordinate on axis {k}", x, signed=True)])
-    point = within_box("the section has the point", grid, point)
+    point = within_box("the section passes through", grid, point)
     return fix_axes(tensor, grid, {k: point[k] for k in fixed}), fixed
 
 

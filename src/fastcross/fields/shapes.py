@@ -37,7 +37,19 @@ def delta(grid: Grid, point: Any) -> Tucker:
     """Return the field whose integral against any other is that one's value at `point`."""
     given = [np.array(checks.real("point", x, signed=True)) for x in _point("point", point, grid)]
     places = zip(grid.lines, within_box("point is", grid, given))
-    return _product([line.cardinals(float(x)) / line.weights for line, x in places])
+    return _product([_spike(line, float(x)) for line, x in places])
+
+
+def _spike(line: Axis, x: float) -> Array:
+    """Return a source of strength 1 in the scheme's cells, and of integral 1 in the quadrature."""
+    values = line.cardinals(x) / line.widths
+    if line.n > 1 and not np.array_equal(line.weights, line.widths):
+        # The two differ beside a Dirichlet wall, where only a source's first moment reaches far.
+        side = int(2 * x > sum(line.bounds))
+        pair = [-1, -2] if side else [0, 1]
+        neutral = (line.widths[pair] * abs(line.nodes[pair] - line.bounds[side]))[::-1] * [1, -1]
+        values[pair] += neutral * (1 - line.weights @ values) / (line.weights[pair] @ neutral)
+    return values / (line.weights @ values)
 
 
 def _point(name: str, value: Any, grid: Grid) -> list[float]:

@@ -26,9 +26,9 @@ def save(values: Values, grid: Grid, path: files.Target) -> None:
     if isinstance(values.tensor, Train):
         entries |= train_files.train_entries(values.tensor._parts)
         return files.write(path, train_files.VERSION, entries)
-    version = 3 if unwrapped else 2
-    if grid.ndim == 1 or "elements" in entries["nodes"] or "transfer" in entries["boundary"]:
-        version = files.ELEMENTS_VERSION
+    version = max(2 + unwrapped, *[line.file_version for line in grid.lines])
+    if grid.ndim == 1 or "transfer" in entries["boundary"]:
+        version = max(version, files.ELEMENTS_VERSION)
     if version == 2:
         del entries["wraps"]
     files.save(values.tensor, path, version, **entries)

@@ -56,6 +56,9 @@ class Axis(ABC):
     #: The factor by which a refinement adds cells. It gains digits at a high order.
     refinement = 1.5
 
+    #: The oldest version of the file format that holds it.
+    file_version = 2
+
     def __init__(self, n: int, bounds: tuple[float, float], ends: Ends) -> None:
         self.n, self.bounds, self.ends = n, bounds, ends
         self.walls, self.periodic = ends.walls, not ends.walls
@@ -158,6 +161,10 @@ class Axis(ABC):
     def saved(self) -> Saved:
         """Return what a file or a pickle holds of it, beside n, the bounds and the ends."""
         return self.kind, {}
+
+    def opened(self) -> Axis | None:
+        """Return a periodic axis without its wrap, unless `unwrapped.py` can do that."""
+        return None
 
     def _nodes(self) -> Array:
         return self.bounds[0] + self.spacing * (np.arange(self.n) + self.ends.first_node)

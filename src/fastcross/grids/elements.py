@@ -14,10 +14,10 @@ import scipy.sparse
 
 from ..checks import Array
 from .axis import Axis, Data, Saved, frozen
-from .boundaries import Ends
+from .boundaries import NAMED, Ends
 from .eigenbases import Eigenbasis, MatrixBasis
 from .energy import energy_modes
-from .meshes import SLACK, Elements
+from .meshes import SLACK, Elements, SavedElements
 from .staggering import ReferenceElement, Staggering, polynomial_matrix, reference_element
 from .three_point import MATRIX_LIMIT
 
@@ -28,6 +28,7 @@ class ElementAxis(Axis):
     """In each element, u is the polynomial through its Gauss nodes."""
 
     kind = "elements"
+    file_version = 4
     limit = MATRIX_LIMIT
     extrapolation_nodes = 9
 
@@ -44,6 +45,9 @@ class ElementAxis(Axis):
     def saved(self) -> Saved:
         chosen = {"breaks": np.array(self.choice.breaks), "toward": np.array(self.choice.toward)}
         return self.kind, chosen | self.mesh._asdict()
+
+    def opened(self) -> Axis:
+        return ElementAxis(self.n, self.bounds, NAMED["neumann"], SavedElements((), (), self.mesh))
 
     def _placed(self, fractions: Callable[[ReferenceElement], Array]) -> Array:
         items = zip(self.mesh.edges, self.sizes, self.elements)

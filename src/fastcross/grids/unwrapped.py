@@ -13,10 +13,7 @@ import numpy as np
 
 from ..checks import Array
 from .axis import FREE, Axis, Data, Saved
-from .boundaries import NAMED
-from .elements import ElementAxis
 from .grid import Grid
-from .meshes import SavedElements
 from .three_point import ThreePointAxis, lagrange
 
 #: Nodes on each side that stand in for a Fourier series: six digits at six nodes a wavelength.
@@ -90,6 +87,4 @@ def unwrapped(grid: Grid) -> Grid:
 
 
 def _opened(line: Axis) -> Axis:
-    if isinstance(line, ElementAxis):
-        return ElementAxis(line.n, line.bounds, NAMED["neumann"], SavedElements((), (), line.mesh))
-    return (UnwrappedAxis if line.bandwidth == 1 else UnwrappedFourierAxis)(line)
+    return line.opened() or (UnwrappedAxis if line.bandwidth == 1 else UnwrappedFourierAxis)(line)

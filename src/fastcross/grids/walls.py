@@ -178,7 +178,7 @@ def _face(grid: Grid, axis: int, side: int, data: Any, name: str) -> Face:
     if not (others and (given or isinstance(data, Tucker) or checks.is_sequence(data))):
         return Face(axis, side, checks.number(name, data), name)
     shape = tuple(grid.shape[k] for k in others)
-    expected = f"{name} on a face of axis {axis} must be on grid.select{(*others,)}"
+    expected = f"{name} on a face of axis {axis} must be on grid.select({str(others)[1:-1]})"
     if given is not None and not same_nodes(given, grid.select(*others)):
         raise ValueError(f"{expected}, got a field on {given}; move it with .on")
     if given is None:

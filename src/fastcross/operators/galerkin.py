@@ -25,10 +25,14 @@ Basis = Sequence[BrokenBasis]
 #: The error that a solution of some norm may have.
 Allowance = Callable[[float], float]
 
+#: The entries of a core, up to which its matrix may be factored.
+FACTORED = 2500
+#: The range of the diffusion in a block, past which iterations are slow.
+WIDE = 100.0
+
 _INNER = 1e-7  # the relative error of a preconditioner that is to pass for a linear map
 _REDUCTION = 1e-5  # of the residual, in one Krylov solve
 _PRODUCTS, _RESTARTS = 150, 4
-_FACTORED = 2500  # entries of a core, up to which its matrix is factored if iterations are slow
 _POWERS = 4  # steps of inverse iteration
 
 
@@ -240,10 +244,13 @@ class ProjectedGalerkin(GalerkinProblem):
         def apply(vector: Array) -> Array:
             return self.projection.apply(vector / lengths) / lengths
 
-        def precondition(vector: Array) -> Array:
+        def by_blocks(vector: Array) -> Array:
             return self.model.solve(vector[0] * lengths, _INNER.__mul__).core[None] * lengths
 
-        x = self.core[None] * lengths + 0 * right
+        x, precondition = self.core[None] * lengths + 0 * right, by_blocks
+        # The blocks precondition a wide range or an indefinite operator poorly.
+        if x.size <= FACTORED and (contrast > WIDE or not self.definite):
+            precondition, contrast = self._factored(), 1.0
         for restarts_left in reversed(range(_RESTARTS)):
             residual = right - apply(x)
             size = dense.norm(precondition(residual))
@@ -251,20 +258,26 @@ class ProjectedGalerkin(GalerkinProblem):
             if size <= aim or not restarts_left:
                 break
             units = np.full([1] * x.ndim, max(aim / 2, _REDUCTION * size))
-            move, left = krylov.solve(apply, precondition, residual, units, _PRODUCTS)
-            if left > 1 and x.size <= _FACTORED and not self.singular:
-                move = self._factored(residual * lengths) * lengths
-            x = x + move
+            x = x + krylov.solve(apply, precondition, residual, units, _PRODUCTS)[0]
         self.core = x[0] / lengths
         return size * contrast
 
-    def _factored(self, right: Array) -> Array:
-        matrix = self.projection.matrix()
-        scales = np.abs(matrix.diagonal()) ** -0.5
+    def _factored(self) -> Callable[[Array], Array]:
+        """Return the inverse by LU, in the units of `_solve`."""
+        matrix, free = self.projection.matrix(), np.ones(self.core.shape, bool)
+        free.flat[0] = not self.singular
+        matrix = matrix[np.ix_(free.ravel(), free.ravel())]
+        scales, lengths = np.abs(matrix.diagonal()) ** -0.5, self.model.lengths
         factors = scipy.linalg.lu_factor(scales[:, None] * matrix * scales)
-        return (scales * scipy.linalg.lu_solve(factors, scales * right.ravel())).reshape(
-            right.shape
-        )
+
+        def inverse(vector: Array) -> Array:
+            loads, core = vector[0] * lengths, np.zeros(lengths.shape, vector.dtype)
+            self.model.centre(loads)
+            core[free] = scales * scipy.linalg.lu_solve(factors, scales * loads[free])
+            self.model.centre(core)
+            return core[None] * lengths
+
+        return inverse
 
     def images(self, mode: int, sketches: Sequence[Array]) -> list[Array]:
         rows = self.projection.unprojected(self.core[None], mode, np.hstack(sketches), 0)

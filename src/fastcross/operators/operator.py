@@ -188,6 +188,22 @@ class Operator(ABC):
         """The relative error that rounding may leave in the inverse, unseen."""
 
     @property
+    def dissipative(self) -> bool:
+        """Whether its eigenvalues are real, and none is negative."""
+        return self.phase == 1 and not self.shift.imag and self.shift.real >= 0
+
+    @property
+    def rounding(self) -> float:
+        """The relative error of the coefficients in `apply` and `summands`."""
+        return 0.0
+
+    def blurred(self, rtol: float) -> str | None:
+        """Return a status if `rounding` breaks the promise of ten times a relative tolerance."""
+        return (
+            self.noise_status.format(size=self.rounding) if self.rounding > 10 * rtol > 0 else None
+        )
+
+    @property
     def least_decay(self) -> float:
         """About the least rate at which it makes a field fade in time."""
         return self.lowest.real / self.capacity

@@ -21,7 +21,7 @@ from ..records import CrossRecord
 from ..status import Status
 from ..tucker import dense
 from ..tucker.tensor import Tucker, assemble
-from .galerkin import Basis, GalerkinProblem
+from .galerkin import FACTORED, WIDE, Basis, GalerkinProblem
 from .operator import Inverse
 from .segments import BrokenBasis, SegmentBasis
 from .sketching import banded_sketch
@@ -91,7 +91,7 @@ def solve_in_rounds(problem: GalerkinProblem, options: CrossOptions, monitor: Mo
 _WORDING = {
     Status.STALLED: (
         "not converged: the error stalled at {size}; the problem may be nearly singular, or its "
-        "coefficients may jump by decades where the axes have no edge"
+        "coefficients may change by decades within an element or along a spectral axis"
     )
 }
 
@@ -103,7 +103,8 @@ def _relative(error: float, norm: float) -> float:
 def _first_basis(problem: GalerkinProblem, start: Tucker | None) -> Basis:
     """Return bases that hold the right side and the start."""
     partition, basis = problem.partition, []
-    whole = math.prod(partition.grid.shape) <= (_WHOLE if problem.exact else _WHOLE**0.5)
+    most = _WHOLE if problem.exact else FACTORED if partition.contrast > WIDE else _WHOLE**0.5
+    whole = math.prod(partition.grid.shape) <= most
     for k, segments in enumerate(partition.segments):
         short = whole and partition.grid.shape[k] ** 2 <= _WHOLE
         axis = BrokenBasis([s.whole if short else s.least for s in segments])

@@ -91,7 +91,8 @@ class Substructures:
             network.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
         )
 
-    def _centre(self, core: Array) -> None:
+    def centre(self, core: Array) -> None:
+        """Take the mean out of a core, in place, if the operator is singular."""
         if self.constant is not None:
             core[self.coarse] -= np.vdot(self.constant, core[self.coarse]) * self.constant
 
@@ -145,7 +146,7 @@ class Substructures:
         start: Sequence[Array],
     ) -> BlockSolution:
         right = np.array(right)
-        self._centre(right)
+        self.centre(right)
         flows = [
             np.array(start[line.axis]) if start else np.zeros(line.shape) for line in self.lines
         ]
@@ -168,7 +169,7 @@ class Substructures:
             core, gaps, _ = self._residual(right, rises, flows, levels)
             aim = max(tolerance(dense.norm(core * self.lengths)) / 2, _FINEST * self._size(gaps))
             levels += self._iterate(flows, gaps, aim)
-        self._centre(core)
+        self.centre(core)
         full: list[Array] = [np.zeros(line_shape(core.shape, k, 0)) for k in range(core.ndim)]
         for line, flow in zip(self.lines, flows):
             full[line.axis] = flow

@@ -33,7 +33,8 @@ _NEAR_RESONANCE = 0.01  # of the gap: the least eigenvalue that an indefinite op
 class Medium:
     """The coefficients of one unknown, and all that is derived from them once.
 
-    What cannot be held exactly has the relative `accuracy`.
+    What cannot be held exactly has the relative `accuracy`. Along the `idle` axes, the diffusion
+    only stands in for none, and the walls are left to a stencil.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class Medium:
         shift: Coefficient,
         capacity: Coefficient,
         accuracy: float,
+        idle: Sequence[int],
     ) -> None:
+        self.idle = idle
         self.grid, self.diffusion, self.shift, self.capacity = grid, diffusion, shift, capacity
         self.accuracy, self.insulated = accuracy, all(line.singular for line in grid.lines)
         self.conductances = [Conductance(grid, k, a, accuracy) for k, a in enumerate(diffusion)]
@@ -95,6 +98,11 @@ class VariableOperator(Operator):
 
     def stored(self, tensor: Tucker) -> Tucker:
         return self.medium.times(self.medium.capacity, tensor)
+
+    def faces(self, data: BoundaryData, rtol: float, rng: np.random.Generator) -> Faces:
+        faces = super().faces(data, rtol, rng)
+        passing = [pair for pair in faces.tensors if pair[0].axis not in self.medium.idle]
+        return faces._replace(tensors=passing)
 
     def apply(self, tensor: Tucker, walls: Faces) -> list[Tucker]:
         terms = [scaled(self.medium.times(c, tensor), w) for w, c in self._reactions()]
@@ -230,6 +238,13 @@ class VariableOperator(Operator):
         return _SKEW / self.smallest
 
     @property
+    def dissipative(self) -> bool:
+        return super().dissipative and self.medium.shift.tensor.dtype.kind != "c"
+
+    @property
+    def rounding(self) -> float:
+        return max(max(a.error, dense.EPSILON * a.contrast) for a in self.medium.diffusion)
+
+    @property
     def noise(self) -> float:
-        rounding = 0.0 if self._blockwise else dense.EPSILON
-        return max(max(a.error, rounding * a.contrast) for a in self.medium.diffusion)
+        return max(a.error for a in self.medium.diffusion) if self._blockwise else self.rounding

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,17 @@ import numpy as np
 from .. import checks
 from ..approximation.adaptive import approximate
 from ..approximation.options import CrossOptions
+from ..approximation.outcome import Outcome
 from ..checks import Array
 from ..errors import KernelError
 from ..fields.conversion import fitting_arguments
 from ..fields.field import Field, as_tensor, inherited_failure, on_nodes_of
 from ..grids.grid import Grid, domain_of
-from ..operators.coefficients import Coefficient, slices
+from ..operators.coefficients import Coefficient, few_blocks, slices
 from ..records import warn
 from ..sampling.kernels import kernel_source, needs_args
 from ..sampling.operands import Entries, Operand
-from ..sampling.source import Source
+from ..sampling.source import Block, Source
 from ..status import Status
 from ..tucker.tensor import Tucker, assemble
 
@@ -29,7 +29,8 @@ _USABLE = 1e-10  # the error of a cross that stops short, but only for the kerne
 #: The ranks past which the products with a coefficient cost more than a dense solver, by d.
 _MOST_RANK = {1: 1, 2: 128}
 _MOST_RANK_BEYOND = 48
-_LANDMARKS = 512  # blocks between the breaks of elements, up to which each gets a hint
+_ATTEMPTS, _HINTS = 8, 64
+_MISSED = 1e-3  # the relative error of a value that is more than rounding
 _STEEPER = 10.0  # a slope that exceeds those two nodes away by this factor is a jump
 _SLIGHT = 1e-6  # of a coefficient: a jump that does not matter
 
@@ -82,10 +83,9 @@ class CoefficientReader:
         if isinstance(value, (Tucker, Field)) or hasattr(value, "tensor"):
             tensor = as_tensor(name, on_nodes_of(value, grid), grid)
         else:
-            options = CrossOptions(_RTOL, 0.0, (most + 1,) * grid.ndim, checks.generator(0))
             try:
                 source = self._source(name, value)
-                outcome = approximate(source, dataclasses.replace(options, hints=self._hints()))
+                outcome = self._cross(source, most)
             except KernelError as error:
                 error.args = (f"{error} (in {name})",)
                 raise
@@ -93,6 +93,13 @@ class CoefficientReader:
             if not converged and outcome.stop is Status.NOISE:
                 raise ValueError(f"{name} is not of low rank, or noisy: {outcome.status}")
         coefficient = Coefficient.of(tensor, source)
+        if (
+            converged
+            and name != "shift"
+            and coefficient.error > _MISSED
+            and coefficient.least.real > 0
+        ):
+            self.failure = f"not converged: the samples of {name} miss a part of it; use Field.box"
         if not converged or (coefficient.runs is None and max(coefficient.compressed.ranks) > most):
             raise ValueError(
                 f"{name} is not of low rank: it needs ranks beyond {most}, as a jump along a "
@@ -115,11 +122,23 @@ class CoefficientReader:
                 )
         return kernel_source(value, domain, args, self.vectorized, name=name)
 
-    def _hints(self) -> Array:
-        marks = [line.landmarks for line in self.grid.lines]
-        marks = marks if math.prod(map(len, marks)) <= _LANDMARKS else [m[:1] for m in marks]
-        lattice = np.stack(np.meshgrid(*marks), axis=-1).reshape(-1, len(marks))
-        return lattice if self.hints is None else np.concatenate([self.hints, lattice])
+    def _cross(self, source: Source, most: int) -> Outcome:
+        """Cross again, with hints, while a block between the breaks of the axes is missed."""
+        shape, marks = self.grid.shape, [line.landmarks for line in self.grid.lines]
+        caps = shape if few_blocks(shape) else (most + 1,) * len(shape)
+        options = CrossOptions(_RTOL, 0.0, caps, checks.generator(0), hints=self.hints, rank_step=8)
+        true = source.read(Block(marks))
+        for _ in range(_ATTEMPTS):
+            outcome = approximate(source, options)
+            errors = np.abs(Coefficient(outcome.tensor, None).at(marks) - true)
+            size = max(np.abs(true).max(), outcome.tensor.norm() / outcome.tensor.size**0.5)
+            missed = np.argwhere(errors > _USABLE * size)[:_HINTS]
+            if not (len(missed) and outcome.converged):
+                return outcome
+            hints = np.transpose([rows[i] for rows, i in zip(marks, missed.T)])
+            hints = hints if options.hints is None else np.vstack([hints, options.hints])
+            options = dataclasses.replace(options, hints=np.ascontiguousarray(hints))
+        return outcome._replace(converged=False, error=1.0)
 
     def _warn_of_jumps(self, name: str, coefficient: Coefficient) -> None:
         """Warn of a jump that a polynomial or a Fourier series has to follow."""
@@ -128,16 +147,19 @@ class CoefficientReader:
                 continue
             rows = slices(coefficient.compressed, k)
             steps = np.linalg.norm(rows - np.roll(rows, 1, axis=0), axis=1)
-            steps[line.staggering.cuts] = 0.0
-            steps[0] *= line.periodic and not len(line.staggering.cuts)
             slopes = steps / ((line.nodes - np.roll(line.nodes, 1)) % line.length)
+            # A jump is in its place on an edge, and between the walls there is no slope.
+            cuts = line.staggering.cuts
+            edges = np.r_[0, cuts] if len(cuts) or not line.periodic else cuts
+            slopes[edges] = np.minimum(slopes[edges - 1], slopes[(edges + 1) % line.n])
+            steps[edges] = 0.0
             # A cell that a box cuts spreads the jump over two steps.
             around = np.maximum(np.roll(slopes, 2), np.roll(slopes, -2))
             if not line.periodic:  # beside a wall, a slope that merely grows has no neighbour
                 around[[1, 2, -2, -1]] *= _STEEPER
             sizes = _SLIGHT * np.linalg.norm(rows, axis=1)
             if (jumps := (slopes > _STEEPER * around) & (steps > sizes)).any():
-                place = line.cell_edges[np.argmax(steps * jumps)]
+                place = max(line.cell_edges[np.argmax(steps * jumps)], line.bounds[0])
                 warn(
                     f"{name} jumps near {place:.4g} on axis {k}, inside an element or on a "
                     "spectral axis, where the error falls slowly with n; pass the jump's "

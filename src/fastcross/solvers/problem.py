@@ -65,6 +65,11 @@ class Settings:
         """Whether Tucker-AA is to run even where it is slow."""
         return self.prescribed or self.method == "anderson"
 
+    def accuracy(self, state: State) -> float:
+        """Return the relative error that the tolerances allow a solution."""
+        options, least = self.anderson, min(u.norm() for u in state)
+        return max(options.rtol, options.reduction, options.atol / least if least else 0.0)
+
     def cross_options(
         self, equation: Equation, accuracy: float | None, final: bool, start: Tucker | None
     ) -> CrossOptions:
@@ -126,9 +131,6 @@ def check_equation(
     options: AndersonOptions,
     *,
     radius: int | None,
-    diffusion: Any,
-    shift: Any,
-    capacity: Any = 1.0,
     may_vanish: bool,
     fields: Any,
     args: Any,
@@ -137,10 +139,12 @@ def check_equation(
     boundary_flux: Any,
     rng: Any,
     vectorized: bool,
+    **keywords: Any,
 ) -> Equation:
     """Return the equation that a solver's arguments state.
 
-    The kernel is a stencil if it has a `radius`, and `may_vanish` allows a diffusion of zero.
+    The kernel is a stencil if it has a `radius`, and `may_vanish` allows a diffusion of zero. The
+    other `keywords` are those of `LinearTerms.of`.
     """
     count, args = count_unknowns(start), checks.arguments(args)
     for item in start if count else [start]:
@@ -154,15 +158,15 @@ def check_equation(
     grid, unknowns = grids[0], []
     hints = None if hints is None else checks.indices("hints", hints, grid.shape)
     reader = CoefficientReader(grid, args, bool(vectorized), hints)
-    for walled, values, flux, spreading, decay, storage in zip(
+    stated = [per_unknown(name, value, count, grid) for name, value in keywords.items()]
+    for walled, values, flux, *coefficients in zip(
         grids,
         per_unknown("boundary_values", boundary_values, count),
         per_unknown("boundary_flux", boundary_flux, count),
-        per_unknown("diffusion", diffusion, count, grid),
-        per_unknown("shift", shift, count, grid),
-        per_unknown("capacity", capacity, count, grid),
+        *stated,
     ):
-        terms = LinearTerms.of(reader, walled, spreading, decay, storage, may_vanish)
+        given = dict(zip(keywords, coefficients), may_vanish=may_vanish)
+        terms = LinearTerms.of(reader, walled, **given)
         boundary = terms.robin_data(BoundaryData.of(walled, values, flux, args), radius is not None)
         unknowns.append(Unknown.of(terms, boundary, options.rtol))
     if len(set(grids)) > 1 and isinstance(fields, (tuple, list)):

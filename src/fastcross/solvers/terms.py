@@ -83,7 +83,8 @@ class LinearTerms(NamedTuple):
             for c in given
         )
         accuracy = _COEFFICIENT_SHARE * (rtol or 1e-12)
-        return VariableOperator(Medium(self.grid, diffusion, shift, capacity, accuracy))
+        idle = [k for k, a in enumerate(self.diffusion) if not a]
+        return VariableOperator(Medium(self.grid, diffusion, shift, capacity, accuracy, idle))
 
     def fluxes(self, faces: Faces, known: Callable[[int], Tucker | None] | None = None) -> Fluxes:
         """Return what a result needs for its flux, given the data on the walls."""
@@ -104,10 +105,22 @@ class LinearTerms(NamedTuple):
 
     def robin_data(self, data: BoundaryData, stencil: bool = False) -> BoundaryData:
         """Return the data that go with `robin_grid`."""
-        divisors = {}
+        divisors, heated = (
+            {},
+            {
+                (f.axis, f.side)
+                for f in data.faces(self.grid)
+                if f.nodal or callable(f.data) or f.data
+            },
+        )
         for wall, h in self._transfers().items():
             divisors[wall], uniform = self._on_wall(*wall)
-            if stencil and not uniform and (h or data.flux is not None):
+            if wall in heated and not (stencil or self.diffusion[wall[0]]):
+                raise ValueError(
+                    f"nothing can pass the Transfer wall of axis {wall[0]}, since the diffusion "
+                    "along that axis is zero"
+                )
+            if (h or wall in heated) and stencil and not uniform:
                 raise ValueError(
                     "a stencil can read past a Transfer wall only if the diffusion is the same all "
                     f"over it, which it is not on axis {wall[0]}; use a source that is no stencil"

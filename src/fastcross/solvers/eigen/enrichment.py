@@ -7,6 +7,7 @@ the axis, shifted by the other modes' eigenvalues; fibers with similar shifts ar
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -50,6 +51,29 @@ def _diagonalised(
     return profile - values[0], values - values[0], rotation.T
 
 
+def _solved(
+    solve: Callable[[Array, Array], Array],
+    stack: Array,
+    span: Array,
+    fibers: Array,
+    shifts: Array,
+    profile: Array,
+    most: int,
+) -> Array:
+    """Return the main parts outside `stack` of the solutions for `fibers`, given in `span`."""
+    groups = (np.log(shifts / shifts.min()) / np.log(_SHIFT_RATIO)).astype(int)
+    found, floor = stack[:0], _SLIGHT / 2
+    for group in np.unique(groups):
+        shift = shifts.min() * _SHIFT_RATIO ** (group + 0.4)
+        left, sizes = dense.left_singular(fibers[:, groups == group])
+        if (kept := sizes > floor * shift).any():
+            rows = bases.combine((left[:, kept] * sizes[kept]).T, span)
+            rows = solve(rows, profile + shift)
+            found = outside(stack, np.vstack([found, rows]), floor, most)
+            floor = max(floor, ROUGH * dense.norm(found[:1]))
+    return found[np.linalg.norm(found, axis=1) >= floor]
+
+
 class Enrichment:
     """Widens the bases of states on one grid."""
 
@@ -72,7 +96,7 @@ class Enrichment:
         profiles, spectra, rotations = zip(
             *[_diagonalised(joint, k, fitted[k], shifts) for k in modes]
         )
-        scaling = np.diag(self.kinetic.contrast / goals)
+        scaling = np.diag(1 / goals)
         inside = dense.multiply(images.reshape(joint.cores.shape), [scaling, *rotations])
         del images
         most, directions, walled = max(*states.ranks, _LEAST_GROWTH), [], []
@@ -102,7 +126,11 @@ class Enrichment:
                 np.vstack([fibers, outer]),
             )
             along = [profiles[k], *(self._walls(joint, potential, k) if stiff else [])]
-            solved = [self._solved(k, stack, span, fibers, others, fit, most) for fit in along]
+            solvers = self.kinetic.line_solvers(k)
+            solved = [
+                np.vstack([_solved(s, stack, span, fibers, others, fit, most) for s in solvers])
+                for fit in along
+            ]
             directions.append(solved[0])
             walled.append(np.vstack([stack[:0], *solved[1:]]))
         wider = states.extended(directions, _SLIGHT)
@@ -113,29 +141,6 @@ class Enrichment:
         # Without the left eigenvectors, a residual outside the bases would leave an error inside.
         duals = [self.kinetic.symmetrized[k].duals(states.principal(k)) for k in modes]
         return wider.extended(duals, COARSE**2)
-
-    def _solved(
-        self,
-        mode: int,
-        stack: Array,
-        span: Array,
-        fibers: Array,
-        shifts: Array,
-        profile: Array,
-        most: int,
-    ) -> Array:
-        """Return the main parts outside `stack` of the solutions for `fibers`, given in `span`."""
-        groups = (np.log(shifts / shifts.min()) / np.log(_SHIFT_RATIO)).astype(int)
-        found, floor = stack[:0], _SLIGHT / 2
-        for group in np.unique(groups):
-            shift = shifts.min() * _SHIFT_RATIO ** (group + 0.4)
-            left, sizes = dense.left_singular(fibers[:, groups == group])
-            if (kept := sizes > floor * shift).any():
-                rows = bases.combine((left[:, kept] * sizes[kept]).T, span)
-                rows = self.kinetic.symmetrized[mode].solve(rows, profile + shift)
-                found = outside(stack, np.vstack([found, rows]), floor, most)
-                floor = max(floor, ROUGH * dense.norm(found[:1]))
-        return found[np.linalg.norm(found, axis=1) >= floor]
 
     def _walls(self, states: States, potential: Source, mode: int) -> Array:
         """Return a few distinct fibers of the potential from where the bases reach, above 0."""

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...checks import Array
+from ...operators.galerkin import FACTORED
 from ...sampling.source import Block, Fibers, Source
 from ...tucker import bases, dense
 from . import memory
 from .accuracies import COARSE
-from .preconditioners import FastDiagonalisation, Jacobi, marginal
+from .preconditioners import Factorized, FastDiagonalisation, Jacobi, marginal
 from .quadrature import quadrature
 from .states import States
 
@@ -132,7 +133,7 @@ class ProjectedHamiltonian:
 
     def _preconditioner(
         self, scale: float, rng: np.random.Generator
-    ) -> tuple[FastDiagonalisation | Jacobi, float]:
+    ) -> tuple[FastDiagonalisation | Jacobi | Factorized, float]:
         """Fit a sum of one operator per axis, and see what that leaves of the potential."""
         states, ndim = self.states, self.values.ndim
         densities = []
@@ -153,6 +154,8 @@ class ProjectedHamiltonian:
             profiles.append(confinement(marginal(whole, densities, k), least))
             rest = profiles[k] - self.terms[k]
             matrices.append((matrix + matrix.T) / 2 + samples.T * rest @ samples)
+        if states.kinetic.contrast > _STIFF and math.prod(states.ranks) <= FACTORED:
+            return Factorized(states.projection.matrix(), scale), 1.0
         separable = FastDiagonalisation(matrices)
         whole -= functools.reduce(np.add.outer, profiles)
         whole -= np.median(whole[np.ix_(*typical)])

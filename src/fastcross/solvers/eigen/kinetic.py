@@ -2,46 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy.sparse.linalg
 
 from ...checks import Array
+from ...grids.matrices import as_sparse
 from ...operators.coefficients import Coefficient, slices
 from ...operators.kronecker import KroneckerSum
 from ...operators.projection import Projection
 from ...operators.separable import SeparableOperator
+from ...operators.symmetrized import DENSE_LINE
+from ...operators.variable import VariableOperator
 from ..terms import LinearTerms
 
 
 class Kinetic(SeparableOperator):
-    """`−diffusion·Δ` with a typical diffusion.
+    """`−diffusion·Δ` with the least diffusion, so that it understates no error.
 
     Attributes
     ----------
+    true : Operator
     varying : KroneckerSum or None
-        The true operator, if that is another.
+        The `true` operator's summands, if that is not this one.
     """
 
     def __init__(self, terms: LinearTerms, rtol: float) -> None:
-        typical = [a.typical if isinstance(a, Coefficient) else a for a in terms.diffusion]
-        super().__init__(terms.robin_grid(), typical)
+        least = [a.least if isinstance(a, Coefficient) else a for a in terms.diffusion]
+        super().__init__(terms.robin_grid(), least)
         self.grid, self.varying = terms.grid, None
         self.coefficients = [
             a for a in dict.fromkeys(terms.diffusion) if isinstance(a, Coefficient)
         ]
-        if self.coefficients:
-            self.stated = terms.operator(rtol)
-            self.varying = KroneckerSum.of([self.grid.lines], self.stated.summands())
+        self.true, self.rtol = terms.operator(rtol), rtol
+        if not self.true.separable:
+            self.varying = KroneckerSum.of([self.grid.lines], self.true.summands())
 
     @property
     def failure(self) -> str | None:
-        return self.stated.failure if self.varying else None
+        return self.true.failure or self.true.blurred(self.rtol)
 
     @property
     def contrast(self) -> float:
-        """The most by which the diffusion is off the typical one."""
-        return max([a.contrast**0.5 for a in self.coefficients], default=1.0)
+        """The greatest diffusion over the least, on any one axis."""
+        return max([a.contrast for a in self.coefficients], default=1.0)
+
+    def line_solvers(self, mode: int) -> list[Callable[[Array, Array], Array]]:
+        """Return solves like that of `symmetrized`, through the least and the greatest diffusion."""
+        axis, line = self.symmetrized[mode], self.grid.lines[mode]
+        if not isinstance(self.true, VariableOperator) or min(line.bandwidth, line.n) > DENSE_LINE:
+            return [axis.solve]
+        along, form = self.true.medium.conductances[mode], line.staggering
+        points, fibers = np.arange(len(along.scales)), []
+        for index in along.diffusion.extremes[:, :, None]:
+            fibers.append(along.on_block([*index[:mode], points, *index[mode + 1 :]])[0].ravel())
+
+        def solve(fiber: Array, rows: Array, diagonal: Array) -> Array:
+            flux = scipy.sparse.diags_array(fiber) @ as_sparse(form.differences)
+            matrix = scipy.sparse.diags_array(diagonal) - as_sparse(form.divergence) @ flux
+            factors = scipy.sparse.linalg.splu(matrix.tocsc(), "NATURAL")
+            return axis.weighted(factors.solve(axis.nodal(rows).T).T)
+
+        return [functools.partial(solve, fiber) for fiber in np.unique(fibers, axis=0)]
 
     def projection(self, stacks: Sequence[Array]) -> Projection:
         """Return the `varying` operator in bases of weighted rows."""

@@ -1,4 +1,4 @@
-"""Preconditioners for the Hamiltonian on the cores: fast diagonalisation, and Jacobi in walls."""
+"""Preconditioners for the Hamiltonian on the cores: fast diagonalisation, Jacobi in walls, or LU."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 
 from ...checks import Array
 from ...tucker import dense
@@ -31,6 +32,17 @@ class FastDiagonalisation:
         if near is not None:
             divisors = np.abs(divisors - np.vdot(dense.multiply(near, inverses) ** 2, divisors))
         return dense.multiply(dense.multiply(core, inverses) / (divisors + shift), self.rotations)
+
+
+class Factorized:
+    """The inverse of a kinetic energy of high contrast, plus a shift, by LU."""
+
+    def __init__(self, matrix: Array, shift: float) -> None:
+        self.factors = scipy.linalg.lu_factor(matrix + shift * np.eye(len(matrix)))
+
+    def __call__(self, core: Array, shift: float, near: Array | None = None) -> Array:
+        """Solve for a core, with the shift that was factored."""
+        return scipy.linalg.lu_solve(self.factors, core.ravel()).reshape(core.shape)
 
 
 class Jacobi:

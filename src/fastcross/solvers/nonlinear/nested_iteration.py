@@ -61,9 +61,12 @@ def _coarsened(equation: Equation, settings: Settings) -> Equation | None:
     nodal = any(face.nodal for u in equation.unknowns for face in u.boundary.faces(u.grid))
     if nodal or equation.sourceless or not all(a.separable for a in equation.operators):
         return None
-    coarse = grid.with_shape(
-        [min(n, max((n + 1) // _REFINEMENT - 1, _COARSEST)) for n in grid.shape]
-    )
+    try:
+        coarse = grid.with_shape(
+            [min(n, max((n + 1) // _REFINEMENT - 1, _COARSEST)) for n in grid.shape]
+        )
+    except ValueError:  # too few nodes for its breaks
+        return None
     if hints is not None:
         hints = hints * np.array(coarse.shape) // np.array(grid.shape)
     fields = [

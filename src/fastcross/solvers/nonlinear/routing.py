@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ...acceleration.run import Run
 from ...errors import KernelError
 from ...progress import Monitor
@@ -53,8 +55,15 @@ def find_root(
             attempt = _by_newton(problem, attempt.run)
     if attempt.run.ending.converged:
         require_compatible(equation, settings, attempt.run.state, attempt.imbalance)
-        return attempt.run.failing(equation.failure)
+        return attempt.run.failing(equation.failure or _blurred(equation, attempt.run))
     return attempt.run
+
+
+def _blurred(equation: Equation, run: Run) -> str | None:
+    """Return a status if Newton's residuals held the coefficients too roughly."""
+    shares = equation.tolerances(run.state) / np.maximum(norms(run.state), 1e-300)
+    statuses = (operator.blurred(share) for operator, share in zip(equation.operators, shares))
+    return None if run.route == "anderson" else next(filter(None, statuses), None)
 
 
 def _route(problem: RootProblem, guess: State | None, warm: WarmStart) -> Attempt:

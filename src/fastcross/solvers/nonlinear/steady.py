@@ -42,7 +42,7 @@ def _solve(
             or inherited_failure([*numbered("fields", fields), *equation.inputs()])
         )
     result = equation.described(run.result(), run.fluxes)
-    warn_if_short(result)
+    warn_if_short(result, settings.accuracy(run.state))
     return result
 
 

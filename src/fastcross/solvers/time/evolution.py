@@ -200,7 +200,7 @@ vectorized, progress
         monitor = Monitor("evolve", callback, progress, total=steps)
         order = 1 + _FIXED.index(method)
         fixed = FixedController(BackwardDifferences(problem, settings), initial, dt, order, event)
-        return outputs(fixed, problem, steps, monitor, options, inherited or initial.failure)
+        return outputs(fixed, problem, steps, monitor, settings, inherited or initial.failure)
 
     method = _check_method(method, _ADAPTIVE, "times")
     separable = all(operator.separable for operator in equation.operators)
@@ -219,7 +219,7 @@ vectorized, progress
         run = ExponentialController(
             problem, settings, initial, tolerance, times, monitor, event, run
         )
-    return outputs(run, problem, len(times), monitor, options, inherited)
+    return outputs(run, problem, len(times), monitor, Settings(options), inherited)
 
 
 def _inherited_failure(start: Any, fields: Sequence[Any], equation: Equation) -> str | None:

@@ -28,7 +28,7 @@ from ...tucker.rounding import rounded_sum
 from ...tucker.tensor import Tucker, assemble, scaled
 from ..problem import Settings
 from .adaptive import AdaptiveController
-from .events import Watch
+from .events import Event, Watch, longest_step
 from .initial import InitialState
 from .scheme import TimeLevel
 from .time_dependence import TimeDependentEquation
@@ -51,12 +51,15 @@ class Unresolved(Exception):
 def is_exponential(problem: TimeDependentEquation) -> bool:
     """Say whether a problem has no source, no moving wall, one unknown, and nothing that grows."""
     operator, *others = problem.operators
-    decays = operator.phase == 1 and not operator.shift.imag and operator.shift.real >= 0
-    return problem.equation.sourceless and decays and not (others or problem.moving_walls[0])
+    return (
+        problem.equation.sourceless
+        and operator.dissipative
+        and not (others or problem.moving_walls[0])
+    )
 
 
 class KrylovStep:
-    """The solution from `start` on, to a tolerance that holds from `length / _RANGE` to `length`.
+    """The solution from `start` on, to a tolerance that holds over the last nine tenths.
 
     Attributes
     ----------
@@ -68,11 +71,12 @@ class KrylovStep:
         problem: TimeDependentEquation,
         settings: Settings,
         start: TimeLevel,
-        length: float,
+        end: float,
         rtol: float,
         atol: float,
     ) -> None:
-        self.start, self.end, self.pole = start, start.time + length, _POLE / length
+        length = end - start.time
+        self.start, self.end, self.pole = start, end, _POLE / length
         self.equation, self.settings = problem.at(start.time, self.pole), settings
         (unknown,), (u,) = self.equation.unknowns, start.state
         self.operator, rng = unknown.operator, self.equation.rng
@@ -227,20 +231,34 @@ class ExponentialController:
         rtol, atol = _STEP_SHARE * self.rtol, _STEP_SHARE * self.atol
         rounded = start.state[0].round(rtol=_SOLVE_SHARE * rtol, atol=_SOLVE_SHARE * atol)
         start = start._replace(state=(rounded,))
-        while True:
-            step = KrylovStep(self.problem, self.settings, start, end - start.time, rtol, atol)
-            step.end, times = end, start.time + (end - start.time) * _SEARCHED
-            event, times[-1] = self.event, end
-            hits = (j for j, time in enumerate(times) if event and event.crossed(step.at(time)))
-            if (place := next(hits, None)) is None or event is None:
-                break
-            if _SEARCHED[place] > 1 / _RANGE:
-                before = step.at(times[place - 1])
-                found, _ = event.locate(before, times[place], step.reach)
-                self.event_time = found.time
-                break
-            end = start.time + 2 * (times[place] - start.time)  # too early to be accurate
+        if self.event and start.time:
+            end = min(end, (1 + _RANGE) * start.time)
+        size, step = None, None
+        while step is None or step.end != end:
+            step = KrylovStep(self.problem, self.settings, start, end, rtol, atol)
+            size = size or max(rounded.norm(), step.at(end).state[0].norm() / 2)
+            end = self._search(self.event, step, size) if self.event else end
         self.error, self.step = self._error_at(start.time), step
         number = self.initial.steps + len(self.records) + 1
         self.records.append(SolveRecord(number, step.error, step.cores.shape[1:], len(step.matrix)))
         self.monitor.show(len(self.records), time=f"{self.initial.time + end:g}")
+
+    def _search(self, event: Event, step: KrylovStep, size: float) -> float:
+        """Look for the event in a step. Return its end, or an earlier one that would see more.
+
+        The first tenth of a step is less accurate, so nothing may happen in it.
+        """
+        start, early = step.start, _SEARCHED <= 1 / _RANGE
+        times = np.r_[start.time + (step.end - start.time) * _SEARCHED[:-1], step.end]
+        for j, level in enumerate(map(step.at, times)):
+            sudden = early[j] and not start.time
+            if sudden and longest_step(level, start, np.array([size])) < level.time:
+                return 0.5 * _RANGE * level.time
+            if event.crossed(level):
+                if early[j]:
+                    return start.time + 2 * (level.time - start.time)
+                self.event_time = event.locate(step.at(times[j - 1]), level.time, step.reach)[
+                    0
+                ].time
+                break
+        return step.end

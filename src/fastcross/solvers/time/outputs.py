@@ -12,6 +12,7 @@ from ...errors import KernelError
 from ...progress import Monitor
 from ...records import warn_if_short
 from ...results import StepResult
+from ..problem import Settings
 from .adaptive import AdaptiveController
 from .exponential import ExponentialController
 from .fixed import FixedController
@@ -35,7 +36,7 @@ def outputs(
     problem: TimeDependentEquation,
     count: int,
     monitor: Monitor,
-    options: AndersonOptions,
+    settings: Settings,
     inherited: str | None,
 ) -> Iterator[StepResult]:
     """Yield `count` results, or those up to a failed step or an event.
@@ -50,7 +51,7 @@ def outputs(
                 result = run.advance(place)
                 result = problem.at(result.time - problem.start).described(result)
             failed = not result.converged
-            if not failed and (status := inherited or _below_rounding(options, result)):
+            if not failed and (status := inherited or _below_rounding(settings.anderson, result)):
                 result = dataclasses.replace(
                     result, converged=False, status=status, _resumable=True
                 )
@@ -58,7 +59,7 @@ def outputs(
             monitor.show(done, time=f"{result.time:g}", ranks=result.tensor.ranks)
             halted = monitor.halts(result)
             if failed or not warned:
-                warn_if_short(result)
+                warn_if_short(result, settings.accuracy(result.tensors))
             warned = warned or not result.converged
             yield result
             if halted or failed or run.ended:
