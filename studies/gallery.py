@@ -145,6 +145,27 @@ def critical_lambda(example: Example, left: Axes, right: Axes) -> None:
     right.legend()
 
 
+def package(example: Example, left: Axes, right: Axes) -> None:
+    u, mm = example.steady.field, example.mm
+    plan = _image(left, lambda x, y: u(x * mm, y * mm, 1.2 * mm), (0, 20, 0, 20))
+    _key(plan, "The rise in K, through the dies")
+    cut = _image(right, lambda x, z: u(x * mm, 7 * mm, z * mm), (0, 20, 0, 3), aspect="auto")
+    _key(cut, "A cut at y = 7 mm")
+    left.set(xlabel="x in mm", ylabel="y in mm")
+    right.set(xlabel="x in mm", ylabel="z in mm")
+
+
+def well(example: Example, left: Axes, right: Axes) -> None:
+    box, style = (-40, 40, 0, 20), {"aspect": "auto", "vmax": 10}
+    _key(_image(left, lambda x, z: example.drawdown(x, 0, z), box, **style), "The drawdown in m")
+    left.set(xlabel="x in m", ylabel="z in m")
+    distances = np.geomspace(0.5, 4e3, 200)
+    right.loglog(distances, example.drawdown(distances, 0, 8), label="fastcross")
+    right.loglog(distances[::8], example.de_glee(distances[::8]), "k.", label="de Glee")
+    right.set(title="At the depth of the screen", xlabel="distance in m")
+    right.legend()
+
+
 def helmholtz(example: Example, left: Axes, right: Axes) -> None:
     values = example.green.subtensor[:, :, 0, 0].full().real.T
     image = left.imshow(values, origin="lower", extent=(3.9, 4.9, 0, 1), cmap="RdBu_r")
@@ -172,6 +193,8 @@ PICTURES = {
         hydrogen_ion,
         helium,
         hydrogen,
+        package,
+        well,
         laser,
         fokker_planck,
         brusselator,

@@ -17,6 +17,7 @@ from . import (
     contrast,
     crosses,
     floors,
+    materials,
     pdes,
     publishing,
     record,
@@ -35,6 +36,7 @@ SECTIONS = {
     "pdes": pdes.against_dense,
     "released": released.against_release,
     "contrast": contrast.against_dense,
+    "materials": materials.against_peers,
     "atoms": atoms.against_dense,
     "stepping": stepping.against_dense,
     "poisson": floors.poisson_floors,
@@ -75,7 +77,11 @@ def _measure(names: Sequence[str], scale: Scale) -> record.Run:
         seconds, sections[name] = measuring.timed(run)
         table = report.verdicts(record.summaries([sections[name]]))
         print(f"{name}, {seconds:.0f} s\n{table}\n", flush=True)
-    return record.Run(source, measuring.describe_machine("torch", "tntorch", "teneva"), sections)
+    return record.Run(
+        source,
+        measuring.describe_machine("torch", "tntorch", "teneva", "pyamg", "ngsolve"),
+        sections,
+    )
 
 
 def _print_targets(runs: Sequence[record.Run]) -> None:

@@ -1,6 +1,7 @@
 """`evolve` with coefficients, without a source, up to an event, and from a file."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,3 +147,12 @@ def test_a_saved_step_resumes_bit_for_bit(system):
     )
     assert second.steps == 4 and second.time == first.time
     assert all(np.array_equal(u.full(), v.full()) for u, v in zip(first.tensors, second.tensors))
+
+
+def test_a_stored_file_of_version_4_opens():
+    step = fc.load(Path(__file__).parents[1] / "data" / "version-4.npz")
+    u, v = step.fields
+    assert (step.time, step.dt, step.steps, step.converged) == (1.0, 0.5, 2, True)
+    assert u.grid.boundary == ((fc.Transfer(2.0), "dirichlet"),) and v.grid.boundary == ("neumann",)
+    assert v.grid.nodes == (fc.Elements([0.25], toward=[0]),) and v(0.1) == pytest.approx(1.1)
+    assert np.allclose(step.previous_tensors[1].full(), v.grid.axes[0] + 0.5)

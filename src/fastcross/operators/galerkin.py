@@ -247,7 +247,8 @@ class ProjectedGalerkin(GalerkinProblem):
         def by_blocks(vector: Array) -> Array:
             return self.model.solve(vector[0] * lengths, _INNER.__mul__).core[None] * lengths
 
-        x, precondition = self.core[None] * lengths + 0 * right, by_blocks
+        x = self.core[None] * lengths + 0 * right
+        precondition: krylov.Product = by_blocks
         # The blocks precondition a wide range or an indefinite operator poorly.
         if x.size <= FACTORED and (contrast > WIDE or not self.definite):
             precondition, contrast = self._factored(), 1.0

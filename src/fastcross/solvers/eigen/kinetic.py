@@ -50,7 +50,7 @@ class Kinetic(SeparableOperator):
         return max([a.contrast for a in self.coefficients], default=1.0)
 
     def line_solvers(self, mode: int) -> list[Callable[[Array, Array], Array]]:
-        """Return solves like that of `symmetrized`, through the least and the greatest diffusion."""
+        """Return solves like that of `symmetrized`, on the lines of the extreme diffusions."""
         axis, line = self.symmetrized[mode], self.grid.lines[mode]
         if not isinstance(self.true, VariableOperator) or min(line.bandwidth, line.n) > DENSE_LINE:
             return [axis.solve]

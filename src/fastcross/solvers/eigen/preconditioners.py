@@ -1,4 +1,4 @@
-"""Preconditioners for the Hamiltonian on the cores: fast diagonalisation, Jacobi in walls, or LU."""
+"""Preconditioners on the cores: fast diagonalisation, Jacobi in walls, or LU."""
 
 from __future__ import annotations
 
