@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .grids.grid import Grid
+from .grids.grid import Grid, with_robin_walls
 from .grids.walls import SIDES, Face
 from .operators.coefficients import Coefficient
 from .operators.conductances import Conductance
 from .runtime.threads import serial_blas
 from .tucker import modes
+from .tucker.rounding import rounded_sum
 from .tucker.tensor import Tucker, constant, contract
 
 _ACCURACY = 1e-12
@@ -28,6 +29,8 @@ class Fluxes:
     diffusion : sequence
         For each axis a number, a `Coefficient` or its tensor.
     walls : sequence of (axis, side, data)
+    separable : bool
+        Whether all coefficients were constant, so that a Chebyshev axis was collocated.
     known : callable, optional
         Gives the flux along an axis at its flux points, if the solver knows it better.
     """
@@ -37,14 +40,16 @@ class Fluxes:
         grid: Grid,
         diffusion: Sequence[Any],
         walls: Sequence[tuple[int, int, Tucker]],
+        separable: bool,
         known: Callable[[int], Tucker | None] | None = None,
     ) -> None:
         self.grid, self.diffusion, self.walls, self.known = grid, diffusion, walls, known
+        self.separable = separable
 
     def __reduce__(self) -> tuple[Any, ...]:
         diffusion = [getattr(a, "tensor", a) for a in self.diffusion]
         known = {k: self.known(k) for k in range(self.grid.ndim)} if self.known else {}
-        return Fluxes, (self.grid, diffusion, self.walls, known.get)
+        return Fluxes, (self.grid, diffusion, self.walls, self.separable, known.get)
 
     def _at_flux_points(self, u: Tucker, axis: int) -> tuple[Conductance, Tucker]:
         a = self.diffusion[axis]
@@ -55,8 +60,22 @@ class Fluxes:
         if not a:
             return along, along.along(along.line.staggering.differences, constant(u.shape))
         flux = self.known and self.known(axis)
+        if flux is None and self.separable:
+            flux = self._collocated(u, along)
         walls = [(Face(k, side, None, ""), data) for k, side, data in self.walls]
         return along, along.flux(u, walls) if flux is None else flux
+
+    def _collocated(self, u: Tucker, along: Conductance) -> Tucker | None:
+        axis, a = along.axis, self.diffusion[along.axis]
+        slopes = with_robin_walls(self.grid, lambda *_: abs(a)).lines[axis].collocated_slopes()
+        if slopes is None:
+            return None
+        parts = [along.along(-a * slopes[:, :-2], u)]
+        for k, side, data in self.walls:
+            if k == axis:
+                scale = 1 if side in along.line.ends.transfers else a
+                parts.append(along.along(-scale * slopes[:, [side - 2]], data))
+        return rounded_sum(parts, rtol=0.0)
 
     @serial_blas
     def at_nodes(self, u: Tucker, axis: Any) -> Tucker:

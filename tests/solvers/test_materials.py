@@ -190,7 +190,15 @@ def test_the_outflows_balance_the_source(nodes, diffusion):
     source = np.cos(result.field).integral()
     for found in (result, pickle.loads(pickle.dumps(result))):
         total = sum(map(found.outflow, itertools.product(range(2), ["low", "high"])))
-        assert total == pytest.approx(source, rel=1e-4 if nodes == "spectral" else 1e-7)
+        assert total == pytest.approx(source, rel=1e-7)
+
+
+@pytest.mark.parametrize("nodes", ["uniform", "spectral", fc.Elements([0.3])], ids=str)
+def test_a_point_source_parts_by_the_lever_rule(nodes):
+    grid = fc.Grid((40,), nodes=nodes)
+    result = fc.Poisson(grid, diffusion=2.0).solve(-fc.Field.delta(grid, (0.3,)))
+    low, high = result.outflow((0, "low")), result.outflow((0, "high"))
+    assert low == pytest.approx(0.7, abs=0.02) and low + high == pytest.approx(1.0, rel=1e-9)
 
 
 def test_a_face_takes_an_array_a_tensor_or_a_field():

@@ -105,6 +105,13 @@ class Axis(ABC):
         """The scheme for a diffusion that varies."""
         return self._stagger()
 
+    def collocated_slopes(self) -> Array | None:
+        """Return the scheme for a constant diffusion, if that is not the `staggering`.
+
+        It is the matrix from the values, and then the two walls' data, to du/dx at the flux points.
+        """
+        return None
+
     @property
     def conductances(self) -> Array:
         """The flux at each flux point per unit of difference, for a diffusion of 1."""

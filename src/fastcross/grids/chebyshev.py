@@ -127,6 +127,11 @@ class ChebyshevAxis(Axis):
             np.empty(0, int),
         )
 
+    def collocated_slopes(self) -> Array:
+        units, places = np.eye(self.n + 2), (1 - np.cos(self._angles)) / 2
+        slopes = polynomial_matrix(places, reference_element(self.n).points, 1) / self.length
+        return slopes @ self._closed(units[:-2], (units[-2], units[-1]))
+
     def _decompose(self) -> Eigenbasis:
         """Take the high modes from the second derivative, and the low ones from its inverse."""
         values, vectors = scipy.linalg.eig(-self.derivative(np.eye(self.n), 2, ZERO))

@@ -89,7 +89,7 @@ class LinearTerms(NamedTuple):
     def fluxes(self, faces: Faces, known: Callable[[int], Tucker | None] | None = None) -> Fluxes:
         """Return what a result needs for its flux, given the data on the walls."""
         walls = [(face.axis, face.side, data) for face, data in faces.tensors]
-        return Fluxes(self.grid, self.diffusion, walls, known)
+        return Fluxes(self.grid, self.diffusion, walls, self.separable, known)
 
     def _on_wall(self, axis: int, side: int) -> tuple[complex, bool]:
         """Return the diffusion across a wall, and whether that is the same all over it."""
