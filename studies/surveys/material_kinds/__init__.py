@@ -1,6 +1,6 @@
 """The kinds of the survey of materials."""
 
-from . import linear, nonlinear, states, transient
+from . import applied, linear, nonlinear, states, transient
 from .cases import KINDS
 
-__all__ = ["KINDS", "linear", "nonlinear", "states", "transient"]
+__all__ = ["KINDS", "applied", "linear", "nonlinear", "states", "transient"]
