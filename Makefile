@@ -58,6 +58,7 @@ accuracy: $(VENV)/.base
 	$(BIN)/python -m studies.surveys.solvers
 	$(BIN)/python -m studies.surveys.solvers --method galerkin
 	$(BIN)/python -m studies.surveys.eigenstates
+	$(BIN)/python -m studies.surveys.materials
 	$(BIN)/python -m studies.surveys.refine
 	$(BIN)/python -m studies.surveys.evolve
 	$(BIN)/python -m studies.surveys.trains

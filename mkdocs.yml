@@ -25,6 +25,7 @@ nav:
   - The survey of steady problems: surveys/steady.md
   - The survey of eigenstates: surveys/eigenstates.md
   - The survey of equations in time: surveys/time.md
+  - The survey of materials: surveys/materials.md
   - The survey of refinement: surveys/refinement.md
   - The survey of tensor trains: surveys/trains.md
   - Performance: performance.md
