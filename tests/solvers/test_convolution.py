@@ -53,6 +53,25 @@ def test_the_potential_of_a_gaussian_is_of_second_order_out_to_the_corners(bound
     assert errors[1] < 2e-4 and 14 < errors[0] / errors[1] < 18
 
 
+@pytest.mark.parametrize("screening", [0.0, 0.7])
+def test_on_fourier_axes_the_potential_is_of_spectral_accuracy(screening):
+    centre = (0.3, -0.2, 0.1)
+    grid = fc.Grid((40, 45, 48), [(-6, 6), (-7, 6), (-6, 8)], "periodic", nodes="spectral")
+    density = gaussian(grid, centre)
+    result = fc.coulomb(density, screening=screening, rtol=1e-11)
+    r = np.sqrt(sum(x**2 for x in mesh([x - c for x, c in zip(grid.axes, centre)])))
+    assert result.converged and relative(result.tensor, gaussian_potential(r, screening)) < 1e-11
+    if not screening:
+        assert (density * result.field).integral() == pytest.approx(np.sqrt(2 / np.pi), rel=1e-11)
+
+
+def test_a_fourier_axis_may_stand_beside_uniform_ones():
+    grid = fc.Grid((32, 4000, 4001), (-6, 6), "periodic", nodes=["spectral", "uniform", "uniform"])
+    density = gaussian(grid, (0, 0, 0))
+    energy = (density * fc.coulomb(density).field).integral()
+    assert energy == pytest.approx(np.sqrt(2 / np.pi), rel=1e-6)
+
+
 def test_a_density_that_reaches_dirichlet_walls_keeps_the_order():
     exact = 3 * np.log(2 + np.sqrt(3)) - np.pi / 2
     cubes = [fc.coulomb(fc.Field(1.0, fc.Grid((n,) * 3))).tensor for n in (63, 255)]
@@ -84,7 +103,8 @@ def test_coulomb_meets_its_tolerance_against_the_sum_over_cells(rtol, dtype):
 
 @pytest.mark.parametrize("screening", [300.0, 1e4, 1e9])
 def test_a_short_ranged_kernel_has_its_whole_mass(screening):
-    kernel = GaussianSum([64] * 3, [0.01] * 3, screening, 1e-9)
+    lines = fc.Grid((32,) * 3, (0, 0.32), "periodic").lines
+    kernel = GaussianSum([64] * 3, lines, screening, 1e-9)
     mass = kernel.on(Block([np.zeros(1, int)] * 3)).item()
     assert mass == pytest.approx(4 * np.pi / screening**2, rel=1e-9, abs=0)
 

@@ -64,7 +64,9 @@ def coulomb(
     """Return the potential `∫ ρ(y)·exp(−screening·|x − y|)/|x − y| dy` in free space.
 
     Each node's charge, by the grid's quadrature, is spread over its cell. That is of second order
-    in the spacing. The cost is one FFT of length 2n per factor column, and one cross.
+    in the spacing. Along a Fourier axis it is spread as a sinc function, which is of spectral
+    accuracy if the density vanishes at the ends.
+    The cost is one FFT of length 2n per factor column, and one cross.
     The potential is on the density's grid, but does not wrap around a periodic axis.
 
     Parameters
@@ -74,7 +76,7 @@ def coulomb(
     screening : float
         At least 0.
     rtol, atol : float
-        They bound the error against the exact sum over the cells.
+        They bound the error against the exact sum over the nodes.
     max_rank, max_iter, rng, callback, progress
         As in `cross`.
 
@@ -101,7 +103,7 @@ def coulomb(
     bound = 4 * math.pi * sum(line.length**2 for line in grid.lines) * charges.norm()
     relative = max(options.rtol, options.atol / bound if bound else 1.0)
     accuracy = min(max(0.5 * INPUT_SHARE * relative, dense.EPSILON), _LOOSEST_RULE)
-    kernel = GaussianSum(sizes, grid.spacing, screening, accuracy)
+    kernel = GaussianSum(sizes, grid.lines, screening, accuracy)
     product = _Screened(forward(charges, sizes, even=True), kernel)
     with Monitor("coulomb", callback, progress) as monitor:
         outcome = restricted(

@@ -1,7 +1,8 @@
-"""The spectrum of exp(−κr)/r, integrated over the cells of a grid, as a sum of products.
+"""The spectrum of exp(−κr)/r, integrated against each node's charge, as a sum of products.
 
 The kernel is (2/√π)·∫ exp(−r²t² − κ²/4t²) dt over t > 0. The trapezoidal rule in log t makes that
 a sum of Gaussians, each a product over the axes (Rakhuba and Oseledets, arXiv:1508.07632).
+The charge fills its cell; on a spectral axis it has the shape of the node's sinc function.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import pyfftw
 
 from .... import limits
 from ....checks import Array
+from ....grids.axis import Axis
 from ....grids.sine import FLAGS
 from ....runtime.threads import chunks, thread_map
 from ....sampling.source import Block, Fibers, Request
@@ -29,17 +31,20 @@ class GaussianSum:
     """The kernel's spectrum on padded axes of the given even `sizes`, to a relative `accuracy`."""
 
     def __init__(
-        self, sizes: Sequence[int], spacings: Sequence[float], screening: float, accuracy: float
+        self, sizes: Sequence[int], lines: Sequence[Axis], screening: float, accuracy: float
     ) -> None:
-        self.sizes = sizes
+        self.sizes, spacings = sizes, [line.spacing for line in lines]
+        spectral = [math.isinf(line.bandwidth) for line in lines]
         diameter = math.hypot(*[size * h / 2 for size, h in zip(sizes, spacings)])
         rates, weights = _rule(diameter, min(spacings), screening, accuracy)
         # The Gaussians that lie within one cell add up to a constant.
-        wide = rates * min(spacings) / 2 < _REACH
+        # Beside a sinc function, those past the rate t do so to (k/t)⁴/32 at the wavenumber k.
+        flat = math.pi * math.sqrt(sum(spectral)) / (32 * accuracy) ** 0.25
+        wide = rates * min(spacings) < max(2 * _REACH, flat)
         self.constant = float(weights[~wide] @ (math.sqrt(math.pi) / rates[~wide]) ** len(sizes))
         kept = wide & (weights > 0)
-        self.weights, axes = weights[kept], list(zip(sizes, spacings))
-        entries = len(self.weights) * sum(size // 2 + 1 for size, _ in set(axes))
+        self.weights, axes = weights[kept], list(zip(sizes, spacings, spectral))
+        entries = len(self.weights) * sum(size // 2 + 1 for size, *_ in set(axes))
         limits.require_memory("the spectra of the Coulomb kernel", 8 * entries)
         tables = {axis: _spectra(*axis, rates[kept]) for axis in set(axes)}
         self.tables = [tables[axis] for axis in axes]
@@ -76,9 +81,9 @@ def _rule(diameter: float, h: float, screening: float, accuracy: float) -> tuple
     return rates, weights * np.exp(-(np.minimum(screening / (2 * rates), 1e3) ** 2))
 
 
-def _spectra(size: int, h: float, rates: Array) -> Array:
-    """Return the first half of the spectrum of each Gaussian's cell integrals, as a column."""
-    half = size // 2
+def _spectra(size: int, h: float, spectral: bool, rates: Array) -> Array:
+    """Return the first half of the spectrum of each Gaussian's integrals, as a column."""
+    half, integrals = size // 2, _sinc_integrals if spectral else _cell_integrals
     table = np.empty((half + 1, len(rates)))
 
     def work(part: slice) -> None:
@@ -86,7 +91,7 @@ def _spectra(size: int, h: float, rates: Array) -> Array:
         plan = pyfftw.FFTW(values, spectrum, flags=FLAGS)
         rows = np.empty((len(rates[part]), half + 1))
         for rate, row in zip(rates[part], rows):
-            cells = _cell_integrals(rate * h, half + 1) * h
+            cells = integrals(rate * h, half + 1) * h
             values[:] = 0.0
             values[: len(cells)], values[size - len(cells) + 1 :] = cells, cells[:0:-1]
             plan.execute()
@@ -106,3 +111,16 @@ def _cell_integrals(width: float, most: int) -> Array:
         squares = (width * np.arange(count)) ** 2
         return np.exp(-squares) * (1 + width**2 / 12 * (2 * squares - 1))
     return -np.diff(erfc(width * (np.arange(count + 1) - 0.5))) * (math.sqrt(math.pi) / 2 / width)
+
+
+def _sinc_integrals(width: float, count: int) -> Array:
+    """Return the integrals of exp(−width²·x²)·sinc(x − j), for j = 0, 1, ..."""
+    from scipy.special import erf, wofz  # slow to import
+
+    steps, edge = np.arange(count), math.pi / (2 * width)
+    values = np.exp(-((width * steps) ** 2))
+    if edge < _REACH:
+        # This takes away the waves that the nodes cannot hold.
+        values -= math.exp(-(edge**2)) * (-1.0) ** steps * wofz(width * steps + 1j * edge).real
+        values[0] = erf(edge)
+    return values
