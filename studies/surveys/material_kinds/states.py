@@ -31,3 +31,10 @@ def rigid_half(rng: Rng) -> Levels:
 def smooth_mass(rng: Rng) -> Levels:
     grid, depth = fc.Grid((48, 40), boundary="periodic"), rng.uniform(50, 200)
     return Levels(grid, lambda x: 0.1 + 5 * bump(x), shift=lambda x: depth * x[0] * x[1])
+
+
+@kind("eigenstates: a stiff corner, 1e6")
+def stiff_corner(rng: Rng) -> Levels:
+    point = rng.uniform(0.45, 0.55, 2).tolist()
+    grid = fc.Grid((30, 30), nodes=around(point))
+    return Levels(grid, blocks(1.0, ((0, 0), point, 1e6)), k=1)
