@@ -1,5 +1,7 @@
 """`Train` against dense arrays."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -133,6 +135,15 @@ def test_extrema_of_a_sum_of_terms_of_two_variables(seed):
     ).tensor
     assert t.max() == pytest.approx(tables.max(axis=(1, 2)).sum())
     assert t.min() == pytest.approx(tables.min(axis=(1, 2)).sum())
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_extrema_of_a_large_train_whose_modes_differ_in_size(seed):
+    rng = np.random.default_rng(seed)
+    vectors = [rng.standard_normal(n) for n in (5, 40, 7, 130, 1, 22, 9, 64)]
+    t = fc.Train([vector[None, :, None] for vector in vectors])
+    ends = list(map(np.prod, itertools.product(*[(v.min(), v.max()) for v in vectors])))
+    assert (t.min(), t.max()) == pytest.approx((min(ends), max(ends)))
 
 
 def test_extrema_of_a_small_train_are_exact():

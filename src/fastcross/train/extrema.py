@@ -31,15 +31,15 @@ def argmax(train: Parts) -> tuple[int, ...]:
         return tuple(place // math.prod(shape[k + 1 :]) % n for k, n in enumerate(shape))
     measure, width = Measure(shape), min(_BEAM, max(_FIBER_ENTRIES // max(shape), 2))
     scattered = measure.draw(width, np.random.default_rng(0), stratified=True)
-    starts = np.concatenate([_beam(train, measure, width), scattered])
+    starts = np.concatenate([_beam(train, width), scattered])
     shifted = combination([train, constant(shape, entries(train, starts).min())], [1.0, -1.0])
-    points = ascend(train, np.concatenate([starts, _beam(shifted, measure, width)]))
+    points = ascend(train, np.concatenate([starts, _beam(shifted, width)]))
     return tuple(points[entries(train, points).argmax()].tolist())
 
 
-def _beam(train: Parts, measure: Measure, width: int) -> Array:
+def _beam(train: Parts, width: int) -> Array:
     """Fix one mode after another, keeping the partial indices whose subtensors are largest."""
-    form = orthogonalize(train.reversed(), measure).train.reversed()
+    form = orthogonalize(train.reversed(), Measure(train.shape[::-1])).train.reversed()
     vectors, choices = np.ones((1, 1)), []
     for factor, core in zip(*form):
         slices = (vectors @ core.reshape(len(core), -1)).reshape(len(vectors), *core.shape[1:])
