@@ -146,6 +146,13 @@ def test_extrema_of_a_large_train_whose_modes_differ_in_size(seed):
     assert (t.min(), t.max()) == pytest.approx((min(ends), max(ends)))
 
 
+def test_a_partial_sum_that_overflows_says_so():
+    ones = fc.Train([np.ones((1, 32, 1))] * 1000)
+    assert ones.mean(range(998)).full() == pytest.approx(1)
+    with pytest.raises(OverflowError, match="entries of the train overflow"):
+        ones.sum(range(998))
+
+
 def test_extrema_of_a_small_train_are_exact():
     t, a = random_pair(0)
     assert t.argmin() == np.unravel_index(a.argmin(), a.shape) and np.max(t) == pytest.approx(

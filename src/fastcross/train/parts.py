@@ -7,6 +7,7 @@ extended tensor train of Strössner, Sun and Kressner. Whatever acts on one axis
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from ..checks import Array
 from ..tucker import dense
 
 _IN_ONE_CORE = 500  # the largest power of two that one core takes; more is spread over all
+_OVERFLOW = "the entries of the train overflow float64"
 
 
 class Parts(NamedTuple):
@@ -54,6 +56,8 @@ class Parts(NamedTuple):
         cores = list(self.cores)
         if abs(exponent) > _IN_ONE_CORE:
             each, exponent = divmod(exponent, len(cores))
+            if each >= sys.float_info.max_exp - 1:
+                raise OverflowError(_OVERFLOW)
             cores = [core * 2.0 ** (each + (k < exponent)) for k, core in enumerate(cores)]
             exponent = 0
         cores[-1] = cores[-1] * number * 2.0**exponent
@@ -87,7 +91,7 @@ def normalized(array: Array) -> tuple[Array, int]:
     """Return a mantissa of about unit norm and the power of two that makes it `array`."""
     size = dense.norm(array)
     if not math.isfinite(size):
-        raise OverflowError("the entries of the train overflow float64")
+        raise OverflowError(_OVERFLOW)
     exponent = min(max(math.frexp(size)[1], -1000), 1000)
     return array * 2.0**-exponent, exponent
 
