@@ -53,6 +53,16 @@ def test_a_mean_over_a_box_whose_volume_overflows():
     assert u.mean() == pytest.approx(3) and (u * u + 1).mean() == pytest.approx(10)
 
 
+@pytest.mark.parametrize("d", [33, 100, 1000])
+def test_a_box_and_a_point_source_on_many_axes(d):
+    grid = fc.Grid((6,) * d, nodes="spectral")
+    box, delta = fc.Field.box(fc.Grid((6,) * d), 0.0, 0.9), fc.Field.delta(grid, 0.3)
+    assert isinstance(box.tensor, fc.Train) and isinstance(delta.tensor, fc.Train)
+    assert (box + box).integral() / 0.9**d == pytest.approx(2)
+    product = fc.Field(fc.Train([(1 + x * x)[None, :, None] for x in grid.axes]), grid)
+    assert delta.integral() == pytest.approx(1) and delta.inner(product) == pytest.approx(1.09**d)
+
+
 def test_ufuncs_use_the_norm_of_the_grid():
     result = np.exp(WAVE / 4)
     assert result.converged and result(*POINTS) == pytest.approx(

@@ -36,8 +36,8 @@ class Field(Arithmetic):
 
     Parameters
     ----------
-    f : kernel of the coordinates, number, array or Tucker
-        A `Tucker` is taken as it is, at no cost, and so is a result's or a field's on this grid.
+    f : kernel of the coordinates, number, array, Tucker or Train
+        A tensor is taken as it is, at no cost, and so is a result's or a field's on this grid.
         An array of up to 2^24 entries is read whole. The rest is compressed by `cross`.
     grid : Grid
     args, rtol, atol, start, hints, max_rank, max_iter, max_evaluations, rank_step, probes, rng, \
@@ -124,7 +124,7 @@ vectorized, executor, callback, progress, format
         """Return 1 inside the box between two corners and 0 outside, of rank 1.
 
         A cell that the box cuts gets the share that lies inside, so the integral is exact. A
-        corner may lie outside the grid, or at infinity.
+        corner may lie outside the grid, or at infinity. Past 32 axes the field holds a `Train`.
 
         Examples
         --------
@@ -135,7 +135,7 @@ vectorized, executor, callback, progress, format
 
     @staticmethod
     def delta(grid: Grid, point: Sequence[float]) -> Field:
-        """Return a point source of integral 1, of rank 1."""
+        """Return a point source of integral 1, of rank 1; past 32 axes it holds a `Train`."""
         return Field(shapes.delta(require_grid("grid", grid), point), grid)
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, limits
 from ..checks import Array
 from ..grids.axis import Axis
 from ..grids.grid import Grid
 from ..grids.meshes import SLACK
+from ..train.tensor import Train
 from ..tucker import dense
 from ..tucker.tensor import Tucker, assemble
 from .interpolation import within_box
 
 
-def box(grid: Grid, low: Any, high: Any) -> Tucker:
+def box(grid: Grid, low: Any, high: Any) -> Tucker | Train:
     """Return the share of each cell that lies between two corners."""
     corners, vectors = zip(_point("low", low, grid), _point("high", high, grid)), []
     for k, (line, (lo, hi)) in enumerate(zip(grid.lines, corners)):
@@ -33,7 +34,7 @@ def box(grid: Grid, low: Any, high: Any) -> Tucker:
     return _product(vectors)
 
 
-def delta(grid: Grid, point: Any) -> Tucker:
+def delta(grid: Grid, point: Any) -> Tucker | Train:
     """Return the field whose integral against any other is that one's value at `point`."""
     given = [np.array(checks.real("point", x, signed=True)) for x in _point("point", point, grid)]
     places = zip(grid.lines, within_box("point is", grid, given))
@@ -71,7 +72,9 @@ def _shares(line: Axis, interval: Array) -> Array:
     return shares
 
 
-def _product(vectors: list[Array]) -> Tucker:
+def _product(vectors: list[Array]) -> Tucker | Train:
+    if len(vectors) > limits.MAX_TUCKER_DIMENSION:
+        return Train([vector[None, :, None] for vector in vectors])
     lengths = [dense.norm(vector) or 1.0 for vector in vectors]
     factors = [vector[:, None] / length for vector, length in zip(vectors, lengths)]
     return assemble(np.full([1] * len(vectors), math.prod(lengths)), factors)
