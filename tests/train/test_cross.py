@@ -67,6 +67,15 @@ def test_any_small_shape_against_the_dense_array(seed):
     )
 
 
+@pytest.mark.parametrize(("rank", "unit"), [(20, 1.0), (20, 1j), (90, 1.0), (200, 1.0)])
+def test_a_large_stored_matrix_keeps_its_rank(rank, unit):
+    left, right = np.random.default_rng(rank).standard_normal((2, 1100, rank))
+    matrix = (left + unit * left[::-1] ** 2) @ right.T
+    result = fc.cross(matrix, format="train", rtol=1e-10)
+    assert result.converged and result.tensor.ranks == (rank,)
+    assert distance(result.tensor, matrix) <= 1e-10
+
+
 def test_the_ising_integral_in_63_dimensions():
     grid = fc.Grid((33,) * 63, nodes="spectral")
     result = fc.cross(njit(trains.ising), grid, format="train", rtol=1e-10)
