@@ -89,6 +89,10 @@ def test_values_that_grow_without_bound_do_not_converge():
     short(lambda grid: 100 + np.log(grid.shape[0]), GRID, "max_iter", rtol=1e-2)
 
 
+def halved(x, tolerance):
+    return 0.5 * x + 1
+
+
 @pytest.mark.parametrize(
     "run",
     [
@@ -96,6 +100,7 @@ def test_values_that_grow_without_bound_do_not_converge():
         lambda g: fc.Field(1 / (0.1 + np.add.outer(*g.axes)), g, rtol=1e-2),
         lambda g: fc.Poisson(g).solve(-1.0, rtol=1e-2).field,
         lambda g: fc.solve_semilinear(lambda u, x: 1 + u, g, rtol=1e-2, vectorized=True).field,
+        lambda g: fc.Field(fc.anderson(halved, fc.Field(0.0, g).tensor, rtol=1e-2).tensor, g),
     ],
 )
 def test_a_loose_model_is_named_though_its_values_settle(run):
@@ -106,6 +111,13 @@ def test_a_loose_model_is_named_though_its_values_settle(run):
 def test_eigenvalues_are_allowed_the_square_of_their_tolerance():
     result = fc.refine(lambda grid: fc.eigenstates(0.0, grid, rtol=1e-4).value, GRID, rtol=1e-6)
     assert result.value == pytest.approx(2 * np.pi**2, rel=1e-6)
+
+
+def test_eigenstates_are_not():
+    def model(grid):
+        return fc.eigenstates(lambda x, y: 99 * x * y, grid, rtol=1e-2).field(0.3, 0.3) ** 2
+
+    short(model, GRID, "own tolerance is too loose", rtol=1e-4)
 
 
 def test_a_run_that_stops_short_in_the_model_ends_the_study_at_the_grid_before():

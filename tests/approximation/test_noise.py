@@ -82,6 +82,10 @@ def test_an_estimate_from_few_probes_is_not_trusted():
     assert stopping.scatter(np.random.default_rng(0).standard_normal(12288) ** 2) < 0.12
 
 
-def test_a_shelf_is_told_from_slow_decay():
-    assert stopping.shelf([(r, max(0.1**r, 1e-3)) for r in range(12)]) == pytest.approx(1e-3)
-    assert not any(stopping.shelf([(r, r**-0.5) for r in range(1, n)]) for n in range(1, 300))
+def test_a_plateau_is_told_from_slow_decay():
+    assert stopping.early_plateau([(r, max(0.1**r, 1e-3)) for r in range(12)]) == pytest.approx(
+        1e-3
+    )
+    assert not any(
+        stopping.early_plateau([(r, r**-0.5) for r in range(1, n)]) for n in range(1, 300)
+    )

@@ -34,3 +34,17 @@ def test_both_forms_have_one_solution(kernel, boundary):
     assert result.converged and result.route == "anderson"
     plain = fc.solve(kernel, grid, method="direct", rtol=1e-11, vectorized=True, **options).tensor
     assert (result.tensor - plain).norm() <= 2e-9 * plain.norm()
+
+
+def test_a_constant_diffusion_saves_calls_of_the_kernel():
+    def calls(tilt):
+        sizes = []
+
+        def bratu(u, x, h):
+            sizes.append(np.size(u.value))
+            return (1 + tilt * x[0]) * (u.laplacian() + np.exp(u.value))
+
+        assert fc.solve(bratu, fc.Grid((300,) * 3), method="anderson", vectorized=True).converged
+        return sum(sizes)
+
+    assert calls(0.0) < 0.6 * calls(0.02)

@@ -130,5 +130,5 @@ def anderson(
             )
     with Monitor("anderson", callback, progress) as monitor:
         result = accelerate(function, start, options, monitor).result()
-    warn_if_short(result)
+    warn_if_short(result, options.accuracy(result.tensor.norm()))
     return result

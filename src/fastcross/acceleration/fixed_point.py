@@ -31,6 +31,10 @@ class AndersonOptions:
     caps: tuple[int, ...]
     eps_f: float
 
+    def accuracy(self, norm: float) -> float:
+        """Return the relative error that the tolerances allow a solution of this norm."""
+        return max(self.rtol, self.reduction, self.atol / norm if norm else 0.0)
+
 
 def anderson_options(
     ndim: int,
@@ -111,7 +115,7 @@ class Map(ABC):
         return False
 
     @property
-    def retention(self) -> float:
+    def error_reduction(self) -> float:
         """A bound on the share of X's error that `H(X)` keeps, or 1. See `certify`."""
         return 1.0
 

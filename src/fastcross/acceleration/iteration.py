@@ -110,7 +110,7 @@ class _Anderson:
 
     def _may_end(self, x: Iterate, residual: float) -> bool:
         """Say whether an iterate near `x` with this residual, or its image, would be accepted."""
-        return residual * self.H.retention <= self._tolerance(x)
+        return residual * self.H.error_reduction <= self._tolerance(x)
 
     def _growth(self) -> float:
         """Estimate the error per unit of residual, from the map and from the latest steps."""
@@ -182,9 +182,9 @@ class _Anderson:
 
         if meets(1.0):
             return value.tensor if image and H.return_image else x, residual
-        # The check can raise the retention.
-        if image and meets(H.retention) and H.certify() and meets(H.retention):
-            return value.tensor, H.retention * residual + value.error
+        # The check can raise that bound.
+        if image and meets(H.error_reduction) and H.certify() and meets(H.error_reduction):
+            return value.tensor, H.error_reduction * residual + value.error
         return None
 
     def _ran_away(self, x: Iterate) -> bool:
@@ -242,7 +242,7 @@ class _Anderson:
         damping = H.damping * self.guard.step_share
         accuracy = max(self._theta(window) * residual, self._finest(x))
         if self.underway:  # the iterate after next need only be good enough for its image
-            accuracy = max(accuracy, 0.3 * self._finest(x) / H.retention)
+            accuracy = max(accuracy, 0.3 * self._finest(x) / H.error_reduction)
         self.guard.previous = residual or math.inf
         core = window.extrapolate(
             damping, 0.0 if H.gives_residual else 0.1 * _ROUNDING * self.norm(x)

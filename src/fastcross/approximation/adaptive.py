@@ -11,7 +11,7 @@ from ..runtime.threads import serial_blas
 from ..sampling.source import Source
 from ..status import Status
 from . import stopping, whole
-from .averaging import Averaging, NoShelf
+from .averaging import Averaging, NotNoise
 from .growth import SkeletonGrowth
 from .inspection import Inspection
 from .options import CrossOptions
@@ -42,8 +42,8 @@ def approximate(source: Source, options: CrossOptions, monitor: Monitor | None =
             check, stop = _sample(Inspection(Skeleton(sampler, options, hints), hints), history)
             if sampler.loaded and stop in (Status.CONVERGED, Status.ZERO):
                 check, stop = whole.confirm(check, sampler, options)
-        except StartOver as surprise:
-            hints = np.concatenate([[surprise.index], hints])
+        except StartOver as outlier:
+            hints = np.concatenate([[outlier.index], hints])
             continue
         except CheaperWhole:
             break
@@ -85,10 +85,10 @@ def _c2d(inspection: Inspection, history: list[CrossRecord]) -> tuple[Check | No
             error = check.error / max(check.model.norm, check.error)
         if stop := _report(skeleton, history, error, skeleton.ranks):
             return None, stop
-        if growth.shelf and max(skeleton.ranks) > 2 * averaged:
+        if growth.noise_level and max(skeleton.ranks) > 2 * averaged:
             averaged = max(skeleton.ranks)
             if ending := _average(
-                inspection, growth.shelf, growth.tolerance, _EARLY_SHARE, history
+                inspection, growth.noise_level, growth.tolerance, _EARLY_SHARE, history
             ):
                 return ending
         if check is not None:
@@ -124,7 +124,7 @@ def _average(
                 return check._replace(thorough=False), stop
             if not averaging.refine(check):
                 return None
-    except NoShelf:
+    except NotNoise:
         return None
     except (OutOfEvaluations, OutOfMemory) as shortage:
         return None if averaging.best is None else (averaging.best, _reason(shortage))

@@ -38,7 +38,7 @@ _IDLE_ROUNDS = 2
 _HIDDEN = 4  # directions that may lie between the noise and what is too faint to keep
 
 
-class NoShelf(Exception):
+class NotNoise(Exception):
     """Averaging does not pay: the error is no noise, or it takes too many of the entries."""
 
 
@@ -70,7 +70,7 @@ class Averaging:
             for mode, rank in zip(skeleton.modes, self.ranks)
         ]
         self.oversampling = 2 + self.ndim * (noise / (_EXCESS * self.tolerance)) ** 2
-        # The skeleton went well past the shelf's start. No more directions can stand out of it.
+        # The skeleton went well past the plateau's start. No more directions can stand out of it.
         self.most = [
             max(rank + _HIDDEN, 3 * mode.rank // 4)
             for rank, mode in zip(self.ranks, skeleton.modes)
@@ -142,7 +142,7 @@ class Averaging:
             rank = min(max(int((values > floor).sum()), 1), self.inspection.skeleton.modes[k].cap)
             self.ranks[k], expected = rank, self.ranks[k]
             if self.best is None and rank > self.most[k]:
-                raise NoShelf
+                raise NotNoise
             if rank <= 2 * expected:
                 break
         vectors = vectors[:, :rank]
@@ -154,7 +154,7 @@ class Averaging:
     def _read(self, request: Request) -> Array:
         self.allowance -= size(request)
         if self.allowance < 0:
-            raise NoShelf
+            raise NotNoise
         return self.sampler.read(request)
 
     def _draw(self, k: int, count: int) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ class SkeletonGrowth:
         self.quiet_ranks = skeleton.sampler.shape  # the ranks that were left when it showed
         self.at_floor = False  # whether rounding or noise sets the target, not the tolerance
         self.blocked: dict[int, float] = {}  # the error of each mode that is held at its cap
-        self.shelf = 0.0  # the level of what looks like noise, if it is within the tolerance
+        self.noise_level = 0.0  # the level of what looks like noise, if it is within the tolerance
         self.failures = 0  # checks that failed
         self.strikes = 0  # checks that failed at the floor or at a cap
 
@@ -73,7 +73,7 @@ class SkeletonGrowth:
         self._set_target(norm)
         before = skeleton.ranks
         errors = skeleton.add_fibers(weighted, norm, self.target)
-        self.shelf = self._shelf(errors, norm)
+        self.noise_level = self._noise_level(errors, norm)
         if noise := self._noise_floor(before):
             # Most of the latest fibers fit noise. The block knows which ones do not.
             self.noise = noise
@@ -102,12 +102,12 @@ class SkeletonGrowth:
         hopeless = [0.3 * error for error in self.blocked.values() if error > tolerance]
         self.target = max([self.aim * tolerance, floor, *hopeless])
 
-    def _shelf(self, errors: list[float], norm: float) -> float:
+    def _noise_level(self, errors: list[float], norm: float) -> float:
         """Return the error at which the modes have levelled off below the tolerance, or 0."""
         if not (self._may_average(norm) and self.target < max(errors) < self.tolerance):
             return 0.0
         modes = [mode for mode, error in zip(self.skeleton.modes, errors) if error > self.target]
-        level = max(stopping.shelf(mode.levels) or 0.0 for mode in modes) * norm
+        level = max(stopping.early_plateau(mode.levels) or 0.0 for mode in modes) * norm
         return level if level < _MOST_NOISE * self.tolerance else 0.0
 
     def _noise_floor(self, before: tuple[int, ...]) -> float:
@@ -164,7 +164,7 @@ class SkeletonGrowth:
         return Status.NOISE if self.at_floor and check.error < floor * 2**self.strikes else None
 
     def floor_below_tolerance(self, check: Check | None) -> float:
-        """Return the error that stopped the growth before a shelf could show, if it may be noise.
+        """Return the error that stopped the growth before a plateau could show, if it may be noise.
 
         Fibers copy their noise into the model, whose error is then a few times the noise's.
         """

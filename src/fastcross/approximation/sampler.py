@@ -139,7 +139,7 @@ class Sampler:
 
     def _vetted(self, requests: Sequence[Request], answers: list[Array]) -> list[Array]:
         """Return the answers in the run's units and number type, if they are finite and fit."""
-        fresh, surprise = self.scale == 0, None
+        fresh, outlier = self.scale == 0, None
         for request, values in zip(requests, answers):
             # The norm bounds the peak, at a fraction of the cost.
             if values.dtype == self.dtype and self._in_range(_squared_norm(values)):
@@ -153,9 +153,9 @@ class Sampler:
                 self.scale = 1.0 if 1e-10 < peak < 1e10 else math.ldexp(1.0, exponent)
             if rescale or values.dtype.itemsize > self.dtype.itemsize:
                 self.dtype = np.result_type(self.dtype, values)
-                surprise = request.as_fibers().index(int(np.abs(values).argmax()))
-        if surprise is not None and not fresh:
-            raise StartOver(surprise)
+                outlier = request.as_fibers().index(int(np.abs(values).argmax()))
+        if outlier is not None and not fresh:
+            raise StartOver(outlier)
         answers = [values.astype(self.dtype, copy=False) for values in answers]
         if self.scale not in (0.0, 1.0):
             for values in answers:

@@ -83,7 +83,7 @@ def flat_from(levels: Sequence[tuple[int, float]]) -> int:
     return next(flat, sys.maxsize)
 
 
-def shelf(levels: Sequence[tuple[int, float]]) -> float | None:
+def early_plateau(levels: Sequence[tuple[int, float]]) -> float | None:
     """Return the relative level of a mode's error if doubling the rank has hardly lowered it.
 
     That is a quicker and weaker sign of noise than `plateau`: enough to try averaging on, which

@@ -129,7 +129,7 @@ class Axis(ABC):
         return frozen((start + np.r_[0, self.weights].cumsum(dtype=np.longdouble)).astype(float))
 
     @property
-    def landmarks(self) -> Array:
+    def interval_nodes(self) -> Array:
         """A node inside each of the intervals that the user has marked off."""
         return np.array([self.n // 2])
 

@@ -65,7 +65,7 @@ class ElementAxis(Axis):
         return frozen(np.r_[lower, self.bounds[1]])
 
     @property
-    def landmarks(self) -> Array:
+    def interval_nodes(self) -> Array:
         ends = np.unique([*self.bounds, *self.choice.breaks])
         return np.unique(self.nodes[:-1].searchsorted((ends[:-1] + ends[1:]) / 2))
 

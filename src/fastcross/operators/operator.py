@@ -197,7 +197,7 @@ class Operator(ABC):
         """The relative error of the coefficients in `apply` and `summands`."""
         return 0.0
 
-    def blurred(self, rtol: float) -> str | None:
+    def rounding_failure(self, rtol: float) -> str | None:
         """Return a status if `rounding` breaks the promise of ten times a relative tolerance."""
         return (
             self.noise_status.format(size=self.rounding) if self.rounding > 10 * rtol > 0 else None

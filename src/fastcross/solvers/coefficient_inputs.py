@@ -124,7 +124,7 @@ class CoefficientReader:
 
     def _cross(self, source: Source, most: int) -> Outcome:
         """Cross again, with hints, while a block between the breaks of the axes is missed."""
-        shape, marks = self.grid.shape, [line.landmarks for line in self.grid.lines]
+        shape, marks = self.grid.shape, [line.interval_nodes for line in self.grid.lines]
         caps = shape if few_blocks(shape) else (most + 1,) * len(shape)
         options = CrossOptions(_RTOL, 0.0, caps, checks.generator(0), hints=self.hints, rank_step=8)
         true = source.read(Block(marks))

@@ -67,8 +67,7 @@ class Settings:
 
     def accuracy(self, state: State) -> float:
         """Return the relative error that the tolerances allow a solution."""
-        options, least = self.anderson, min(u.norm() for u in state)
-        return max(options.rtol, options.reduction, options.atol / least if least else 0.0)
+        return self.anderson.accuracy(min(u.norm() for u in state))
 
     def cross_options(
         self, equation: Equation, accuracy: float | None, final: bool, start: Tucker | None

@@ -156,8 +156,8 @@ def _positive(name: str, value: Any, grid: Grid, may_vanish: bool) -> float | Co
     if may_vanish and least >= -value.rounding:
         return value.raised_to(_VANISHED * greatest)
     point = tuple(float(f"{nodes[i]:.6g}") for nodes, i in zip(grid.axes, value.extremes[0]))
-    blurred = 0 < abs(least) <= value.rounding
-    cause = f"; beside {greatest:.3g} that is zero to rounding" * blurred
+    rounded_off = 0 < abs(least) <= value.rounding
+    cause = f"; beside {greatest:.3g} that is zero to rounding" * rounded_off
     raise ValueError(
         f"{name} must be {'at least 0' if may_vanish else 'positive'}, but it is {least:.3g} at "
         f"x = {point}{cause}"

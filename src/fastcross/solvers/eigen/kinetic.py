@@ -42,7 +42,7 @@ class Kinetic(SeparableOperator):
 
     @property
     def failure(self) -> str | None:
-        return self.true.failure or self.true.blurred(self.rtol)
+        return self.true.failure or self.true.rounding_failure(self.rtol)
 
     @property
     def contrast(self) -> float:

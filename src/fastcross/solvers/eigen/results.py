@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...checks import Array
 from ...fields.field import Field, field_of
 from ...grids.grid import Grid
+from ...records import note_accuracy
 from ...tucker.tensor import Tucker
 
 
@@ -61,6 +62,7 @@ class EigenResult:
     @property
     def fields(self) -> tuple[Field, ...]:
         """The states, with their grid."""
+        note_accuracy(self.error)  # the run noted only that of the eigenvalues
         return tuple(field_of(tensor, self.grid, self) for tensor in self.tensors)
 
     @property
@@ -71,6 +73,7 @@ class EigenResult:
     @property
     def tensor(self) -> Tucker:
         """The lowest state's values at the nodes."""
+        note_accuracy(self.error)
         return self.tensors[0]
 
     @property

@@ -35,7 +35,7 @@ CERTAIN = 0.85
 # A contraction that a new preconditioner should improve on, at the cost of the window.
 _WORTH_REFITTING = 0.25
 # A margin for derivatives that no sample met: up to a contraction of ½, an image keeps the promise.
-_LEAST_RETENTION = 0.1
+_LEAST_ERROR_REDUCTION = 0.1
 _TRUSTED = 8.0  # the factor by which one step may stiffen the equation
 # The share of an evaluation's accuracy for a stencil's cross; the rest is for the inverse.
 _RESIDUAL_SHARE = 0.7
@@ -135,12 +135,12 @@ class Richardson(Map):
         return self._stepping and not self.gives_residual and self.contraction < 0.5
 
     @property
-    def retention(self) -> float:
+    def error_reduction(self) -> float:
         # The contraction holds in the norm of the tolerance only for one unknown in a plain basis.
         plain = len(self.rows) == 1 and self.preconditioners[0].operator.orthonormal
         if not plain or self.gives_residual or self.settings.prescribed:
             return 1.0
-        least = 1e-3 if self.settings.preliminary else _LEAST_RETENTION
+        least = 1e-3 if self.settings.preliminary else _LEAST_ERROR_REDUCTION
         margin = 3 if self._stepping else 2
         return min(max(margin * self.contraction, least), 1.0)
 

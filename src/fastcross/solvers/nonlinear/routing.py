@@ -55,14 +55,16 @@ def find_root(
             attempt = _by_newton(problem, attempt.run)
     if attempt.run.ending.converged:
         require_compatible(equation, settings, attempt.run.state, attempt.imbalance)
-        return attempt.run.failing(equation.failure or _blurred(equation, attempt.run))
+        return attempt.run.failing(equation.failure or _rounding_failure(equation, attempt.run))
     return attempt.run
 
 
-def _blurred(equation: Equation, run: Run) -> str | None:
+def _rounding_failure(equation: Equation, run: Run) -> str | None:
     """Return a status if Newton's residuals held the coefficients too roughly."""
     shares = equation.tolerances(run.state) / np.maximum(norms(run.state), 1e-300)
-    statuses = (operator.blurred(share) for operator, share in zip(equation.operators, shares))
+    statuses = (
+        operator.rounding_failure(share) for operator, share in zip(equation.operators, shares)
+    )
     return None if run.route == "anderson" else next(filter(None, statuses), None)
 
 

@@ -172,7 +172,7 @@ class Coefficients:
         lengths = np.array([line.length for line in equation.grid.lines])
         count = len(next(iter(sampled.values())))
         diffusion = np.tile(np.array(stated.diffusion)[:, None], count)
-        reaction, lopsided = np.full(count, -stated.shift), np.zeros(diffusion.shape)
+        reaction, asymmetry = np.full(count, -stated.shift), np.zeros(diffusion.shape)
         for key, values in sampled.items():
             if key.unknown == row and not key.conjugate:
                 order, units = self._order(key)
@@ -182,13 +182,13 @@ class Coefficients:
                 elif order == 0:
                     reaction = reaction + values
                 elif key.parity and np.abs(np.array(key.reading)).sum() == 1:
-                    lopsided += np.outer((units / 2) ** 2, np.abs(values))
+                    asymmetry += np.outer((units / 2) ** 2, np.abs(values))
         phase = np.sign(diffusion.sum()) or -np.sign(reaction.sum()) or 1.0
         diffusion, decay = np.abs(diffusion), np.maximum(-(reaction / phase).real, 0.0)
         # A thin barrier shows as one weak link of a pair. Where most are so, it is upwinding.
-        weak = lopsided > 0.5 * diffusion
+        weak = asymmetry > 0.5 * diffusion
         weak &= weak.mean(axis=1, keepdims=True) < _BARRIERS
-        diffusion = np.where(weak, np.abs(diffusion - lopsided), diffusion)
+        diffusion = np.where(weak, np.abs(diffusion - asymmetry), diffusion)
         decay += np.abs((reaction / phase).imag)
         # A row that only pins its value acts as a wall, and not as a barrier, for the others.
         tops = np.array([2 / line.spacing for line in equation.grid.lines])

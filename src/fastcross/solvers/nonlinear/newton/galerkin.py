@@ -33,7 +33,7 @@ _REDUCTION = 0.01  # of the last change: the error that a round aims at; and so 
 _SLOW = 0.4  # a ratio of successive changes that calls for better directions
 _PATIENCE = 4  # rounds in which the change does not fall, before the solve has stalled
 _ROUNDS = 40
-_MOST_SURPRISE = 1e4  # a larger gain is rounding, divided by a residual that has vanished
+_MOST_UNDERESTIMATE = 1e4  # a larger gain is rounding, divided by a residual that has vanished
 _MOST_CONTRAST = 1e5  # beyond this a factorization is the surer way, where one can be afforded
 _PRODUCTS = 300  # that a correction takes in all, roughly
 
@@ -72,7 +72,7 @@ class GalerkinSolver(LinearSolver):
         self.space.by_lines = equation.radius > 1  # the smoothers are of second order
         self.latest: _ProjectedInverse | None = None
         #: The factor by which each unknown has moved further than its smoothed residual foretold.
-        self.surprise = np.ones(len(problem.nullspace))
+        self.underestimate = np.ones(len(problem.nullspace))
         #: The next step over the last one, as a first guess.
         self.contraction = _REDUCTION
 
@@ -125,12 +125,12 @@ class _ProjectedInverse:
                 obstacle = _RANK.format(cap=max(space.caps))
                 if changes:
                     break
-            floors = _SHARE / 8 * allowed / (self.contrast * solver.surprise)
+            floors = _SHARE / 8 * allowed / (self.contrast * solver.underestimate)
             outside, before = space.enrich(self.operator, self.smoothers, floors), unsolved
-            change, unsolved, imbalance = self._solve_cores(_SHARE * allowed / solver.surprise)
+            change, unsolved, imbalance = self._solve_cores(_SHARE * allowed / solver.underestimate)
             if changes and outside.all():
                 gain = (change - before) / outside / self.contrast
-                solver.surprise = np.clip(gain, solver.surprise, _MOST_SURPRISE)
+                solver.underestimate = np.clip(gain, solver.underestimate, _MOST_UNDERESTIMATE)
             changes.append(change)
             if len(changes) >= _PATIENCE:
                 space.by_lines |= bool(np.any(change > _SLOW * changes[-2]))
@@ -159,7 +159,7 @@ class _ProjectedInverse:
         if self.space.subspace.whole:
             return 2 * _REDUCTION * changes[-1]
         # Where the bases may gain by fits and starts, two rounds must change little.
-        wary = any(self.coefficients.leaks) or self.solver.surprise.max() > 1
+        wary = any(self.coefficients.leaks) or self.solver.underestimate.max() > 1
         if len(changes) < 2 + wary:
             return np.full(len(changes[0]), np.inf)
         if wary:
