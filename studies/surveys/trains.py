@@ -12,7 +12,7 @@ import numpy as np
 import fastcross as fc
 from studies.harness.trains import true_error
 
-from . import command, more_train_kinds  # noqa: F401
+from . import applied_train_kinds, command  # noqa: F401
 from .train_kinds import KINDS
 
 PAGE = command.ROOT / "docs" / "surveys" / "trains.md"

@@ -118,6 +118,19 @@ def test_max_evaluations_is_never_passed(shape, budget):
         assert assert_honest(result) <= (1e-2 if budget >= 8000 else 1)
 
 
+@pytest.mark.parametrize(("budget", "error"), [(3000, 0.1), (10_000, 1e-2), (30_000, 1e-5)])
+def test_a_budget_below_the_usual_first_block_is_put_to_use(budget, error):
+    def kernel(a, b, c, d, e):
+        return np.exp(3j * a * e) / (1 + b + c * d)
+
+    axes = [np.linspace(0, 1, 9)] * 5
+    with pytest.warns(fc.ConvergenceWarning, match="max_evaluations"):
+        result = fc.cross(kernel, axes, vectorized=True, max_evaluations=budget)
+    truth = kernel(*np.ix_(*axes))
+    assert budget / 2 < result.evaluations <= budget
+    assert np.linalg.norm(result.tensor.full() - truth) < error * np.linalg.norm(truth)
+
+
 def test_max_evaluations_keeps_enough_back_to_return_a_tensor():
     result = stopped("max_evaluations", hilbert, (5000,) * 3, max_evaluations=250_000)
     assert result.evaluations <= 250_000

@@ -177,3 +177,12 @@ GRID = fc.Grid((5,) * 6)
 def test_what_a_train_cannot_do_is_refused(call, match):
     with pytest.raises((TypeError, ValueError), match=match):
         call()
+
+
+def test_a_failure_on_a_stiff_source_names_that_cause():
+    def sink(u, x):
+        return 1 - 1e5 * (x[0] > 0.9) * (x[1] > 0.9) * (x[2] > 0.9) * u
+
+    with pytest.warns(fc.ConvergenceWarning, match="too stiff"):
+        result = fc.solve_semilinear(sink, fc.Grid((16, 18, 20)), format="train", vectorized=True)
+    assert not result.converged

@@ -106,6 +106,10 @@ class Skeleton:
         if self.lean:
             counts = _shrunk(counts, rows(map(min, slacks, needs)), self._spare_limit())
         counts = _shrunk(counts, least, self._block_limit())
+        room = math.inf if self.block.size else self.sampler.remaining - self.sampler.reserve()
+        if math.prod(counts) > room:
+            # A smaller first block, with its fibers, is better than none.
+            counts = _shrunk(counts, least, 0.75 * room)
         for k, (mode, count) in enumerate(zip(self.modes, counts)):
             if not mode.whole and 3 * count > len(mode.rows):
                 mode.density *= 2

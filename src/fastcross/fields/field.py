@@ -14,7 +14,7 @@ from ..checks import Array
 from ..grids.grid import Grid, require_grid, same_nodes
 from ..grids.unwrapped import unwrapped
 from ..progress import Monitor
-from ..records import CrossRecord, collect_shortfalls, warn_if_short
+from ..records import CrossRecord, collect_shortfalls, note_accuracy, warn_if_short
 from ..train.tensor import Train, holds_train, wants_train
 from ..tucker import files, modes
 from ..tucker.operators import Arithmetic, refuse
@@ -157,6 +157,7 @@ vectorized, executor, callback, progress, format
             result = trains.evaluate(ufunc, given, self.grid, lambda t: Field(t, self.grid))
         if result is NotImplemented:
             return result
+        note_accuracy(shortfalls.accuracy)
         for shortfall in shortfalls[:1]:
             warn_if_short(shortfall)
         if isinstance(result, tuple):

@@ -194,6 +194,8 @@ def solve_on_train(
         run = accelerate(H, x, _in_units(options, space), monitor)
     if run.ending.converged:
         run = run.failing(shortfalls[0].status if shortfalls else inherited_failure(inputs))
+    elif run.ending.lost:
+        run = run._replace(detail=f"{run.detail} (as it may if the source is too stiff for trains)")
     result = run.result(grid)
     warn_if_short(result, settings.anderson.rtol)
     return result

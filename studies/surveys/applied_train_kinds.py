@@ -1,4 +1,4 @@
-"""More kinds of the survey of tensor trains, written after the method was fixed."""
+"""Kinds of the survey of tensor trains from sensitivity analysis, optimization and reliability."""
 
 from __future__ import annotations
 
