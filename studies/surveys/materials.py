@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 import warnings
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from . import command
 from .material_kinds import KINDS
 
 TOLERANCES = (1e-3, 1e-8, 1e-5, 1e-4, 1e-7, 1e-6)  # the seeds take turns
+PATIENCE = 30  # seconds of processor time for a run
 PAGE = command.ROOT / "docs" / "surveys" / "materials.md"
 
 
@@ -43,6 +45,26 @@ def trial(name: str, seed: int) -> Trial:
     return Trial(converged, error / rtol, case.promise, last.route, last.status)
 
 
+class _Overdue(BaseException):
+    """A run has had its time."""
+
+
+def _interrupt(*_: object) -> None:
+    raise _Overdue
+
+
+def limited(name: str, seed: int) -> Trial:
+    """Return the trial, or one that did not converge if it takes too long."""
+    signal.signal(signal.SIGVTALRM, _interrupt)
+    signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
+    try:
+        return trial(name, seed)
+    except _Overdue:
+        return Trial(False, np.nan, 0, "stopped", f"stopped after {PATIENCE} s")
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+
+
 def _worst(trials: list[Trial]) -> str:
     errors = [t.error for t in trials if t.converged]
     return f"{max(errors):.2f}" if errors else ""
@@ -68,7 +90,7 @@ def _honest(run: Trial) -> bool:
 
 def main() -> None:
     """Print the table; with the default arguments, also write it into the docs."""
-    run = command.reported(trial, Trial(False, np.nan, 0, "", ""))
+    run = command.reported(limited, Trial(False, np.nan, 0, "", ""))
     survey = command.Survey("materials", KINDS, run, COLUMNS, _honest, PAGE)
     survey.run(command.parser(__doc__, seeds=3))
 
