@@ -261,6 +261,21 @@ def test_a_smooth_coefficient_over_eight_decades(nodes, n):
     assert result.field(0.1, 0.3) == pytest.approx(np.expm1(14.4) / np.expm1(16), rel=1e-5)
 
 
+@pytest.mark.parametrize(("contrast", "rtol"), [(1e6, 1e-8), (1e8, 1e-5)])
+def test_the_state_beside_a_stiff_corner_against_a_sparse_eigensolver(contrast, rtol):
+    grid = fc.Grid((30, 30), nodes=fc.Elements([0.5]))
+
+    def diffusion(x, y):
+        return contrast if x < 0.5 and y < 0.5 else 1.0
+
+    result = fc.eigenstates(0.0, grid, diffusion=diffusion, rtol=rtol)
+    matrix = fc.Poisson(grid, diffusion=diffusion)._operator.matrix().tocsc()
+    truth = scipy.sparse.linalg.eigs(matrix, 1, sigma=0, v0=np.ones(900))[1][:, 0].real
+    state = result.tensor.full().ravel()
+    assert result.converged
+    assert np.linalg.norm(state - truth * (truth @ state)) < rtol * np.linalg.norm(state)
+
+
 def test_eigenstates_of_an_inclusion_against_finite_volumes():
     grid = fc.Grid((40, 40), boundary=[("dirichlet", fc.Transfer(3.0)), "neumann"])
     a = 1 + 30 * box(grid, (0.3, 0.2), (0.6, 0.7))

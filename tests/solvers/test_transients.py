@@ -54,6 +54,17 @@ def test_a_solution_that_fades_by_decades_keeps_its_relative_accuracy():
         assert np.linalg.norm(step.tensor.full() - truth) < 1e-3 * np.linalg.norm(truth)
 
 
+@pytest.mark.parametrize("until", [None, lambda u, t: t - 7.9], ids=["to the end", "to an event"])
+def test_plain_cooling_stays_on_the_krylov_route(until):
+    a, c = 1 + 9 * BLOCK, 1 + 30 * BLOCK
+    stated = {"diffusion": a, "capacity": c, "rtol": 1e-4, "until": until}
+    for step in fc.evolve(None, GRID, START, times=[0.1, 8], **stated):
+        truth = exact(step.time, a, c, 0.0, 0.0)
+        assert np.linalg.norm(step.tensor.full() - truth) < 1e-4 * np.linalg.norm(truth)
+    assert step.route == "krylov" and step.time == pytest.approx(7.9 if until else 8)
+    assert np.linalg.norm(truth) < 1e-2 * np.linalg.norm(exact(0.0, a, c, 0.0, 0.0))
+
+
 def test_fixed_steps_keep_the_heat_where_the_diffusion_vanishes():
     grid = fc.Grid((24, 24), boundary=fc.Transfer(0), nodes=fc.Elements([0.5]))
     half = fc.Field.box(grid, (0, 0), (0.5, 1))

@@ -16,6 +16,7 @@ from ...tucker import dense
 from .accuracies import CLUSTER, COARSE, FINEST, FLOOR, ROUGH, small_rank
 from .enrichment import Enrichment
 from .hamiltonian import ProjectedHamiltonian
+from .inverse_iteration import inverse_iterates
 from .potential import Potential
 from .residuals import Residuals
 from .results import EigenRecord
@@ -75,6 +76,7 @@ class EigenIteration(ABC):
         self.searched = np.full(k, np.inf)  # the eigenvalues at the last search
         self.steady = False  # whether the guards have settled
         self.contrast = 1.0  # the highest that a round has met; see `ProjectedHamiltonian`
+        self.locked = False  # whether inverse iteration has shown an error that the rounds missed
         self.obstacle: Status | None = None
         self.shortage = "set FASTCROSS_MEMORY_GB to change the budget"
 
@@ -162,7 +164,8 @@ class EigenIteration(ABC):
         if (status := self.failure()) is not None:
             return status
         found = self.skipped(settled) if settled or self.error <= 3 * COARSE else []
-        if settled and not found:
+        iterates = self._unconfirmed() if settled and not found else []
+        if settled and not found and not iterates:
             return Status.CONVERGED
         if halted or len(self.history) >= self.options.max_iter:
             return Status.CALLBACK if halted else Status.ITERATIONS
@@ -174,8 +177,25 @@ class EigenIteration(ABC):
         for states in found:
             self.admit(states)
             self.estimator.renew_patience()
+        for iterate in iterates:
+            self.states = self.states.with_bases_of(iterate)
         self.prepare()
         return None
+
+    def _unconfirmed(self) -> list[States]:
+        """Return the states' inverse iterates, if those show an error above the tolerance."""
+        if self.states.kinetic.varying is None:
+            return []
+        wanted = self.states.with_vectors(self.states.vectors[: self.wanted])
+        values, anchors = self.values[: self.wanted], self.search.anchors
+        iterates, error = inverse_iterates(
+            wanted, self.potential, values, self.floor, anchors, self.rng
+        )
+        self.error = max(self.error, error)
+        if error <= self.tolerance / 2:
+            return []
+        self.locked = True
+        return iterates
 
     def _truncations(self) -> Array:
         """Return by how much each state may move before the next round."""
@@ -184,7 +204,8 @@ class EigenIteration(ABC):
         )
         # A new direction that reaches into a wall enters a state at 1/contrast of its due, until
         # the next round adds the part that cancels it there.
-        return np.maximum(moves / self.contrast, FINEST)
+        contrast = max(self.contrast, self.states.kinetic.contrast * self.locked)
+        return np.maximum(moves / contrast, FINEST)
 
     def _caps(self) -> list[int]:
         """Return the most that the shared bases may hold; `max_rank` is for each state."""

@@ -118,9 +118,13 @@ class States:
         """Return the vectors, in these bases, of the `cores` in another subspace."""
         return self.subspace.project(cores, subspace).reshape(len(cores), -1)
 
+    def with_bases_of(self, other: States) -> States:
+        """Return the same states, in bases that hold the other ones too."""
+        return self.extended(other.stacks, RESOLVED).extended(other.stacks, RESOLVED**2)
+
     def joined(self, other: States) -> States:
         """Add the parts that other states have outside these, unless they are slight."""
-        both = self.extended(other.stacks, RESOLVED).extended(other.stacks, RESOLVED**2)
+        both = self.with_bases_of(other)
         vectors = np.vstack([both.vectors, both.project(other.cores, other.subspace)])
         return both.with_vectors(gram_schmidt(vectors, _NEW))
 

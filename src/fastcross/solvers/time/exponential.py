@@ -38,7 +38,7 @@ _RANGE = 10.0  # of the times that one Krylov space serves
 _POLE = 16.0  # s, times the longest of them
 _STEP_SHARE, _SOLVE_SHARE = 0.05, 0.2  # of the tolerance for a step, and of that for one solve
 _TRUNCATION = 0.2  # of the tolerance, spent on the ranks of a result
-_LOOSEST = 1e-3
+_LOOSEST, _TIGHTEST = 1e-3, 1e-11
 _MOST = 60  # vectors
 #: Where a step looks for an event, in units of its length.
 _SEARCHED = np.r_[np.geomspace(1e-4, 1 / _RANGE, 12)[:-1], np.linspace(1 / _RANGE, 1, 19)]
@@ -158,7 +158,8 @@ class KrylovStep:
 class ExponentialController:
     """Takes Krylov steps, whose errors only add up and decay.
 
-    A solution that fades faster than they must is left to the `general` controller.
+    If the solution fades faster than they do, the steps start over with a tighter tolerance. Past
+    the tightest, the run is left to the `general` controller.
     """
 
     def __init__(
@@ -176,11 +177,16 @@ class ExponentialController:
         self.rtol, self.atol = min(tolerance.rtol, _LOOSEST), tolerance.atol
         self.times, self.monitor, self.general = times, monitor, general
         self.elapsed = [time - initial.time for time in times]
-        self.last = TimeLevel(0.0, initial.state)
-        self.event = watch(self.last) if watch else None
-        self.step: KrylovStep | None = None
+        self.last = self.first = TimeLevel(0.0, initial.state)
         self.records: list[SolveRecord] = []
-        self.error, self.event_time, self.unresolved = 0.0, math.inf, bool(initial.failure)
+        self.watch, self.unresolved = watch, bool(initial.failure)
+        self._start(_STEP_SHARE)
+
+    def _start(self, share: float) -> None:
+        """Begin the steps, each to this `share` of the tolerance."""
+        self.event = self.watch(self.first) if self.watch else None
+        self.step: KrylovStep | None = None
+        self.share, self.error, self.event_time = share, 0.0, math.inf
 
     @property
     def ended(self) -> bool:
@@ -199,11 +205,8 @@ class ExponentialController:
 
     def _reach(self, count: int) -> StepResult:
         time, taken = self.elapsed[count - 1], len(self.records)
-        while self.step is None or self.step.end < min(time, self.event_time):
-            self._take_step(time)
-        before, self.last = self.last, self.step.at(min(time, self.event_time))
+        before, (self.last, allowed, error) = self.last, self._level_at(time)
         (u,), caps = self.last.state, self.settings.anderson.caps
-        allowed, error = max(self.atol, self.rtol * u.norm()), self._error_at(self.last.time)
         core, rotations, lost = dense.truncate(u.core, _TRUNCATION * allowed, caps)
         if error + lost > allowed:
             raise Unresolved
@@ -217,6 +220,19 @@ class ExponentialController:
         dt = self.last.time - before.time
         return self.initial.step(result, time, dt, before.state, len(self.records))
 
+    def _level_at(self, time: float) -> tuple[TimeLevel, float, float]:
+        """Return the state at `time` or at the event, the error that it may have, and its own."""
+        while True:
+            while self.step is None or self.step.end < min(time, self.event_time):
+                self._take_step(time)
+            level = self.step.at(min(time, self.event_time))
+            allowed = max(self.atol, self.rtol * level.state[0].norm())
+            if (error := self._error_at(level.time)) <= (1 - _TRUNCATION) * allowed:
+                return level, allowed, error
+            self._start(self.share * _STEP_SHARE * allowed / error)
+            if self.share * self.rtol < _TIGHTEST:
+                raise Unresolved
+
     def _error_at(self, time: float) -> float:
         if self.step is None:
             return 0.0
@@ -225,10 +241,10 @@ class ExponentialController:
 
     def _take_step(self, goal: float) -> None:
         """Step to the last of the times within the range of `goal`, and look for an event."""
-        start = self.last if self.step is None else self.step.at(self.step.end)
+        start = self.first if self.step is None else self.step.at(self.step.end)
         reach = start.time + (1 + 1e-9) * _RANGE * (goal - start.time)
         end = max(time for time in self.elapsed if time <= reach)
-        rtol, atol = _STEP_SHARE * self.rtol, _STEP_SHARE * self.atol
+        rtol, atol = self.share * self.rtol, self.share * self.atol
         rounded = start.state[0].round(rtol=_SOLVE_SHARE * rtol, atol=_SOLVE_SHARE * atol)
         start = start._replace(state=(rounded,))
         if self.event and start.time:
