@@ -27,6 +27,7 @@ _INFLATION = 12  # or to this many times the core's
 _MANY_MODES = 5  # from here on, spare rows in every mode would be most of the block
 _SPARE_BLOCK = 4  # times the probes: such a block costs little more than checking it
 _BLOCK_COPIES = 4
+_FEWEST_ROWS = 4  # a block with fewer fits a worse model than fibers alone give at rank 1
 _LENIENCY = 2.0  # a mode this close to its target is left alone, which saves a round
 
 
@@ -109,7 +110,8 @@ class Skeleton:
         room = math.inf if self.block.size else self.sampler.remaining - self.sampler.reserve()
         if math.prod(counts) > room:
             # A smaller first block, with its fibers, is better than none.
-            counts = _shrunk(counts, least, 0.75 * room)
+            fewest = [max(low, min(count, _FEWEST_ROWS)) for low, count in zip(least, counts)]
+            counts = _shrunk(counts, fewest, 0.75 * room)
         for k, (mode, count) in enumerate(zip(self.modes, counts)):
             if not mode.whole and 3 * count > len(mode.rows):
                 mode.density *= 2
