@@ -276,6 +276,17 @@ def test_the_state_beside_a_stiff_corner_against_a_sparse_eigensolver(contrast, 
     assert np.linalg.norm(state - truth * (truth @ state)) < rtol * np.linalg.norm(state)
 
 
+@pytest.mark.parametrize(("n", "rtol"), [(12, 1e-2), (27, 1e-4)])
+def test_a_state_between_barriers_of_another_mass_is_confirmed(n, rtol):
+    grid = fc.Grid((n,), (-5, 5), nodes=fc.Elements([-1, 1], toward=[]))
+    barrier = 1 - fc.Field.box(grid, (-1,), (1,))
+    stated = {"diffusion": 1 - 0.5 * barrier}
+    result = fc.eigenstates(30 * barrier, grid, rtol=rtol, **stated)
+    matrix = fc.Poisson(grid, shift=30 * barrier, **stated)._operator.matrix().toarray()
+    assert result.converged
+    assert result.value == pytest.approx(np.linalg.eigvals(matrix).real.min(), rel=rtol)
+
+
 def test_eigenstates_of_an_inclusion_against_finite_volumes():
     grid = fc.Grid((40, 40), boundary=[("dirichlet", fc.Transfer(3.0)), "neumann"])
     a = 1 + 30 * box(grid, (0.3, 0.2), (0.6, 0.7))

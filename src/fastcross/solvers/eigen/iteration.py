@@ -139,7 +139,8 @@ class EigenIteration(ABC):
     @property
     def floor(self) -> float:
         """The accuracy of a state that has converged."""
-        return min(max(FLOOR * self.tolerance, FINEST), ROUGH)
+        # Inverse iteration magnifies the error inside a barrier, so passing it can take more.
+        return min(max(FLOOR ** (3 if self.locked else 1) * self.tolerance, FINEST), ROUGH)
 
     def run(self, monitor: Monitor) -> Status:
         """Iterate, and return the status."""
